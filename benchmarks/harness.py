@@ -1,0 +1,94 @@
+"""What the benchmarks share: timing, peak memory, the workload and result rows.
+
+A benchmark is a module ``bench_<topic>.py`` whose ``run()`` yields rows.
+"""
+
+import math
+import multiprocessing
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+NUGGET = 0.01
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the results: what was run, what was measured, and the target."""
+
+    case: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def skipped(case: str, reason: str) -> Row:
+    return Row(case, f"skipped: {reason}")
+
+
+def speedup(case: str, ours: float, peer: str, theirs: float, target: float) -> Row:
+    """Compare two times that were taken in this run."""
+    ratio = theirs / ours
+    shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
+    measured = f"{seconds(ours)}; {peer} {seconds(theirs)}: **{shown}x**"
+    return Row(case, measured, f"{target:g}x", ratio >= target)
+
+
+def seconds(duration: float) -> str:
+    for unit, size in ("s", 1.0), ("ms", 1e-3):
+        if duration >= size:
+            value = duration / size
+            return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+    return f"{duration * 1e6:.3g} µs"
+
+
+def best_time(function: Callable[[], object], repeats: int = 3) -> float:
+    """Return the shortest wall time of several calls."""
+    best = math.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def _with_peak(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+    result = function(*args)
+    # Unlike ru_maxrss, this figure is not inherited from the parent process.
+    status = Path("/proc/self/status").read_text()
+    return result, int(status.partition("VmHWM:")[2].split()[0]) / 2**20
+
+
+def in_fresh_process(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+    """Return ``function(*args)`` and the peak GiB of the process it ran in (Linux)."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *args).result()
+
+
+def data_file(name: str) -> Path | None:
+    """Return a published data set from the folder ``CSKERN_DATA``, if it is there."""
+    folder = os.environ.get("CSKERN_DATA")
+    return Path(folder, name) if folder and Path(folder, name).is_file() else None
+
+
+def workload(
+    count: int, neighbours: float = 50, dim: int = 2
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return uniform points (dim, count) in the unit cube, values and a support."""
+    rng = np.random.default_rng(0)
+    pos = rng.random((count, dim)).T
+    values = np.sin(9 * pos[0]) * np.cos(7 * pos[1]) + rng.normal(0, 0.1, count)
+    unit_ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
+    return pos, values, (neighbours / (unit_ball * count)) ** (1 / dim)
+
+
+def grid_axes(count: int, dim: int = 2) -> list[np.ndarray]:
+    """Return the axes of about ``count`` cell centres in the unit cube."""
+    side = round(count ** (1 / dim))
+    return [(np.arange(side) + 0.5) / side] * dim

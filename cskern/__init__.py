@@ -1,0 +1,22 @@
+"""Compactly supported covariances for GSTools.
+
+Write ``ck.`` where you wrote ``gs.``: kriging, likelihood and simulation then use
+the sparsity that compact support gives, and stay exact.
+"""
+
+from cskern import extremes, fields, fitting, krige, models, radial, sparse, sphere
+from cskern._warnings import ValidityWarning
+from cskern.fields import *
+from cskern.fitting import *
+from cskern.models import *
+from cskern.radial import *
+from cskern.sparse import *
+
+__version__ = "0.1.0"
+
+__all__ = ["ValidityWarning", "extremes", "krige", "sphere"]
+__all__ += fields.__all__
+__all__ += fitting.__all__
+__all__ += models.__all__
+__all__ += radial.__all__
+__all__ += sparse.__all__

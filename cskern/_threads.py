@@ -1,0 +1,108 @@
+"""Threads for compiled loops, which release the GIL.
+
+Pools live for one call. That keeps forked processes safe, needs no OpenMP, and
+leaves the calling thread free to answer Ctrl-C between tasks.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from gstools import config
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_in_pool = threading.local()
+
+
+def thread_count() -> int:
+    """Return the threads to use: ``gstools.config.NUM_THREADS``, or all cores."""
+    if getattr(_in_pool, "active", False):
+        return 1
+    if config.NUM_THREADS is not None:
+        return max(1, int(config.NUM_THREADS))
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def spans(count: int, size: int) -> list[tuple[int, int]]:
+    """Cut ``range(count)`` into (start, stop) pieces of at most ``size``."""
+    return [(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def parallel_map(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    done: Callable[[Item], object] | None = None,
+) -> list[Result]:
+    """Apply ``function`` to the items on all threads, and keep their order.
+
+    ``done`` is called in the calling thread after each item. A single item, or a
+    call from within another ``parallel_map``, runs in the calling thread.
+    """
+    items = list(items)
+
+    def collect(results: Iterable[Result]) -> list[Result]:
+        collected = []
+        for item, result in zip(items, results, strict=True):
+            collected.append(result)
+            if done is not None:
+                done(item)
+        return collected
+
+    threads = min(thread_count(), len(items)) if len(items) > 1 else 1
+    if threads == 1:
+        return collect(map(function, items))
+    pool = ThreadPoolExecutor(threads, "cskern", setattr, (_in_pool, "active", True))
+    try:
+        return collect(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def progress_bar(enabled: bool, total: float | None, label: str) -> Any:
+    """Return a tqdm bar, to be used in a ``with`` block; silent unless enabled."""
+    return tqdm(total=total, desc=label, disable=not enabled, unit_scale=True)
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _BlasLimit:
+    """BLAS's thread count is global, so overlapping callers share one limit."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.holders = 0
+        self.limiter: Any = None
+
+
+_limit = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _BlasLimit.__init__(_limit))
+
+
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread, while our own threads share out the cores."""
+    with _limit.lock:
+        if _limit.holders == 0:
+            _limit.limiter = _blas().limit(limits=1)
+        _limit.holders += 1
+    try:
+        yield
+    finally:
+        with _limit.lock:
+            _limit.holders -= 1
+            if _limit.holders == 0:
+                _limit.limiter.restore_original_limits()

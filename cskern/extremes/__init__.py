@@ -1,0 +1,3 @@
+"""Tail correlation functions and max-stable fields."""
+
+__all__: list[str] = []

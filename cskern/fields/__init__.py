@@ -1,0 +1,3 @@
+"""Exact random fields."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Variograms and likelihoods."""
+
+__all__: list[str] = []

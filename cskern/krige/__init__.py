@@ -1,0 +1,3 @@
+"""Exact sparse kriging."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Compactly supported covariance models."""
+
+__all__: list[str] = []

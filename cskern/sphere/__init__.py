@@ -1,0 +1,3 @@
+"""Covariances on the sphere times Euclidean space."""
+
+__all__: list[str] = []
