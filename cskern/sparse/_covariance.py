@@ -1,0 +1,132 @@
+"""All that the solvers know of a model: which pairs covary, and by how much."""
+
+import copy
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import gstools as gs
+import numpy as np
+
+from cskern._types import FloatArray
+from cskern.models._support import CompiledTerm, compiled_terms, summands, support_of
+
+
+class Block(NamedTuple):
+    """Consecutive axes of an embedding that give one distance.
+
+    The covariance is zero where the straight distance in these axes exceeds
+    ``reach``, which may be infinite. An ``angular`` block holds unit vectors: its
+    reach is a chord, but the distance that it reports is their angle.
+    """
+
+    axes: int
+    reach: float
+    angular: bool = False
+
+
+class PairCovariance:
+    """A snapshot of a model, as a function of the distances between embedded points.
+
+    A model with a geometry of its own returns a subclass from ``_pair_covariance()``,
+    and overrides ``blocks``, ``embed``, ``__call__`` and ``terms`` (as None).
+    """
+
+    def __init__(self, model: gs.CovModel) -> None:
+        self.model = copy.deepcopy(model)
+        self.variance = float(model.var)
+        self.nugget = float(model.nugget)
+        self.origin = np.zeros((model.field_dim, 1))
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        """The groups of axes in the embedding, in order."""
+        return (Block(self.model.dim, support_of(self.model)),)
+
+    @cached_property
+    def terms(self) -> list[CompiledTerm] | None:
+        """The covariance of a single block in compiled form, if there is one."""
+        return compiled_terms(self.model)
+
+    def embed(self, pos: FloatArray) -> FloatArray:
+        """Map positions (field_dim, n) to points (n, axes) in the model's geometry."""
+        model = self.model
+        if model.latlon or np.any(model.anis != 1):
+            # Stretching map coordinates far from zero would round their differences.
+            pos = model.isometrize(pos - self.origin)
+        return np.ascontiguousarray(pos.T)
+
+    def __call__(self, *distances: FloatArray) -> FloatArray:
+        """Return the covariance, without the nugget, from one array for each block."""
+        return np.asarray(self.model.covariance(distances[0]), dtype=np.float64)
+
+    @cached_property
+    def fingerprint(self) -> tuple[Any, ...]:
+        """A key that changes with the model, which GSTools' ``==`` need not do."""
+        model = self.model
+        numbers = [
+            np.hstack([*part.arg_list, part.rescale, part.geo_scale]).tobytes()
+            for part in (model, *summands(model))
+        ]
+        # Sampled values also catch what a subclass keeps outside its arguments.
+        steps = np.geomspace(1e-3, 0.95, 12)
+        samples = self(*(steps * self.length(block) for block in self.blocks))
+        geometry = (model.dim, model.latlon, model.temporal, self.blocks)
+        unit = getattr(model, "time_unit", None)
+        return (type(model), geometry, unit, *numbers, samples.tobytes())
+
+    def length(self, block: Block) -> float:
+        """Return a distance over which the covariance falls, in one block."""
+        if 0 < block.reach < math.inf:
+            return block.reach
+        return 1.0 if block.angular else float(self.model.len_scale) or 1.0
+
+
+def pair_covariance(
+    model: gs.CovModel, near: FloatArray | None = None
+) -> PairCovariance:
+    """Take a snapshot of a model for the solvers, or say why they cannot use it.
+
+    ``near`` are positions (field_dim, n) around which the embedding is to be accurate.
+    """
+    if not isinstance(model, gs.CovModel):
+        raise TypeError(
+            "model must be an instance of gstools.CovModel, such as "
+            f"cskern.Wendland(dim=2), not {model!r}."
+        )
+    for part in (model, *summands(model)):
+        for name, value in zip(part.arg, part.arg_list, strict=True):
+            if not np.all(np.isfinite(value)):
+                raise ValueError(f"{part.name}: {name} must be finite, not {value}.")
+    if hasattr(model, "_pair_covariance"):
+        covariance = model._pair_covariance()
+    else:
+        covariance = PairCovariance(model)
+        _require_compact(covariance)
+    if near is not None:
+        sample = near[:, :: max(1, near.shape[1] // 1000)]
+        covariance.origin = np.median(sample, axis=1, keepdims=True)
+        if model.latlon:
+            covariance.origin[: model.spatial_dim] = 0.0
+    return covariance
+
+
+def _require_compact(covariance: PairCovariance) -> None:
+    model = covariance.model
+    for part in summands(model):
+        if hasattr(part, "_pair_covariance"):
+            raise ValueError(
+                f"{part.name} measures distance in its own way and cannot be part of "
+                "a GSTools sum. Use cskern.sphere.ProductSum, or put the sum inside "
+                "cskern.sphere.GreatCircle."
+            )
+        if support_of(part) == math.inf and covariance.blocks[0].reach == math.inf:
+            raise ValueError(
+                f"{part.name} has no compact support, which sparse methods need. Use a "
+                "compact model such as cskern.Wendland, or taper this one with "
+                "cskern.Tapered(model, cskern.Wendland(...)), or use GSTools' dense "
+                "classes. If it is zero beyond some distance, give its class a "
+                "`support` property that returns that distance."
+            )
+        if part.len_scale == 0:
+            raise ValueError(f"{part.name}: len_scale must be positive, not 0.")
