@@ -1,3 +1,5 @@
 """Variograms and likelihoods."""
 
-__all__: list[str] = []
+from cskern.fitting._variogram import vario_estimate
+
+__all__ = ["vario_estimate"]
