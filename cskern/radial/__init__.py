@@ -1,3 +1,5 @@
 """Functions on [0, 1]: exact polynomials, tables, spectra, operators and roots."""
 
-__all__: list[str] = []
+from cskern.radial._wendland import WendlandPolynomial, wendland_polynomial
+
+__all__ = ["WendlandPolynomial", "wendland_polynomial"]

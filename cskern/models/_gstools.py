@@ -1,0 +1,22 @@
+"""What the models know of GSTools beyond its documented interface."""
+
+from functools import cache
+from typing import Any
+
+import gstools as gs
+
+
+class UndecoratedModel(gs.CovModel):
+    """A base whose subclasses keep their docstrings as they are written."""
+
+    _add_doc = False
+
+    def cor(self, h: Any) -> Any:
+        """Return the correlation at lags in units of ``len_rescaled``."""
+        raise NotImplementedError
+
+
+@cache
+def base_attributes() -> frozenset[str]:
+    """Return the names under which a ``CovModel`` keeps its own state."""
+    return frozenset(vars(gs.Gaussian(dim=1)))

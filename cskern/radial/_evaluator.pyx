@@ -1,0 +1,137 @@
+"""The two compiled forms of a function on [0, 1]: a factored polynomial, a table."""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
+
+import numpy as np
+
+
+cdef extern from "_loops.h" nogil:
+    enum:
+        TERMS
+        FIRST_OCTAVE
+        OCTAVES
+
+    ctypedef struct Shape:
+        int terms, exponent, pole
+        const double* coefficients
+        const int32_t* children
+        const double* signs
+        double at_zero, ceiling
+
+    ctypedef struct Units:
+        double support, support_error, scale, shift, nugget
+
+    int widest_level()
+    void evaluate_at_level(
+        int level, const Shape*, const Units*, const double*, double*, Py_ssize_t
+    )
+
+
+PANEL_TERMS = TERMS
+PANEL_OCTAVES = range(FIRST_OCTAVE, FIRST_OCTAVE + OCTAVES)
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")[: widest_level() + 1]
+
+cdef int level = widest_level()
+cdef Units plain_units = Units(1.0, 0.0, 1.0, 0.0, 0.0)
+
+
+def use_instructions(name):
+    """Switch to one of ``INSTRUCTION_SETS``, so that tests can reach them all."""
+    global level
+    level = INSTRUCTION_SETS.index(name)
+
+
+cdef class Evaluator:
+    """A function that is 0 from radius 1 on, callable without the GIL."""
+
+    def __init__(self):
+        raise TypeError("Use PolynomialEvaluator or TableEvaluator.")
+
+    cdef void fill(
+        self, const double* radius, double* out, Py_ssize_t count
+    ) noexcept nogil:
+        pass
+
+
+cdef class _Shaped(Evaluator):
+    # Kept out of Evaluator, so that modules that cimport it need not see the loops.
+    cdef Shape shape
+
+    cdef void fill(
+        self, const double* radius, double* out, Py_ssize_t count
+    ) noexcept nogil:
+        evaluate_at_level(level, &self.shape, &plain_units, radius, out, count)
+
+    def write(
+        self,
+        const double[::1] lags,
+        double[::1] out,
+        double support,
+        double support_error,
+        double scale,
+        double shift,
+        double nugget,
+    ):
+        """Write ``scale * f(|lags| / support) + shift + nugget`` into ``out``."""
+        cdef:
+            Units units = Units(support, support_error, scale, shift, nugget)
+            Py_ssize_t count = lags.shape[0]
+        if out.shape[0] != count:
+            raise ValueError("lags and out differ in length.")
+        if count:
+            with nogil:
+                evaluate_at_level(level, &self.shape, &units, &lags[0], &out[0], count)
+
+
+@cython.final
+cdef class PolynomialEvaluator(_Shaped):
+    """``(1 - r)**exponent * p(r) / r**pole``, with p's lowest power first."""
+
+    cdef const double[::1] coefficients
+
+    def __init__(
+        self, coefficients, int exponent, int pole=0, double ceiling=INFINITY
+    ):
+        self.coefficients = np.array(coefficients, dtype=np.float64)
+        if self.coefficients.shape[0] == 0 or exponent < 0 or pole < 0:
+            raise ValueError("A polynomial needs coefficients, and exponents >= 0.")
+        self.shape.terms = self.coefficients.shape[0]
+        self.shape.coefficients = &self.coefficients[0]
+        self.shape.exponent = exponent
+        self.shape.pole = pole
+        self.shape.ceiling = ceiling
+
+
+@cython.final
+cdef class TableEvaluator(_Shaped):
+    """Polynomials on a tree of panels in ``-log(r)``, as laid out in ``_loops.h``."""
+
+    cdef:
+        const double[:, ::1] coefficients
+        const int32_t[::1] children
+        const double[::1] signs
+
+    def __init__(
+        self, coefficients, children, signs, double at_zero, double ceiling=INFINITY
+    ):
+        coefficients = np.array(coefficients, dtype=np.float64, order="C")
+        children = np.array(children, dtype=np.int32)
+        count = len(children)
+        forward = (np.arange(count) < children) & (children < count - 1)
+        if (
+            count < OCTAVES
+            or coefficients.shape != (count, TERMS)
+            or len(signs) != count
+            or not np.all(forward | (children == 0))
+        ):
+            raise ValueError("The panels do not form a table.")
+        self.coefficients = coefficients
+        self.children = children
+        self.signs = np.array(signs, dtype=np.float64)
+        self.shape.coefficients = &self.coefficients[0, 0]
+        self.shape.children = &self.children[0]
+        self.shape.signs = &self.signs[0]
+        self.shape.at_zero = at_zero
+        self.shape.ceiling = ceiling
