@@ -8,13 +8,14 @@ from cskern import extremes, fields, fitting, krige, models, radial, sparse, sph
 from cskern._warnings import ValidityWarning
 from cskern.fields import *
 from cskern.fitting import *
+from cskern.krige import Krige
 from cskern.models import *
 from cskern.radial import *
 from cskern.sparse import *
 
 __version__ = "0.1.0"
 
-__all__ = ["ValidityWarning", "extremes", "krige", "sphere"]
+__all__ = ["Krige", "ValidityWarning", "extremes", "krige", "sphere"]
 __all__ += fields.__all__
 __all__ += fitting.__all__
 __all__ += models.__all__

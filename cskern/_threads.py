@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -79,30 +79,41 @@ def _blas() -> Any:
 
 
 class _BlasLimit:
-    """BLAS's thread count is global, so overlapping callers share one limit."""
+    """BLAS's thread count is global, so overlapping callers get their lowest limit."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.holders = 0
-        self.limiter: Any = None
+        self.requests: list[int] = []
+        self.original: list[int] = []
+
+    def apply(self) -> None:
+        for library, count in zip(_blas().lib_controllers, self.original, strict=True):
+            library.set_num_threads(min([count, *self.requests]))
 
 
 _limit = _BlasLimit()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _BlasLimit.__init__(_limit))
+    os.register_at_fork(
+        after_in_child=lambda: setattr(_limit, "lock", threading.Lock())
+    )
 
 
 @contextmanager
-def single_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread, while our own threads share out the cores."""
+def blas_threads(count: int) -> Iterator[None]:
+    """Hold BLAS to at most ``count`` threads."""
     with _limit.lock:
-        if _limit.holders == 0:
-            _limit.limiter = _blas().limit(limits=1)
-        _limit.holders += 1
+        if not _limit.requests:
+            _limit.original = [lib.num_threads for lib in _blas().lib_controllers]
+        _limit.requests.append(count)
+        _limit.apply()
     try:
         yield
     finally:
         with _limit.lock:
-            _limit.holders -= 1
-            if _limit.holders == 0:
-                _limit.limiter.restore_original_limits()
+            _limit.requests.remove(count)
+            _limit.apply()
+
+
+def single_blas_thread() -> AbstractContextManager[None]:
+    """Hold BLAS to one thread, while our own threads share out the cores."""
+    return blas_threads(1)

@@ -1,3 +1,5 @@
 """Neighbours, assembly, ordering and the sparse Cholesky factor."""
 
-__all__: list[str] = []
+from cskern.sparse._assembly import covariance_matrix
+
+__all__ = ["covariance_matrix"]

@@ -38,6 +38,13 @@ class PairCovariance:
         self.nugget = float(model.nugget)
         self.origin = np.zeros((model.field_dim, 1))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The groups of axes in the embedding, in order."""

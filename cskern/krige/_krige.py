@@ -1,0 +1,382 @@
+"""GSTools' ``Krige`` interface over the sparse kriging system."""
+
+import functools
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import gstools as gs
+import numpy as np
+from gstools.normalizer import apply_mean_norm_trend
+from numpy.typing import ArrayLike
+
+from cskern._inputs import (
+    as_count,
+    as_finite,
+    as_floats,
+    as_observations,
+    as_point_data,
+    position_format,
+)
+from cskern._types import BoolArray, FloatArray
+from cskern.fitting import vario_estimate
+from cskern.krige._positions import CheckedPositions, all_points
+from cskern.krige._system import KrigingSystem, Solution
+from cskern.sparse._covariance import pair_covariance
+from cskern.sparse._drift import DriftFunction, as_drift_functions
+
+
+class _Solved(NamedTuple):
+    """A system and its solution, with what they were computed from."""
+
+    key: tuple[Any, ...]
+    system: KrigingSystem
+    residuals: FloatArray
+    solution: Solution
+
+
+def taking_progress(init: Callable[..., None]) -> Callable[..., None]:
+    """Add the keyword ``progress`` to one of GSTools' constructors."""
+
+    @functools.wraps(init)
+    def __init__(self: "Krige", *args: Any, progress: bool = False, **kwargs: Any) -> None:
+        self._lock, self._solved, self._progress = threading.RLock(), None, progress
+        init(self, *args, **kwargs)
+        self._progress = False
+
+    return __init__
+
+
+class Krige(CheckedPositions, gs.Krige):
+    """Exact kriging with a compactly supported model, through a sparse factor.
+
+    It takes the arguments of :class:`gstools.krige.Krige` and gives its results, but
+    allocates nothing of size data x data or data x targets. The constructor factorises
+    the covariance matrix; ``progress=True`` shows a bar for that. After a change to the
+    model, the next call factorises again.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        A model with compact support: one of cskern's, one of GSTools' such as
+        ``Spherical``, a subclass with a ``support`` attribute, or a sum of these.
+    cond_pos : array_like, shape (dim, n)
+        The data points.
+    cond_val : array_like, shape (n,)
+        Their values. Points whose value is NaN or masked are dropped.
+    drift_functions : str, int or list of callable, optional
+        ``"linear"``, ``"quadratic"``, a polynomial degree, or functions of the
+        coordinates.
+    ext_drift : array_like, shape (count, n), optional
+        External drifts at the data points.
+    mean, trend : float or callable, optional
+        The known mean, after normalising, and the trend, before it.
+    normalizer : gstools.normalizer.Normalizer, optional
+        A transform of the values to a normal law.
+    unbiased : bool, optional
+        Whether to estimate a constant mean. Default: True.
+    exact : bool, optional
+        Whether a target on a data point gets that value even with a nugget.
+    cond_err : "nugget", float or array_like, optional
+        The variance of the measurement errors.
+    pseudo_inv : bool, optional
+        If True (default), a matrix that is singular to rounding gets a nugget of the
+        size of that rounding, with a warning. If False, it may raise instead.
+    pseudo_inv_type : str or callable, optional
+        Accepted as in GSTools, and not used.
+    fit_normalizer, fit_variogram : bool, optional
+        Whether to fit the normalizer, or the model, to the data first.
+
+    Warns
+    -----
+    UserWarning
+        If locations repeat without a nugget. Their values are then averaged.
+    scipy.linalg.LinAlgWarning
+        If rounding limits the accuracy of the result.
+    """
+
+    _lock: Any
+    _solved: _Solved | None
+    _progress: bool
+    # The data have names of their own, so that no private part of GSTools is relied on.
+    _data_pos: FloatArray
+    _data_val: FloatArray
+    _data_drift: FloatArray
+    _data_error: str | float | FloatArray = "nugget"
+    _functions: list[DriftFunction]
+
+    __init__ = taking_progress(gs.Krige.__init__)
+
+    def __call__(
+        self,
+        pos: ArrayLike | None = None,
+        mesh_type: str = "unstructured",
+        ext_drift: ArrayLike | None = None,
+        chunk_size: int | None = None,
+        only_mean: bool = False,
+        return_var: bool = True,
+        post_process: bool = True,
+        store: Any = True,
+        *,
+        progress: bool = False,
+        executor: Executor | None = None,
+    ) -> Any:
+        """Krige at the given positions.
+
+        Parameters
+        ----------
+        pos : array_like, optional
+            Points of shape (dim, m), or the axes of a grid. Default: the last ones.
+        mesh_type : {"unstructured", "structured"}, optional
+            Which of the two ``pos`` holds.
+        ext_drift : array_like, optional
+            The external drifts at the targets. Where one is NaN, so is the result.
+        chunk_size : int, optional
+            The number of targets in a task of the ``executor``, for up to 32 tasks.
+            Memory does not depend on it: targets always go in tiles of bounded size.
+        only_mean : bool, optional
+            Whether to return the estimated mean or drift alone.
+        return_var : bool, optional
+            Whether to return the kriging variance too.
+        post_process : bool, optional
+            Whether to apply the mean, the normalizer and the trend.
+        store : bool, str or list, optional
+            Whether, or under which names, to store the results.
+        progress : bool, optional
+            Whether to show a progress bar.
+        executor : concurrent.futures.Executor, optional
+            Where to compute the tiles. The factor is never sent: each worker process
+            rebuilds it once, and so needs the memory for it.
+
+        Returns
+        -------
+        field : numpy.ndarray
+        krige_var : numpy.ndarray
+            Only with ``return_var`` and without ``only_mean``.
+        """
+        return_var = return_var and not only_mean
+        default = self.default_field_names[2] if only_mean else None
+        names, save = self.get_store_config(store, default, 1 + return_var)
+        if chunk_size is not None:
+            chunk_size = as_count(chunk_size, "chunk_size", 1)
+        with self._lock:
+            if pos is None:
+                pos, mesh_type = self.pos, self.mesh_type
+            if pos is None:
+                raise ValueError(f"{self.name}: no position tuple 'pos' present.")
+            _, system, _, solution = self._solve(progress)
+        checked = self._read_pos(pos, mesh_type)
+        points = all_points(checked)
+        external = self._target_drift(ext_drift, points.shape[1])
+        if only_mean:
+            field = system.drift.at(points, external) @ solution.coefficients
+        else:
+            field, variance = system.predict(
+                solution, points, external, return_var, progress, executor, chunk_size
+            )
+        # GSTools shapes and stores results by the object's positions, which other
+        # threads may be setting too.
+        with self._lock:
+            self.set_pos(checked, mesh_type)
+            field = self.post_field(field, names[0], post_process, save[0])
+            if return_var:
+                return field, self.post_field(variance, names[1], False, save[1])
+            return field
+
+    def leave_one_out(
+        self, post_process: bool = True, *, progress: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """Krige each data point from all the others, with one selected inverse.
+
+        The result is that of estimating the drift and kriging anew without each point;
+        the model and the normalizer are not refitted.
+
+        Parameters
+        ----------
+        post_process : bool, optional
+            Whether to apply the mean, the normalizer and the trend to the means.
+        progress : bool, optional
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        mean, variance : numpy.ndarray
+            One entry for each of ``cond_val``.
+        """
+        _, system, residuals, solution = self._solve(progress)
+        mean, variance = system.leave_one_out(residuals, solution, progress)
+        if post_process:
+            transforms = self.mean, self.normalizer, self.trend
+            mean = apply_mean_norm_trend(self.cond_pos, mean, *transforms, check_shape=False)
+        return mean, variance
+
+    def get_mean(self, post_process: bool = True) -> float | None:
+        """Return the given or estimated mean, or None if it is not constant.
+
+        Without ``post_process``, the given mean and the normalizer are not applied.
+        """
+        if not self.has_const_mean and (post_process or self.drift_no > 0):
+            return None
+        estimate = self._solve().solution.coefficients[0] if self.unbiased else 0.0
+        if post_process:
+            return self.normalizer.denormalize(estimate + (self.mean or 0.0))
+        return estimate
+
+    def set_condition(
+        self,
+        cond_pos: ArrayLike | None = None,
+        cond_val: ArrayLike | None = None,
+        ext_drift: ArrayLike | None = None,
+        cond_err: ArrayLike | None = None,
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+        *,
+        progress: bool = False,
+    ) -> None:
+        """Replace the data, or part of them; arguments are as in the constructor.
+
+        New values at the same points reuse the factor. Refused data change nothing.
+        """
+        pair_covariance(self.model)  # refuses an unfit model before any long work
+        known = vars(self).get
+        if cond_pos is None and ext_drift is None:
+            ext_drift = known("_data_drift")
+        cond_pos = known("_data_pos") if cond_pos is None else cond_pos
+        cond_val = known("_data_val") if cond_val is None else cond_val
+        if cond_pos is None or cond_val is None:
+            raise ValueError(f"{self.name}: cond_pos and cond_val are both needed.")
+        pos, values, kept = as_observations(
+            cond_pos, cond_val, names=("cond_pos", "cond_val"), **position_format(self.model)
+        )
+        drift = np.array([])
+        if ext_drift is not None and as_floats(ext_drift, "ext_drift").size:
+            drift = as_point_data(ext_drift, kept, "ext_drift")
+        error = self._read_error(self._data_error if cond_err is None else cond_err, kept)
+        with self._lock:
+            before = vars(self).copy()
+            try:
+                self._data_pos, self._data_val = pos, values
+                self._data_drift, self._data_error = drift, error
+                if fit_normalizer:
+                    self.normalizer.fit(values - self.cond_trend)
+                if fit_variogram:
+                    self._fit_variogram()
+                self._solve(progress or self._progress)
+            except BaseException:
+                vars(self).update(before)
+                raise
+
+    def set_drift_functions(self, drift_functions: Any = None) -> None:
+        """Replace the drift functions: a degree, its name, or callables."""
+        self._functions = as_drift_functions(drift_functions, self.dim)
+
+    def _solve(self, progress: bool = False) -> _Solved:
+        """Return the system and solution for the object as it is now."""
+        with self._lock:
+            covariance = pair_covariance(self.model, near=self.cond_pos)
+            arrays = self.cond_pos, self.cond_ext_drift, np.asarray(self.cond_err)
+            digests = [(array.shape, hash(array.tobytes())) for array in arrays]
+            key = (covariance.fingerprint, tuple(self.drift_functions), *digests)
+            residuals, solved = self._residuals(), self._solved
+            if solved is not None and solved.key == key:
+                if np.array_equal(residuals, solved.residuals):
+                    return solved
+                system = solved.system
+            else:
+                self._solved = solved = None  # frees the old factor first
+                system = KrigingSystem(
+                    covariance,
+                    self.cond_pos,
+                    self.cond_err,
+                    self.exact,
+                    self.unbiased,
+                    self.drift_functions,
+                    self.cond_ext_drift if self.ext_drift_no else None,
+                    self.pseudo_inv,
+                    progress,
+                )
+            self._solved = _Solved(key, system, residuals, system.solve(residuals))
+            return self._solved
+
+    def _residuals(self) -> FloatArray:
+        """Return the values that are kriged: detrended, normalised and centred."""
+        normal = self.normalizer.normalize(self.cond_val - self.cond_trend)
+        name = "cond_val, after its trend, normalizer and mean are applied,"
+        return as_finite(normal - self.cond_mean, name)
+
+    def _fit_variogram(self) -> None:
+        model, values = self.model, self._residuals()
+        if model.latlon and model.field_dim > 2:
+            raise ValueError(
+                "Krige: can't fit a variogram to spatio-temporal latlon data. Fit the "
+                "model with cskern.fit_likelihood first."
+            )
+        options = {"latlon": model.latlon, "geo_scale": model.geo_scale}
+        if not model.is_isotropic:
+            options = {"direction": model.main_axes()}
+        estimate = vario_estimate(self.cond_pos, values, **options)
+        model.fit_variogram(*estimate, sill=np.var(values))
+
+    def _target_drift(self, ext_drift: Any, count: int) -> FloatArray | None:
+        drift = as_floats([] if ext_drift is None else ext_drift, "ext_drift")
+        rows = self.ext_drift_no
+        if drift.size != rows * count or (rows > 1 and len(drift) != rows):
+            raise ValueError(
+                f"ext_drift must hold {rows} external drift(s) at {count} targets, as "
+                f"({rows}, {count}), but has shape {drift.shape}."
+            )
+        return drift.reshape(rows, count) if rows else None
+
+    def _read_error(self, error: Any, kept: BoolArray) -> str | float | FloatArray:
+        if isinstance(error, str) and error == "nugget":
+            return error
+        if self.exact:
+            raise ValueError("cond_err cannot be given to an exact interpolator.")
+        error = as_floats(error, "cond_err").ravel()
+        if error.size > 1:
+            error = as_point_data(error, kept, "cond_err")[0]
+        if not (error.size and np.all(as_finite(error, "cond_err") >= 0)):
+            raise ValueError("cond_err must hold variances, which are not negative.")
+        return error.item() if error.size == 1 else error
+
+    @property
+    def cond_pos(self) -> FloatArray:
+        """The positions of the data that have a value."""
+        return self._data_pos
+
+    @property
+    def cond_val(self) -> FloatArray:
+        """The values of the data, without the missing ones."""
+        return self._data_val
+
+    @property
+    def cond_no(self) -> int:
+        """The number of data."""
+        return self._data_val.size
+
+    @property
+    def cond_ext_drift(self) -> FloatArray:
+        """The external drifts at the data."""
+        return self._data_drift
+
+    @property
+    def cond_err(self) -> float | FloatArray:
+        """The variance of the measurement errors."""
+        error = self._data_error
+        return self.model.nugget if isinstance(error, str) else error
+
+    @cond_err.setter
+    def cond_err(self, value: Any) -> None:
+        self._data_error = self._read_error(value, np.ones(self.cond_no, dtype=bool))
+
+    @property
+    def drift_functions(self) -> list[DriftFunction]:
+        """The drift functions."""
+        return self._functions
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_solved")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock(), _solved=None)

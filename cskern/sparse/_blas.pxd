@@ -1,0 +1,67 @@
+# SciPy's BLAS with arguments by value. Matrices are stored by columns, triangular and
+# symmetric ones in their lower half, and an empty result is left alone.
+
+from scipy.linalg cimport cython_blas as blas
+
+
+cdef inline void gemm(
+    char trans_a, char trans_b, int m, int n, int k, double alpha,
+    double* a, int lda, double* b, int ldb, double beta, double* c, int ldc,
+) noexcept nogil:
+    lda, ldb = max(lda, 1), max(ldb, 1)
+    if m and n:
+        blas.dgemm(
+            &trans_a, &trans_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc
+        )
+
+
+cdef inline void gemv(
+    char trans, int m, int n, double alpha, double* a, int lda,
+    double* x, double* y, int stride,
+) noexcept nogil:
+    cdef double one = 1.0
+    if m and n:
+        blas.dgemv(&trans, &m, &n, &alpha, a, &lda, x, &stride, &one, y, &stride)
+
+
+cdef inline void syrk(
+    int n, int k, double alpha, double* a, int lda, double beta, double* c, int ldc
+) noexcept nogil:
+    if n:
+        blas.dsyrk("L", "N", &n, &k, &alpha, a, &lda, &beta, c, &ldc)
+
+
+cdef inline void symm(
+    int m, int n, double alpha, double* a, double* b, double* c, int ldc
+) noexcept nogil:
+    cdef double zero = 0.0
+    if m and n:
+        blas.dsymm("L", "L", &m, &n, &alpha, a, &m, b, &m, &zero, c, &ldc)
+
+
+cdef inline void trmm(
+    char side, char trans, int m, int n, double* a, int lda, double* b, int ldb
+) noexcept nogil:
+    cdef double one = 1.0
+    if m and n:
+        blas.dtrmm(&side, "L", &trans, "N", &m, &n, &one, a, &lda, b, &ldb)
+
+
+cdef inline void trsm(
+    char side, char trans, int m, int n, double* a, int lda, double* b, int ldb
+) noexcept nogil:
+    cdef double one = 1.0
+    if m and n:
+        blas.dtrsm(&side, "L", &trans, "N", &m, &n, &one, a, &lda, b, &ldb)
+
+
+cdef inline void trsv(
+    char trans, int n, double* a, int lda, double* x, int stride
+) noexcept nogil:
+    if n:
+        blas.dtrsv("L", &trans, "N", &n, a, &lda, x, &stride)
+
+
+cdef inline void trmv(int n, double* a, int lda, double* x, int stride) noexcept nogil:
+    if n:
+        blas.dtrmv("L", "N", "N", &n, a, &lda, x, &stride)

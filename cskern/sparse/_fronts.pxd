@@ -1,0 +1,40 @@
+from libc.stdint cimport int32_t, int64_t
+
+
+cdef struct Front:
+    # A node owns the columns first <= j < first + own. Its rows are these and then its
+    # boundary: the later rows that its subtree reaches.
+    int first, own, outer, rows
+    const int32_t* boundary
+    const int32_t* in_parent  # the row of each boundary point in the parent's front
+    int64_t panel  # where its rows x own block of L starts, stored by columns
+    int parent, first_descendant
+    int children[2]  # -1 for none
+
+
+cdef class Fronts:
+    cdef Front* nodes
+    cdef readonly:
+        Py_ssize_t size, count
+        int64_t entries
+        # The strict lower triangle of the matrix by columns, in elimination order.
+        const int64_t[::1] indptr
+        const int32_t[::1] indices
+        const int32_t[::1] node_of
+        const int32_t[::1] boundaries
+        int32_t[::1] in_parent
+
+
+cdef class Sweep:
+    cdef:
+        Fronts fronts
+        double[::1] factor
+        double** blocks  # what each node hands on, until it is taken
+
+    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil
+    cdef double* allocate(self, Py_ssize_t node, Py_ssize_t size) except NULL nogil
+    cdef void drop(self, Py_ssize_t node) noexcept nogil
+
+
+cdef double* allocate_doubles(Py_ssize_t size) except NULL nogil
+cdef void locate_rows(Front* front, int32_t* row_of) noexcept nogil
