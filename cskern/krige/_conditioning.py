@@ -90,10 +90,14 @@ class Conditioning:
             tiles = np.array_split(targets[order], min(tasks, MAX_TASKS))
             task = partial(_project_tile, self.recipe, columns, with_variance)
             with progress_bar(progress, len(targets), "kriging") as bar:
-                parts = executor_map(executor, task, tiles, lambda t: bar.update(len(t)))
+                parts = executor_map(
+                    executor, task, tiles, lambda t: bar.update(len(t))
+                )
         products = np.empty((len(targets), columns.shape[1]))
         variances = np.empty(len(targets))
-        products[order], variances[order] = map(np.concatenate, zip(*parts, strict=True))
+        products[order], variances[order] = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
         return products, variances
 
     def _spatial_order(self, targets: FloatArray) -> OffsetArray:

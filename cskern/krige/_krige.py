@@ -40,7 +40,9 @@ def taking_progress(init: Callable[..., None]) -> Callable[..., None]:
     """Add the keyword ``progress`` to one of GSTools' constructors."""
 
     @functools.wraps(init)
-    def __init__(self: "Krige", *args: Any, progress: bool = False, **kwargs: Any) -> None:
+    def __init__(
+        self: "Krige", *args: Any, progress: bool = False, **kwargs: Any
+    ) -> None:
         self._lock, self._solved, self._progress = threading.RLock(), None, progress
         init(self, *args, **kwargs)
         self._progress = False
@@ -208,7 +210,9 @@ class Krige(CheckedPositions, gs.Krige):
         mean, variance = system.leave_one_out(residuals, solution, progress)
         if post_process:
             transforms = self.mean, self.normalizer, self.trend
-            mean = apply_mean_norm_trend(self.cond_pos, mean, *transforms, check_shape=False)
+            mean = apply_mean_norm_trend(
+                self.cond_pos, mean, *transforms, check_shape=False
+            )
         return mean, variance
 
     def get_mean(self, post_process: bool = True) -> float | None:
@@ -247,12 +251,17 @@ class Krige(CheckedPositions, gs.Krige):
         if cond_pos is None or cond_val is None:
             raise ValueError(f"{self.name}: cond_pos and cond_val are both needed.")
         pos, values, kept = as_observations(
-            cond_pos, cond_val, names=("cond_pos", "cond_val"), **position_format(self.model)
+            cond_pos,
+            cond_val,
+            names=("cond_pos", "cond_val"),
+            **position_format(self.model),
         )
         drift = np.array([])
         if ext_drift is not None and as_floats(ext_drift, "ext_drift").size:
             drift = as_point_data(ext_drift, kept, "ext_drift")
-        error = self._read_error(self._data_error if cond_err is None else cond_err, kept)
+        error = self._read_error(
+            self._data_error if cond_err is None else cond_err, kept
+        )
         with self._lock:
             before = vars(self).copy()
             try:
@@ -264,7 +273,7 @@ class Krige(CheckedPositions, gs.Krige):
                     self._fit_variogram()
                 self._solve(progress or self._progress)
             except BaseException:
-                vars(self).update(before)
+                self.__dict__.update(before)
                 raise
 
     def set_drift_functions(self, drift_functions: Any = None) -> None:
@@ -379,4 +388,4 @@ class Krige(CheckedPositions, gs.Krige):
         return {k: v for k, v in vars(self).items() if k not in ("_lock", "_solved")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock(), _solved=None)
+        self.__dict__.update(state, _lock=threading.RLock(), _solved=None)

@@ -60,7 +60,7 @@ class KrigingSystem:
             covariance, points, noise + self.jitter, exact, self.factor
         )
         self.drift_fit = DriftFit(self.factor, self.sites.average(self.drift.columns))
-        # inv(K) F inv(R): the squares of its rows are what the drift costs in precision.
+        # inv(K) F inv(R): its squared rows are what the drift costs in precision.
         self._drift_weights = self.factor.finish_solve(self.drift_fit.basis)
 
     def solve(self, values: FloatArray) -> Solution:
@@ -134,7 +134,7 @@ class KrigingSystem:
         return mean, variance + self.covariance.nugget * ~(twins & conditioning.exact)
 
     def _twins(self, values: FloatArray) -> tuple[np.ndarray, FloatArray]:
-        """Find the points that others fix, once they are left out, and at what value."""
+        """Find the points that others fix when left out, and at what value."""
         site_of, conditioning = self.sites.site_of, self.conditioning
         together = sparse.eye_array(self.factor.size)
         if conditioning.exact and self.covariance.nugget:

@@ -55,15 +55,17 @@ def factorise(
             factor = attempt(jitter := multiple * rounding * at_zero)
             warn(
                 "The covariance matrix is ill-conditioned: singular to rounding, since "
-                f"{_TOO_SMOOTH}. A nugget of {jitter:.1e} was added to factorise it, so "
-                f"results are not exact. {_remedy(covariance)}",
+                f"{_TOO_SMOOTH}. A nugget of {jitter:.1e} was added to factorise it, "
+                f"so results are not exact. {_remedy(covariance)}",
                 LinAlgWarning,
             )
             return factor
     raise LinAlgError(f"{failure} {_explain(covariance, noise, regularise)}")
 
 
-_TOO_SMOOTH = "points lie too close together for so smooth a model and so long a support"
+_TOO_SMOOTH = (
+    "points lie too close together for so smooth a model and so long a support"
+)
 
 
 def _remedy(covariance: PairCovariance) -> str:

@@ -75,7 +75,9 @@ def too_many_neighbours(neighbours: float) -> str:
 class NeighbourSearch:
     """An index of points (n, axes) that finds those within reach in every block."""
 
-    def __init__(self, points: FloatArray, blocks: Sequence[Block], leaf_size: int = 24) -> None:
+    def __init__(
+        self, points: FloatArray, blocks: Sequence[Block], leaf_size: int = 24
+    ) -> None:
         self.blocks = tuple(blocks)
         reach = axis_reach(blocks)
         scale = 1 / reach if np.all(reach > 0) else None

@@ -76,7 +76,9 @@ def test_generated_layouts(layout, count, dim, support, leaf_size, seed):
     check_against_dense(model, make_layout(layout, count, dim, seed), leaf_size, 300)
 
 
-@pytest.mark.parametrize(("count", "support"), [(1, 0.1), (2, 0.1), (900, 50), (1100, 0.9)])
+@pytest.mark.parametrize(
+    ("count", "support"), [(1, 0.1), (2, 0.1), (900, 50), (1100, 0.9)]
+)
 def test_tiny_and_dense_matrices(count, support):
     """The large ones have fronts wider than one strip of columns."""
     model = ck.Askey(dim=2, len_scale=support, nugget=0.2)
