@@ -1,0 +1,204 @@
+"""Exact conditioned fields with the interface of ``gstools.CondSRF``."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import gstools as gs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cskern._types import FloatArray
+from cskern.fields._conditional import ErrorSimulation
+from cskern.fields._field import SimulatedField
+from cskern.fields._generators import by_name, entropy_for, source_factory
+from cskern.fields._layout import Layout
+from cskern.krige import Krige
+from cskern.krige._system import Solution
+
+
+@dataclass
+class _Prepared:
+    """What draws at one set of targets share. New data values change only the mean."""
+
+    key: tuple[Any, ...]
+    simulation: ErrorSimulation
+    solution: Solution
+    mean: FloatArray
+    variance: FloatArray | None
+
+
+class CondSRF(gs.CondSRF, SimulatedField):
+    """Random fields that have exactly the kriging mean and conditional covariance.
+
+    A draw is the kriging mean plus the error with which the same kriging predicts an
+    exact unconditional field. That holds for every kind of `Krige`, with data on or
+    off the targets. The variance at each target is the kriging variance, nugget
+    included. So a draw passes through the data if there is no nugget or if
+    ``krige.exact`` is set, and otherwise is a new noisy measurement there.
+
+    Parameters
+    ----------
+    krige : cskern.Krige
+        The data, the model, and the mean, normalizer and trend.
+    generator : str or type, optional
+        The source of the unconditional fields, as in `SRF`.
+    **generator_kwargs
+        The generator's arguments, such as ``seed``.
+    """
+
+    _prepared: _Prepared | None = None
+
+    def __init__(
+        self, krige: Krige, generator: Any = "Exact", **generator_kwargs: Any
+    ) -> None:
+        if not isinstance(krige, Krige):
+            raise ValueError(
+                "krige must be an instance of cskern.Krige, such as "
+                "cskern.krige.Ordinary(model, pos, values), not of "
+                f"{type(krige).__module__}.{type(krige).__name__}."
+            )
+        super().__init__(krige, generator, **generator_kwargs)
+
+    def set_generator(self, generator: Any, **generator_kwargs: Any) -> None:
+        """Replace the generator; the arguments are as in the constructor."""
+        super().set_generator(by_name(generator), **generator_kwargs)
+
+    def __call__(
+        self,
+        pos: ArrayLike | None = None,
+        seed: Any = np.nan,
+        mesh_type: str = "unstructured",
+        post_process: bool = True,
+        store: Any = True,
+        krige_store: Any = True,
+        *,
+        ext_drift: ArrayLike | None = None,
+        chunk_size: int | None = None,
+        progress: bool = False,
+    ) -> FloatArray:
+        """Draw one conditioned field.
+
+        Parameters
+        ----------
+        pos, seed, mesh_type, post_process, progress
+            As in `SRF`.
+        store : bool, str or list, optional
+            Whether, or under which names, to store ``field``, the unconditional
+            ``raw_field`` and the kriging mean ``raw_krige``.
+        krige_store : bool, str or list, optional
+            The same for the ``field`` and ``krige_var`` of ``krige``. A draw does not
+            need the variance, so ``[True, False]`` or False saves its time.
+        ext_drift : array_like, optional
+            The external drifts at the targets. Without ``pos``, the last ones.
+        chunk_size : int, optional
+            Accepted as in GSTools, and not needed.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        names, save = self.get_store_config(store, fld_cnt=3)
+        krige_names, krige_save = self.krige.get_store_config(krige_store, fld_cnt=2)
+        layout = self._layout(pos, mesh_type)
+        self.generator.update(self.model, seed)
+        ready = self._prepare(layout, ext_drift, pos is None, krige_save[1], progress)
+        entropy = entropy_for(self.generator, np.nan)
+        error, raw = ready.simulation.draw_with_source(entropy, range(1))
+        self.set_pos(layout.pos, layout.mesh_type)
+        # post_field keeps and changes the array that it is given.
+        self.krige.post_field(
+            ready.mean.copy(), krige_names[0], post_process, krige_save[0]
+        )
+        if krige_save[1]:
+            self.krige.post_field(np.array(ready.variance), krige_names[1], False)
+        self.post_field(ready.mean.copy(), names[2], False, save[2])
+        self.post_field(raw, names[1], False, save[1])
+        return self.post_field(ready.mean + error[0], names[0], post_process, save[0])
+
+    def ensemble(
+        self,
+        pos: ArrayLike | None,
+        size: int,
+        mesh_type: str = "unstructured",
+        seed: Any = np.nan,
+        *,
+        ext_drift: ArrayLike | None = None,
+        post_process: bool = True,
+        progress: bool = False,
+        executor: Executor | None = None,
+    ) -> FloatArray:
+        """Draw independent conditioned fields in batches, through one factorisation.
+
+        Field i depends on the seed and i alone, and field 0 is the one that a call
+        gives. The stored positions, fields and seed stay as they are.
+
+        Parameters
+        ----------
+        pos, mesh_type, seed, ext_drift, post_process, progress
+            As in a call.
+        size, executor
+            As in `SRF.ensemble`.
+
+        Returns
+        -------
+        numpy.ndarray, shape (size, ...)
+            The further axes are those of one field.
+        """
+        layout, entropy = (
+            self._layout(pos, mesh_type),
+            entropy_for(self.generator, seed),
+        )
+        fields = self._empty_ensemble(layout, size)
+        ready = self._prepare(layout, ext_drift, pos is None, False, progress)
+        ready.simulation.fill(fields, entropy, executor, progress)
+        fields += ready.mean
+        return self._finish_ensemble(layout, fields, post_process)
+
+    def _prepare(
+        self,
+        layout: Layout,
+        ext_drift: ArrayLike | None,
+        same_targets: bool,
+        with_variance: bool,
+        progress: bool,
+    ) -> _Prepared:
+        """Return the simulation and the kriging, redoing only what has changed."""
+        krige, last = self.krige, self._prepared
+        _, system, _, solution = krige._solve(progress)
+        repeated = same_targets and last and last.simulation.layout == layout
+        if ext_drift is None and krige.ext_drift_no and last and repeated:
+            ext_drift = last.simulation.external
+        external = krige._target_drift(ext_drift, layout.size)
+        external = None if external is None else external.copy()
+        drift = None if external is None else external.tobytes()
+        key = (
+            system,
+            layout,
+            drift,
+            self.generator,
+            getattr(self.generator, "overlap", 0),
+        )
+        variance = None
+        if last and last.key == key:
+            simulation, variance = last.simulation, last.variance
+            if last.solution is solution and not (with_variance and variance is None):
+                return last
+        else:
+            self._prepared = last = None  # frees the old factor first
+            factory = source_factory(self.generator)
+            simulation = ErrorSimulation(
+                factory, system, krige.cond_pos, layout, external, progress
+            )
+        wanted = with_variance and variance is None
+        mean, new = system.predict(
+            solution, simulation.targets, external, wanted, progress
+        )
+        ready = _Prepared(key, simulation, solution, mean, new if wanted else variance)
+        self._prepared = ready
+        return ready
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in vars(self).items() if name != "_prepared"
+        }

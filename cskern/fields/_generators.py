@@ -1,0 +1,271 @@
+"""cskern's methods as GSTools ``Generator`` classes."""
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+import gstools as gs
+import numpy as np
+from gstools.field.generator import Generator
+from numpy.random import SeedSequence, default_rng
+from numpy.typing import ArrayLike
+
+from cskern._inputs import as_number, as_positions
+from cskern._types import FloatArray
+from cskern._warnings import warn
+from cskern.fields._layout import Layout
+from cskern.fields._methods import Method, exact_sampler
+from cskern.fields._moving_average import MovingAverageSource
+from cskern.fields._samplers import Source
+from cskern.fields._simulation import (
+    NUGGET,
+    Simulation,
+    SourceFactory,
+    as_entropy,
+    keeps_seed,
+    stream,
+)
+from cskern.models._roots import section_root
+from cskern.models._support import summands
+from cskern.sparse._covariance import PairCovariance, pair_covariance
+
+# The arguments of GSTools' default generator, which a script may still pass.
+_RANDOMIZATION_OPTIONS = {"mode_no", "sampling"}
+
+
+class SeededGenerator(Generator):
+    """What cskern's generators share: a snapshot of the model, a seed and a cache."""
+
+    _cached: Simulation | None = None
+
+    def __init__(self, model: gs.CovModel, *, seed: Any = None, **kwargs: Any) -> None:
+        if unknown := sorted(kwargs.keys() - _RANDOMIZATION_OPTIONS):
+            raise TypeError(f"{self.name} has no argument {', '.join(unknown)}.")
+        if kwargs:
+            warn(f"{self.name} samples no modes, and ignores {', '.join(kwargs)}.")
+        self._covariance = self._snapshot(model)
+        self.seed = None if keeps_seed(seed) else seed
+
+    @abstractmethod
+    def _factory(self) -> SourceFactory:
+        """Return the function that sets the method up at given positions."""
+
+    def _snapshot(self, model: gs.CovModel) -> PairCovariance:
+        return pair_covariance(model)
+
+    def _simulation(
+        self, covariance: PairCovariance, layout: Layout, progress: bool = False
+    ) -> Simulation:
+        cached = self._cached
+        if (
+            cached is None
+            or cached.covariance.fingerprint != covariance.fingerprint
+            or cached.layout != layout
+        ):
+            self._cached = cached = None  # frees the old factor first
+            cached = Simulation(self._factory(), covariance, layout, progress)
+            self._cached = cached
+        return cached
+
+    def update(self, model: gs.CovModel | None = None, seed: Any = np.nan) -> None:
+        """Take a model's present parameters, a seed, or both; NaN keeps the seed."""
+        if model is not None:
+            self._covariance = self._snapshot(model)
+        self.seed = seed
+
+    def __call__(self, pos: ArrayLike, add_nugget: bool = True) -> FloatArray:
+        """Return the field at positions (dim, n) mapped by ``model.isometrize``."""
+        model = self._covariance.model
+        layout = Layout(model.anisometrize(as_positions(pos, model.dim)))
+        simulation = self._simulation(self._covariance, layout)
+        draw = simulation.draw if add_nugget else simulation.smooth_part
+        return draw(self._entropy, range(1))[0]
+
+    def get_nugget(self, shape: tuple[int, ...]) -> FloatArray:
+        """Return independent normal values that have the variance of the nugget."""
+        white = default_rng(stream(self._entropy, 0, NUGGET)).standard_normal(shape)
+        return math.sqrt(self._covariance.nugget) * white
+
+    @property
+    def seed(self) -> Any:
+        """:class:`int` or None: The seed. Setting None draws a random one."""
+        return self._seed
+
+    @seed.setter
+    def seed(self, seed: Any) -> None:
+        if not keeps_seed(seed):
+            self._entropy = as_entropy(seed)
+            self._seed = None if seed is None else self._entropy
+
+    @property
+    def model(self) -> gs.CovModel:
+        """:class:`gstools.CovModel`: A copy of the model, as at the last update."""
+        return copy.deepcopy(self._covariance.model)
+
+    @model.setter
+    def model(self, model: gs.CovModel) -> None:
+        self.update(model)
+
+    @property
+    def zero_var(self) -> bool:
+        """:class:`bool`: Whether the variance is exactly zero."""
+        return self._covariance.variance == 0
+
+    @property
+    def value_type(self) -> str:
+        """:class:`str`: Always "scalar"."""
+        return "scalar"
+
+    def __repr__(self) -> str:
+        return f"{self.name}(model={self._covariance.model}, seed={self.seed})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {
+            k: v for k, v in vars(self).items() if k not in ("_cached", "_covariance")
+        }
+        return state | {"model": self._covariance.model}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._covariance = pair_covariance(self.__dict__.pop("model"))
+
+
+class Exact(SeededGenerator):
+    """Exact Gaussian fields: circulant embedding on a regular grid, else the factor.
+
+    This is the default of `SRF` and `CondSRF`. A small grid under a support many times
+    its length also goes to the factor, which is then the cheaper of the two.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        A model with compact support.
+    seed : int or numpy.random.Generator, optional
+        By default, a random one.
+    """
+
+    _method: ClassVar[Method] = "auto"
+
+    def _factory(self) -> SourceFactory:
+        return partial(exact_sampler, method=self._method)
+
+
+class CirculantEmbedding(Exact):
+    """Exact Gaussian fields on a regular grid, by one FFT each.
+
+    The grid may have any dimension, and the model any rotation. Other positions raise
+    a ``ValueError``. The arguments are those of `Exact`.
+    """
+
+    _method = "circulant"
+
+
+class SparseCholesky(Exact):
+    """Exact Gaussian fields at any positions, from the sparse Cholesky factor.
+
+    The first draw factorises; each further one is a product with the factor. The
+    arguments are those of `Exact`.
+    """
+
+    _method = "sparse"
+
+
+class MovingAverage(SeededGenerator):
+    """Fields whose value at a point depends on the seed and that point alone.
+
+    Copies of the model's `convolution_root` lie at random places and have Gaussian
+    weights. The covariance is exact, and tiles that are computed apart join without a
+    seam, nugget included. The field is only nearly Gaussian.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        A model with a root in its own dimension or a higher one: `Spherical`,
+        `EuclidHat`, `Wu`, `MinimumVariance`, their like in GSTools, or a sum.
+    seed : int or numpy.random.Generator, optional
+        By default, a random one.
+    overlap : float, optional
+        The effective number of kernels that cover a point, from 1 to 1e6. The excess
+        kurtosis of a value is at most ``3 / overlap``; the time is proportional to it.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        *,
+        seed: Any = None,
+        overlap: float = 100.0,
+        **kwargs: Any,
+    ) -> None:
+        self.overlap = overlap
+        super().__init__(model, seed=seed, **kwargs)
+
+    def _snapshot(self, model: gs.CovModel) -> PairCovariance:
+        covariance = pair_covariance(model)
+        known = vars(self).get("_covariance")
+        if known is None or known.fingerprint != covariance.fingerprint:
+            for part in summands(model):
+                section_root(part)  # refuses now, not at the first draw
+        return covariance
+
+    def _factory(self) -> SourceFactory:
+        return partial(MovingAverageSource, overlap=self.overlap)
+
+    @property
+    def overlap(self) -> float:
+        """:class:`float`: The effective number of kernels that cover a point."""
+        return self._overlap
+
+    @overlap.setter
+    def overlap(self, overlap: float) -> None:
+        if not 1 <= (overlap := as_number(overlap, "overlap")) <= 1e6:
+            raise ValueError(f"overlap must be between 1 and 1e6, not {overlap:g}.")
+        self._overlap, self._cached = overlap, None
+
+
+class _ForeignSource(Source):
+    """Draws from a generator that is not cskern's, such as GSTools' ``RandMeth``."""
+
+    def __init__(
+        self,
+        generator: Generator,
+        covariance: PairCovariance,
+        layout: Layout,
+        further: FloatArray,
+        progress: bool,
+    ) -> None:
+        self.generator, self.model = generator, covariance.model
+        self.points = self.model.isometrize(np.hstack([layout.points(), further]))
+        self.width = self.points.size
+
+    def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
+        generator, fields = copy.deepcopy(self.generator), []
+        for seed in seeds:
+            generator.update(self.model, int(seed.generate_state(1)[0]))
+            fields.append(np.ravel(generator(self.points, add_nugget=False)))
+        return np.array(fields)
+
+
+def by_name(generator: Any) -> Any:
+    """Return cskern's generator class of this name, or else the argument."""
+    classes = (Exact, CirculantEmbedding, SparseCholesky, MovingAverage)
+    return next((cls for cls in classes if cls.__name__ == generator), generator)
+
+
+def source_factory(generator: Generator) -> SourceFactory:
+    """Return the function that sets any generator up at given positions."""
+    if isinstance(generator, SeededGenerator):
+        return generator._factory()
+    return partial(_ForeignSource, generator)
+
+
+def entropy_for(generator: Generator, seed: Any) -> int:
+    """Return the entropy of a seed, where NaN stands for the generator's own."""
+    if not keeps_seed(seed):
+        return as_entropy(seed)
+    if isinstance(generator, SeededGenerator):
+        return generator._entropy
+    return as_entropy(getattr(generator, "seed", None))

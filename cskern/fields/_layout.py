@@ -1,0 +1,39 @@
+"""The positions of a field: scattered points, or the axes of a grid."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cskern._types import FloatArray
+from cskern.fields._lattice import Lattice, lattice_of_axes, lattice_of_points
+from cskern.krige._positions import Positions, all_points
+
+
+class Layout:
+    """Checked positions that no user holds, so that they can be the key of a cache."""
+
+    def __init__(self, pos: Positions) -> None:
+        self.pos = pos
+        structured = isinstance(pos, tuple)
+        self.mesh_type = "structured" if structured else "unstructured"
+        self.shape = tuple(map(len, pos)) if structured else pos[0].shape
+        self.size = math.prod(self.shape)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Layout)
+            and (self.shape, len(self.pos)) == (other.shape, len(other.pos))
+            and all(map(np.array_equal, self.pos, other.pos))
+        )
+
+    def points(self) -> FloatArray:
+        """Return every position, as (dim, size)."""
+        return all_points(self.pos)
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """The regular grid that the positions form, if they do."""
+        if isinstance(self.pos, tuple):
+            return lattice_of_axes(self.pos)
+        return lattice_of_points(self.pos)

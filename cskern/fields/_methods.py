@@ -1,0 +1,188 @@
+"""Choose between circulant embedding and the sparse factor, and set the choice up.
+
+The choice never depends on free memory or threads, since it decides what a seed gives.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from cskern._types import FloatArray, OffsetArray
+from cskern.fields._lattice import Lattice
+from cskern.fields._layout import Layout
+from cskern.fields._off_grid import OffGridPoints
+from cskern.fields._samplers import (
+    ROUNDING,
+    FactorSampler,
+    GridSampler,
+    Sampler,
+    ZeroSampler,
+)
+from cskern.fields._torus import Radial, Torus, cutoffs, torus_size
+from cskern.sparse._assembly import pair_values
+from cskern.sparse._covariance import PairCovariance, pair_covariance
+from cskern.sparse._neighbours import NeighbourSearch
+from cskern.sparse._sites import same_place_reach
+
+Method = Literal["auto", "circulant", "sparse"]
+
+# A factor of this many entries is made in a moment.
+_SMALL_FACTOR = 2e6
+# A cell of a torus costs as much memory, and time in a draw, as this many entries.
+_ENTRIES_PER_CELL = 8
+# A cut-off is a guess, so it is held to a stricter standard than the model itself.
+_CUTOFF_ROUNDING = 1e-13
+
+
+def exact_sampler(
+    covariance: PairCovariance,
+    layout: Layout,
+    further: FloatArray,
+    progress: bool = False,
+    method: Method = "auto",
+) -> Sampler:
+    """Return a sampler of the layout's positions, followed by further ones (dim, n)."""
+    model = covariance.model
+    if covariance.variance == 0:
+        return ZeroSampler(layout.size + further.shape[1])
+    euclidean = type(covariance) is PairCovariance and not model.latlon
+    if method != "sparse" and euclidean and layout.lattice is not None:
+        grid = _Grid(covariance, layout, layout.lattice, further)
+        if sampler := grid.sampler(forced=method == "circulant"):
+            return sampler
+    elif method == "circulant" and layout.size > 1:
+        raise ValueError(
+            "Circulant embedding needs a regular grid in Euclidean space, but "
+            + (
+                "these positions are uneven"
+                if euclidean
+                else "the model is on a sphere"
+            )
+            + '. Use the generator "SparseCholesky", or "Exact", which chooses.'
+        )
+    pos = np.hstack([layout.points(), further])
+    covariance = pair_covariance(model, near=pos)
+    return FactorSampler(covariance, covariance.embed(pos), progress)
+
+
+class _Grid:
+    """A regular grid and further points, in the coordinates of an isotropic model."""
+
+    def __init__(
+        self,
+        covariance: PairCovariance,
+        layout: Layout,
+        lattice: Lattice,
+        further: FloatArray,
+    ) -> None:
+        steps = pair_covariance(covariance.model).embed(lattice.steps.T)
+        self.covariance = pair_covariance(covariance.model, lattice.origin[:, None])
+        origin = self.covariance.embed(lattice.origin[:, None])[0]
+        self.lattice = Lattice(origin, steps, lattice.shape)
+        self.radial = Radial(self.covariance, self.covariance.blocks[0].reach)
+        self.further = np.empty(0, dtype=np.int64)
+        self.loose = np.empty((0, origin.size))
+        if further.size:
+            nodes = self.covariance.embed(layout.points())
+            self.further, self.loose = self._place(
+                self.covariance.embed(further), nodes
+            )
+
+    def _place(
+        self, points: FloatArray, nodes: FloatArray
+    ) -> tuple[OffsetArray, FloatArray]:
+        """Return each point's index among nodes and loose points, and the latter."""
+        shape = self.lattice.shape
+        nearest = np.clip(np.rint(self.lattice.locate(points)[0]), 0, np.add(shape, -1))
+        index = np.ravel_multi_index(tuple(nearest.astype(np.int64).T), shape)
+        gap = np.linalg.norm(points - nodes[index], axis=1)
+        loose = np.flatnonzero(gap > same_place_reach(self.covariance, nodes)[0])
+        # In a random order, the earlier neighbours of a point surround it.
+        loose = np.random.default_rng(0).permutation(loose)
+        index[loose] = len(nodes) + np.arange(loose.size)
+        return index, points[loose]
+
+    def sampler(self, forced: bool) -> GridSampler | None:
+        """Return a sampler on a torus, or None if the sparse factor is cheaper."""
+        entries = math.inf
+        if not forced:
+            entries = _factor_entries(self.lattice, self.radial.reach)
+        if len(self.loose):
+            return self._with_loose_points(entries)
+        lattice, box = self.lattice, tuple(map(slice, self.lattice.shape))
+        cells = torus_size(lattice, self.radial.reach)
+        if cells > max(4096, 4 ** len(box) * lattice.size):
+            if entries <= _SMALL_FACTOR:
+                return None
+            for radial in cutoffs(self.radial, lattice):
+                size = torus_size(lattice, radial.reach)
+                if size < min(cells / 2, entries / _ENTRIES_PER_CELL):
+                    torus = Torus(lattice, radial)
+                    if torus.deficit <= _CUTOFF_ROUNDING * self.covariance.variance:
+                        return GridSampler(torus, box, self.further)
+            if entries < _ENTRIES_PER_CELL * cells:
+                return None
+        return GridSampler(self._checked_torus(lattice), box, self.further)
+
+    def _with_loose_points(self, entries: float) -> GridSampler | None:
+        inner, points = self.lattice, self.loose
+        # The torus must hold the points as well, so the lattice grows around them.
+        index = inner.locate(points)[0]
+        before = [max(0, math.ceil(-low)) for low in index.min(axis=0)]
+        shape = tuple(
+            lead + max(count, math.ceil(high) + 1)
+            for lead, count, high in zip(
+                before, inner.shape, index.max(axis=0), strict=True
+            )
+        )
+        corner = inner.origin - np.array(before, float) @ inner.steps
+        # About its corner, map coordinates lose no digits in the sums that follow.
+        lattice = Lattice(np.zeros(corner.size), inner.steps, shape)
+        points = points - inner.origin + np.array(before, float) @ inner.steps
+        cost = _ENTRIES_PER_CELL * torus_size(lattice, self.radial.reach)
+        outnumbered = len(points) >= inner.size and entries < math.inf
+        if outnumbered or entries <= max(_SMALL_FACTOR, cost):
+            return None
+        torus = self._checked_torus(lattice)
+        pattern = NeighbourSearch(points, self.covariance.blocks).pairs(points)
+        values = pair_values(self.covariance, points, points, pattern)
+        matrix = pattern.matrix(values, len(points))
+        box = tuple(map(slice, before, np.add(before, inner.shape)))
+        off_grid = OffGridPoints(torus, self.radial, points, matrix)
+        return GridSampler(torus, box, self.further, off_grid)
+
+    def _checked_torus(self, lattice: Lattice) -> Torus:
+        torus = Torus(lattice, self.radial)
+        share = torus.deficit / self.covariance.variance
+        model = self.covariance.model
+        if math.isnan(share):
+            raise ValueError(
+                f"The covariance of {model.name} is not finite on the grid."
+            )
+        if share > ROUNDING:
+            raise LinAlgError(
+                f"The circulant embedding has negative eigenvalues, worth {share:.1e} "
+                f"of the variance. Rounding does not explain that, so {model.name} is "
+                f"not a valid covariance in {model.dim} dimensions (cskern.diagnose "
+                "tells more)."
+            )
+        return torus
+
+
+def _factor_entries(lattice: Lattice, reach: float) -> float:
+    """Estimate the size of a grid's sparse factor, by following its dissection."""
+    shape, width = np.array(lattice.shape, float), np.maximum(lattice.span(reach), 1.0)
+    inner_faces = np.zeros(shape.size)
+    pieces, entries = 1.0, 0.0
+    while True:
+        axis = np.argmax(shape / width)
+        slabs = shape.prod() * np.minimum(width / shape, 1.0)
+        own, border = slabs[axis], inner_faces @ slabs
+        entries += pieces * own * (own / 2 + border)
+        if shape[axis] <= width[axis]:
+            return float(entries)
+        shape[axis] = (shape[axis] - width[axis]) / 2
+        inner_faces[axis] = 1 + inner_faces[axis] / 2
+        pieces *= 2

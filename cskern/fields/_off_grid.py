@@ -1,0 +1,236 @@
+"""Draws at scattered points, jointly with a field on a torus.
+
+Given the field z on the torus, the values at the points are Gaussian with mean
+``B C^-1 z`` and covariance ``S = A - B C^-1 B'`` (Dietrich and Newsam 1996). Here C is
+the covariance of the torus, A that of the points, and B that between the two. S is
+dense and is never formed: a product with it takes one FFT pair, and its square root
+comes from a few such products, because each point's nearest neighbours predict S well.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
+from scipy.spatial import KDTree
+
+from cskern._memory import available_memory, require_memory
+from cskern._threads import parallel_map, spans
+from cskern._types import FloatArray, OffsetArray
+from cskern.fields._lanczos import sqrt_times
+from cskern.fields._torus import Radial, Torus, evaluate
+
+_BLOCK_ENTRIES = 2**20
+_STORED_BYTES = 2**31
+# What a block costs in Python, and a cell of its window in copies, counted in entries.
+_BLOCK_OVERHEAD = 30_000
+_WINDOW_OVERHEAD = 4
+_EARLIER_POINTS = 12
+
+
+class _Group(NamedTuple):
+    """Points that lie close together, and the box of nodes within their reach."""
+
+    members: OffsetArray
+    window: tuple[slice, ...]
+
+
+class Coupling:
+    """The covariance B between points and the cells of a torus, in dense blocks.
+
+    Windows index the lattice with its halo on both sides, before it is wrapped.
+    """
+
+    def __init__(self, torus: Torus, radial: Radial, points: FloatArray) -> None:
+        self.torus, self.radial = torus, radial
+        self.index, rest = torus.lattice.locate(points)
+        self.height = np.linalg.norm(rest, axis=1)
+        self.margin = np.add(torus.halo, 1)
+        self.cell = np.clip(
+            np.floor(self.index), 0, np.subtract(torus.lattice.shape, 1)
+        )
+        self.extent = tuple(np.add(torus.lattice.shape, 2 * self.margin))
+        self.groups = list(self._groups())
+        entries = sum(g.members.size * _cell_count(g.window) for g in self.groups)
+        # Blocks that are not kept are computed again for each product.
+        kept = 8 * entries < min(_STORED_BYTES, available_memory() / 2)
+        self.blocks = parallel_map(self._block, self.groups) if kept else None
+
+    def _groups(self) -> Iterator[_Group]:
+        cell = self.cell.astype(np.int64)
+
+        def tiling(scale: float) -> tuple[float, Any]:
+            side = np.ceil(scale * self.margin).astype(np.int64)
+            tile = np.ravel_multi_index((cell // side).T, self.torus.lattice.shape)
+            window = np.minimum(side + 2.0 * self.margin, self.extent).prod()
+            overhead = _BLOCK_OVERHEAD + _WINDOW_OVERHEAD * window
+            return len(cell) * window + np.unique(tile).size * overhead, tile
+
+        _, tile = min(map(tiling, 2.0 ** np.arange(-2, 6)), key=lambda pair: pair[0])
+        order = np.argsort(tile, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
+            low, high = cell[members].min(axis=0), cell[members].max(axis=0)
+            window = tuple(map(slice, low, high + 2 * self.margin + 1))
+            rows = max(1, _BLOCK_ENTRIES // _cell_count(window))
+            for start, stop in spans(members.size, rows):
+                yield _Group(members[start:stop], window)
+
+    def _block(self, group: _Group) -> FloatArray:
+        each = (group.members, *[None] * len(group.window))
+        lags = [
+            nodes - margin - index[each]
+            for nodes, margin, index in zip(
+                np.ogrid[group.window], self.margin, self.index.T, strict=True
+            )
+        ]
+        r = self.torus.lattice.lengths(lags)
+        if self.height[group.members].any():
+            r = np.sqrt(r * r + self.height[each] ** 2)
+        return evaluate(self.radial, r).reshape(group.members.size, -1)
+
+    def _pieces(self) -> Iterator[tuple[_Group, FloatArray]]:
+        blocks = self.blocks or map(self._block, self.groups)
+        return zip(self.groups, blocks, strict=True)
+
+    def gather(self, fields: FloatArray) -> FloatArray:
+        """Return B times each of the fields (draws, *periods)."""
+        for axis, (count, margin) in enumerate(
+            zip(self.extent, self.margin, strict=True), start=1
+        ):
+            fields = fields.take(np.arange(count) - margin, axis, mode="wrap")
+        values = np.empty((len(fields), len(self.index)))
+        for (members, window), block in self._pieces():
+            values[:, members] = fields[:, *window].reshape(len(fields), -1) @ block.T
+        return values
+
+    def spread(self, values: FloatArray) -> FloatArray:
+        """Return B' times each row of values (draws, points)."""
+        fields = np.zeros((len(values), *self.extent))
+        for (members, window), block in self._pieces():
+            part = fields[:, *window]
+            part += (values[:, members] @ block).reshape(part.shape)
+        for axis, (period, margin) in enumerate(
+            zip(self.torus.periods, self.margin, strict=True), start=1
+        ):
+            fields = _wrap(fields, axis, period, margin)
+        return fields
+
+
+def _cell_count(window: tuple[slice, ...]) -> int:
+    return math.prod(int(side.stop - side.start) for side in window)
+
+
+def _wrap(fields: FloatArray, axis: int, period: int, margin: int) -> FloatArray:
+    """Add up the entries of an axis modulo ``period``; its entry ``margin`` is 0."""
+    shape = list(fields.shape)
+    shape[axis] = period
+    wrapped = np.zeros(shape)
+    source, target = np.moveaxis(fields, axis, 0), np.moveaxis(wrapped, axis, 0)
+    for zero in range(margin - period, len(source), period):
+        start, stop = max(zero, 0), min(zero + period, len(source))
+        target[start - zero : stop - zero] += source[start:stop]
+    return wrapped
+
+
+class OffGridPoints:
+    """Points within the box of a lattice, none of them on a node.
+
+    ``floor`` is a variance at the level of the eigenvalues' rounding error. It is added
+    to nodes and points alike, so that C and S stay definite for the smoothest models.
+    """
+
+    def __init__(
+        self, torus: Torus, radial: Radial, points: FloatArray, covariance: Any
+    ) -> None:
+        self.torus, self.covariance = torus, covariance
+        self.size = len(points)
+        self.variance = float(radial.function(np.zeros(1))[0])
+        rounding = 3e-15 * math.sqrt(np.mean((torus.eigenvalues / self.variance) ** 2))
+        self.floor = self.variance * max(1e-13, rounding)
+        self.eigenvalues = torus.eigenvalues + self.floor
+        self.coupling = Coupling(torus, radial, points)
+        self.whitener, self.deviations = self._preconditioner(radial, points)
+
+    def _preconditioner(
+        self, radial: Radial, points: FloatArray
+    ) -> tuple[Any, FloatArray]:
+        """Return G and d such that ``G S G'`` is close to ``diag(d**2)``.
+
+        A row of the triangular G subtracts what nearby earlier points predict, given
+        the nearest nodes (Vecchia 1988). It affects the speed, not the result.
+        """
+        lattice, count = self.torus.lattice, len(points)
+        axes = len(lattice.shape)
+        half = {1: 6, 2: 3, 3: 2}.get(axes, 1)
+        # On a small torus, a wider stencil would hold the same cell twice.
+        sides = np.minimum(2 * half, np.maximum(lattice.shape, 2))
+        stencil = np.indices(tuple(sides)).reshape(axes, -1).T - (sides - 1) // 2
+        width = len(stencil) + _EARLIER_POINTS + 1
+        require_memory(
+            48 * max(_BLOCK_ENTRIES, width**2) * points.shape[1],
+            f"Conditioning a grid of {axes} dimensions",
+            "Use fewer dimensions, or move the data to the nodes.",
+        )
+        earlier = _earlier_neighbours(points)
+
+        def rows(span: tuple[int, int]) -> tuple[FloatArray, FloatArray]:
+            own, others = slice(*span), earlier[slice(*span)]
+            lags = (self.coupling.cell[own, None] + stencil) @ lattice.steps
+            sites = np.concatenate(
+                [lattice.origin + lags, points[others], points[own, None]], axis=1
+            )
+            squares = sum((x[:, :, None] - x[:, None]) ** 2 for x in sites.T.mT)
+            matrix = evaluate(radial, np.sqrt(squares))
+            present = np.pad(
+                others >= 0, [(0, 0), (len(stencil), 1)], constant_values=1
+            )
+            matrix *= present[:, :, None] & present[:, None]
+            matrix += self.floor * np.eye(width)
+            last = np.linalg.solve(matrix, np.eye(width)[-1])
+            weights = last[:, len(stencil) :] / last[:, -1:]
+            return weights, np.abs(last[:, -1]) ** -0.5
+
+        parts = parallel_map(rows, spans(count, max(1, _BLOCK_ENTRIES // width**2)))
+        weights, deviations = map(np.concatenate, zip(*parts, strict=True))
+        columns = np.column_stack([earlier, np.arange(count)])
+        row, place = np.nonzero(columns >= 0)
+        where = (row.astype(np.int32), columns[row, place].astype(np.int32))
+        return sparse.csr_array((weights[row, place], where)), deviations
+
+    def _predict(self, modes: Any) -> FloatArray:
+        """Return ``B C^-1 z`` from the coefficients of z."""
+        weights = self.torus.synthesize(modes / self.eigenvalues, self.torus.periods)
+        return self.coupling.gather(weights)
+
+    def _whitened_product(self, vectors: FloatArray) -> FloatArray:
+        values = (vectors / self.deviations) @ self.whitener
+        explained = self._predict(self.torus.transform(self.coupling.spread(values)))
+        product = values @ self.covariance + self.floor * values - explained
+        return (product @ self.whitener.T) / self.deviations
+
+    def draw(self, modes: Any, noise: FloatArray) -> FloatArray:
+        """Return values at the points, given the coefficients of the torus's fields."""
+        tolerance = 1e-11 * math.sqrt(self.variance) / self.deviations
+        whitened = sqrt_times(self._whitened_product, noise, tolerance)
+        residual = spsolve_triangular(
+            self.whitener, (whitened * self.deviations).T, unit_diagonal=True
+        )
+        return self._predict(modes) + residual.T
+
+
+def _earlier_neighbours(points: FloatArray) -> OffsetArray:
+    """Return for each point the nearest ones before it, padded with -1."""
+    found = np.full((len(points), _EARLIER_POINTS), -1)
+    start = 1
+    while start < len(points):
+        # Most of the points up to `stop` come before any point of this piece.
+        stop = min(len(points), max(start + start // 2, 4 * _EARLIER_POINTS))
+        wanted = min(stop, 4 * _EARLIER_POINTS)
+        _, near = KDTree(points[:stop]).query(points[start:stop], wanted)
+        near[near >= np.arange(start, stop)[:, None]] = -1
+        first = np.argsort(near < 0, axis=1, kind="stable")[:, :_EARLIER_POINTS]
+        found[start:stop, : first.shape[1]] = np.take_along_axis(near, first, axis=1)
+        start = stop
+    return found

@@ -1,0 +1,118 @@
+"""Linear maps from white noise to a field without its nugget."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.random import SeedSequence, default_rng
+
+from cskern._types import FloatArray, OffsetArray
+from cskern.fields._off_grid import OffGridPoints
+from cskern.fields._torus import Torus
+from cskern.sparse._analysis import Analysis
+from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._factorise import factorise
+from cskern.sparse._sites import find_sites
+
+# The most by which a covariance may be off, as a share of the variance.
+ROUNDING = 1e-10
+
+
+class Source(ABC):
+    """Draws a field at fixed positions, one row for each seed."""
+
+    #: About how many numbers one draw holds while it is made.
+    width: int
+
+    @abstractmethod
+    def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
+        """Return one field for each seed, without the nugget."""
+
+    def white(self, seed: SeedSequence, count: int) -> FloatArray:
+        """Return the standard normal values that the nugget multiplies."""
+        return default_rng(seed).standard_normal(count)
+
+
+class Sampler(Source):
+    """A source that is linear in ``width`` independent standard normal values."""
+
+    @abstractmethod
+    def apply(self, noise: FloatArray) -> FloatArray:
+        """Map each row of white noise to a field."""
+
+    def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
+        noise = np.empty((len(seeds), self.width))
+        for seed, row in zip(seeds, noise, strict=True):
+            default_rng(seed).standard_normal(out=row)
+        return self.apply(noise)
+
+
+class ZeroSampler(Sampler):
+    """The field of a model that has no variance beside its nugget."""
+
+    def __init__(self, size: int) -> None:
+        self.width = size
+
+    def apply(self, noise: FloatArray) -> FloatArray:
+        return np.zeros(noise.shape)
+
+
+class FactorSampler(Sampler):
+    """Multiplies by the sparse Cholesky factor of embedded points."""
+
+    def __init__(
+        self, covariance: PairCovariance, points: FloatArray, progress: bool = False
+    ) -> None:
+        self.sites = find_sites(covariance, points)
+        self.width = self.sites.first.size
+        points = points[self.sites.first]
+        analysis = Analysis(points, covariance.blocks)
+        # Unlike a solve, a draw is exact however ill-conditioned the factor is.
+        with suppress(LinAlgError):
+            self.factor = factorise(covariance, points, 0.0, analysis, progress)
+            return
+        # A nugget hides a small addition to the diagonal; a larger one is warned of.
+        hidden = min(1e-4 * covariance.nugget, ROUNDING * covariance.variance)
+        self.factor = factorise(covariance, points, hidden, analysis, progress, True)
+
+    def apply(self, noise: FloatArray) -> FloatArray:
+        values = self.factor.sample(noise.T)
+        return (values[self.sites.site_of] if self.sites.merged else values).T
+
+
+class GridSampler(Sampler):
+    """Cuts a box from fields on a torus, and appends the values at further points.
+
+    Each further point is given as an index into the box's nodes followed by the
+    points of ``off_grid``.
+    """
+
+    def __init__(
+        self,
+        torus: Torus,
+        box: tuple[slice, ...],
+        further: OffsetArray,
+        off_grid: OffGridPoints | None = None,
+    ) -> None:
+        self.torus, self.box, self.further, self.off_grid = (
+            torus,
+            box,
+            further,
+            off_grid,
+        )
+        eigenvalues = off_grid.eigenvalues if off_grid else torus.eigenvalues
+        self.amplitudes = torus.amplitudes(eigenvalues)
+        self.width = torus.noise_size + (off_grid.size if off_grid else 0)
+
+    def apply(self, noise: FloatArray) -> FloatArray:
+        torus, extra = self.torus, []
+        modes = torus.modes(noise[:, : torus.noise_size]) * self.amplitudes
+        if self.off_grid:
+            extra.append(self.off_grid.draw(modes, noise[:, torus.noise_size :]))
+        fields = torus.synthesize(modes, tuple(side.stop for side in self.box))
+        nodes = fields[:, *self.box].reshape(len(noise), -1)
+        if not self.further.size:
+            return nodes
+        return np.hstack([nodes, np.hstack([nodes, *extra])[:, self.further]])

@@ -1,0 +1,117 @@
+"""Numbered draws of a field at fixed positions, here or on an executor."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from cskern._executor import MAX_TASKS, Recipe, executor_map
+from cskern._inputs import as_count
+from cskern._threads import parallel_map, progress_bar, single_blas_thread, spans
+from cskern._types import FloatArray
+from cskern.fields._layout import Layout
+from cskern.fields._samplers import Source
+from cskern.sparse._covariance import PairCovariance
+
+#: Takes a covariance, a layout, further positions (dim, n) and `progress`. It must be
+#: picklable, since an executor's workers call it too.
+SourceFactory = Callable[[PairCovariance, Layout, FloatArray, bool], Source]
+
+# The independent streams of one draw.
+FIELD, NUGGET, DATA_ERROR = range(3)
+# A source works on this many numbers at once, and a batch returns this many.
+SOURCE_NUMBERS = 2**22
+BATCH_NUMBERS = 2**24
+
+
+def keeps_seed(seed: Any) -> bool:
+    """Tell whether ``seed`` is NaN, GSTools' word for "as before"."""
+    return isinstance(seed, float | np.floating) and math.isnan(seed)
+
+
+def as_entropy(seed: Any) -> int:
+    """Return the whole number from which all streams derive; a random one for None."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int.from_bytes(np.random.default_rng(seed).bytes(16))
+    return as_count(seed, "seed")
+
+
+def stream(entropy: int, member: int, purpose: int) -> SeedSequence:
+    """Return the seed for one part of one draw, whoever makes it and whenever."""
+    return SeedSequence(entropy, spawn_key=(member, purpose))
+
+
+class Simulation:
+    """Zero-mean fields with the nugget. Draw i depends on the entropy and i alone."""
+
+    def __init__(
+        self,
+        factory: SourceFactory,
+        covariance: PairCovariance,
+        layout: Layout,
+        progress: bool = False,
+        further: FloatArray | None = None,
+    ) -> None:
+        self.factory, self.covariance, self.layout = factory, covariance, layout
+        further = np.empty((len(layout.pos), 0)) if further is None else further
+        self.source = factory(covariance, layout, further, progress)
+
+    def smooth_part(self, entropy: int, members: range) -> FloatArray:
+        """Return the source's draws, one row for each member."""
+        seeds = [stream(entropy, member, FIELD) for member in members]
+        pieces = spans(len(seeds), max(1, SOURCE_NUMBERS // self.source.width))
+        rows = [self.source.draw(seeds[start:stop]) for start, stop in pieces]
+        return rows[0] if len(rows) == 1 else np.vstack(rows)
+
+    def draw(self, entropy: int, members: range) -> FloatArray:
+        """Return one flat field for each member."""
+        fields = self.smooth_part(entropy, members)
+        if nugget := self.covariance.nugget:
+            for member, field in zip(members, fields, strict=True):
+                white = self.source.white(stream(entropy, member, NUGGET), field.size)
+                field += math.sqrt(nugget) * white
+        return fields
+
+    def rebuilder(self) -> Callable[[], "Simulation"]:
+        """Return a small, picklable function that makes an equal of this object."""
+        return partial(Simulation, self.factory, self.covariance, self.layout)
+
+    @cached_property
+    def recipe(self) -> Recipe["Simulation"]:
+        """What an executor's tasks carry instead of this object."""
+        return Recipe(self.rebuilder(), self)
+
+    def fill(
+        self, out: FloatArray, entropy: int, executor: Executor | None, progress: bool
+    ) -> None:
+        """Write draw i to row i of ``out``."""
+        size, width = out.shape
+        # The batches are the same with any executor or threads, and so is the rounding.
+        length = min(max(1, BATCH_NUMBERS // width), max(8, math.ceil(size / 16)))
+        batches = [range(*span) for span in spans(size, length)]
+
+        def draw_here(members: range) -> None:
+            out[members.start : members.stop] = self.draw(entropy, members)
+
+        with progress_bar(progress, size, "drawing") as bar:
+            if executor is None:
+                with single_blas_thread() if len(batches) > 1 else nullcontext():
+                    parallel_map(draw_here, batches, lambda b: bar.update(len(b)))
+                return
+            task = partial(_draw_batch, self.recipe, entropy)
+            # In rounds, so that the results that wait to be copied stay few.
+            for start, stop in spans(len(batches), MAX_TASKS):
+                chosen = batches[start:stop]
+                parts = executor_map(
+                    executor, task, chosen, lambda b: bar.update(len(b))
+                )
+                np.concatenate(parts, out=out[chosen[0].start : chosen[-1].stop])
+
+
+def _draw_batch(recipe: Recipe[Simulation], entropy: int, members: range) -> FloatArray:
+    return recipe.product().draw(entropy, members)

@@ -1,0 +1,40 @@
+"""The exact covariance of a sampler, and dense algebra to compare it with."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+
+def dense_covariance(model, pos, other=None):
+    """The model's covariance without the nugget, by GSTools' own geometry."""
+    pos = np.atleast_2d(pos)
+    shift = 0 if model.latlon else pos[:, :1]
+    rows = model.isometrize(pos - shift).T
+    columns = rows if other is None else model.isometrize(other - shift).T
+    return model.covariance(cdist(rows, columns))
+
+
+def sampler_of(srf, pos, mesh_type="unstructured"):
+    """The linear map behind a call of a ``cskern.SRF``."""
+    srf(pos, mesh_type=mesh_type)
+    return srf.generator._cached.source
+
+
+def sampler_covariance(sampler):
+    """Apply the map to every unit vector."""
+    columns = sampler.apply(np.eye(sampler.width))
+    return columns.T @ columns
+
+
+def stationary_row(sampler):
+    """The covariances of a grid's first node with all nodes, for any size of grid.
+
+    The map takes each pair of noise values to a cosine and a sine of one amplitude.
+    Feeding it the first node's own weights, the amplitudes, gives that node's row.
+    """
+    torus = sampler.torus
+    copies = np.where(
+        np.arange(torus.periods[-1] // 2 + 1) * 2 % torus.periods[-1], 2, 1
+    )
+    weights = np.zeros((*sampler.amplitudes.shape, 2))
+    weights[..., 0] = sampler.amplitudes * copies / torus.size
+    return sampler.apply(weights.reshape(1, -1))[0]
