@@ -1,3 +1,64 @@
-"""Tail correlation functions and max-stable fields."""
+"""Tail correlation functions (TCFs) and max-stable fields.
 
-__all__: list[str] = []
+After Strokorb, Ballani and Schlather (2015). Fields are drawn exactly, by the
+extremal functions of Dombry, Engelke and Oesting (2016).
+"""
+
+from cskern.extremes._check import TcfReport, check_tcf
+from cskern.extremes._conversion import ConvertedModel, convert
+from cskern.extremes._families import Arctan, Dagum, GeneralizedCauchy, PoweredErfc
+from cskern.extremes._fit import MadogramFit, fit_madogram
+from cskern.extremes._gaussian import (
+    BrownResnick,
+    ExtremalBinaryGaussian,
+    ExtremalGaussian,
+    VarianceMixedBrownResnick,
+)
+from cskern.extremes._madogram import madogram
+from cskern.extremes._maps import (
+    inverse_map_r,
+    inverse_map_s,
+    inverse_map_t,
+    map_r,
+    map_s,
+    map_t,
+)
+from cskern.extremes._operators import BallProduct, TurningBands
+from cskern.extremes._poisson import PoissonStorms
+from cskern.extremes._power import PowerVariogram
+from cskern.extremes._process import MaxStableProcess
+from cskern.extremes._storms import MixedMovingMaxima, MovingMaxima, RandomBalls
+from cskern.extremes._tail_model import TailCorrelation
+
+__all__ = [
+    "Arctan",
+    "BallProduct",
+    "BrownResnick",
+    "ConvertedModel",
+    "Dagum",
+    "ExtremalBinaryGaussian",
+    "ExtremalGaussian",
+    "GeneralizedCauchy",
+    "MadogramFit",
+    "MaxStableProcess",
+    "MixedMovingMaxima",
+    "MovingMaxima",
+    "PoissonStorms",
+    "PowerVariogram",
+    "PoweredErfc",
+    "RandomBalls",
+    "TailCorrelation",
+    "TcfReport",
+    "TurningBands",
+    "VarianceMixedBrownResnick",
+    "check_tcf",
+    "convert",
+    "fit_madogram",
+    "inverse_map_r",
+    "inverse_map_s",
+    "inverse_map_t",
+    "madogram",
+    "map_r",
+    "map_s",
+    "map_t",
+]
