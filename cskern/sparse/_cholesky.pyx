@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from cskern.sparse._blas cimport gemm, gemv, syrk, trmm, trmv, trsm, trsv
+from cskern.sparse._blas cimport gemm, gemv, solve_right, syrk, trmm, trmv, trsm, trsv
 from cskern.sparse._fronts cimport Front, Sweep, locate_rows
 
 cdef enum:
@@ -104,7 +104,7 @@ cdef class Factorisation(Sweep):
             if info:
                 with gil:
                     raise LinAlgError(front.first + done + info - 1)
-            trsm(c"R", c"T", rest + outer, width, corner, rows, below, rows)
+            solve_right(rest + outer, width, corner, rows, below, rows)
             corner = below + <Py_ssize_t>width * rows
             syrk(rest, width, -1.0, below, rows, 1.0, corner, rows)
             gemm(

@@ -23,7 +23,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dlauum, dtrtri
 
-from cskern.sparse._blas cimport gemm, symm, trmm, trsm
+from cskern.sparse._blas cimport gemm, solve_left, symm, trmm
 from cskern.sparse._fronts cimport Front, Fronts, Sweep, allocate_doubles, locate_rows
 
 cdef enum:
@@ -337,7 +337,7 @@ cdef class QuadraticForms(Descent):
             if child >= 0 and is_touched(&batch.touched[child - batch.first_node]):
                 self._eliminate(batch, child)
                 self._take_remainders(batch, child, block, offset)
-        trsm(c"L", c"N", front.own, width, panel, rows, block, rows)
+        solve_left(front.own, width, panel, rows, block, rows)
         gemm(
             c"N", c"N", front.outer, width, front.own, -1.0,
             panel + front.own, rows, block, rows, 1.0, block + front.own, rows,

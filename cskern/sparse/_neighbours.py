@@ -76,7 +76,7 @@ class NeighbourSearch:
     """An index of points (n, axes) that finds those within reach in every block."""
 
     def __init__(
-        self, points: FloatArray, blocks: Sequence[Block], leaf_size: int = 24
+        self, points: FloatArray, blocks: Sequence[Block], leaf_size: int = 32
     ) -> None:
         self.blocks = tuple(blocks)
         reach = axis_reach(blocks)

@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
@@ -13,7 +14,7 @@ cdef class KdTree:
     A node is split along its widest axis, with widths multiplied by `axis_scale`.
     """
 
-    def __init__(self, points, axis_scale=None, Py_ssize_t leaf_size=24):
+    def __init__(self, points, axis_scale=None, Py_ssize_t leaf_size=32):
         self.points = np.array(points, dtype=np.float64, order="C")
         self.size, self.dim = self.points.shape[0], self.points.shape[1]
         if not 0 < self.size < 2**31 - 1:
@@ -100,6 +101,130 @@ cdef enum Overlap:
     INSIDE
 
 
+# Compiling the walk apart for one block of two or three axes unrolls its loops.
+ctypedef struct Plane:
+    char unused
+
+ctypedef struct Space:
+    char unused
+
+ctypedef struct AnyBlocks:
+    char unused
+
+ctypedef fused Shape:
+    Plane
+    Space
+    AnyBlocks
+
+
+cdef struct Ball:
+    const double* centre
+    Py_ssize_t blocks
+    const int32_t* axes  # the first and the end of each block
+    const double* reach_squared
+
+
+cdef inline Py_ssize_t block_count(Shape* shape, const Ball* ball) noexcept nogil:
+    if Shape is AnyBlocks:
+        return ball.blocks
+    else:
+        return 1
+
+
+cdef inline (Py_ssize_t, Py_ssize_t) block_axes(
+    Shape* shape, const Ball* ball, Py_ssize_t block
+) noexcept nogil:
+    if Shape is AnyBlocks:
+        return ball.axes[2 * block], ball.axes[2 * block + 1]
+    elif Shape is Plane:
+        return 0, 2
+    else:
+        return 0, 3
+
+
+cdef inline Overlap overlap_with(
+    Shape* shape, const Ball* ball, const double* lower, const double* upper
+) noexcept nogil:
+    cdef:
+        Py_ssize_t block, axis, first, end
+        double below, above, gap, nearest, farthest
+        Overlap overlap = INSIDE
+    for block in range(block_count(shape, ball)):
+        nearest = farthest = 0.0
+        first, end = block_axes(shape, ball, block)
+        for axis in range(first, end):
+            below = lower[axis] - ball.centre[axis]
+            above = ball.centre[axis] - upper[axis]
+            gap = max(below, above)
+            gap = (gap + fabs(gap)) * 0.5  # its positive part, without a branch
+            nearest += gap * gap
+            gap = min(below, above)
+            farthest += gap * gap
+        if nearest > ball.reach_squared[block]:
+            return OUTSIDE
+        if farthest > ball.reach_squared[block]:
+            overlap = PARTLY
+    return overlap
+
+
+cdef inline bint holds(
+    Shape* shape, const Ball* ball, const double* point
+) noexcept nogil:
+    cdef:
+        Py_ssize_t block, axis, first, end
+        double gap, squared
+        bint within = True
+    for block in range(block_count(shape, ball)):
+        squared = 0.0
+        first, end = block_axes(shape, ball, block)
+        for axis in range(first, end):
+            gap = ball.centre[axis] - point[axis]
+            squared += gap * gap
+        within &= squared <= ball.reach_squared[block]
+    return within
+
+
+cdef Py_ssize_t walk(
+    Shape* shape,
+    KdTree tree,
+    Ball ball,
+    Py_ssize_t limit,
+    int32_t* out,
+    Py_ssize_t room,
+) noexcept nogil:
+    """Count the points before `limit` in a ball, and write the first `room`."""
+    cdef:
+        Py_ssize_t pending[64]
+        Py_ssize_t depth = 1, found = 0, node, first, last, i, dim = tree.dim
+        const double* points = &tree.points[0, 0]
+        const double* lower = &tree.lower[0, 0]
+        const double* upper = &tree.upper[0, 0]
+        Overlap overlap
+    pending[0] = 0
+    while depth:
+        depth -= 1
+        node = pending[depth]
+        first, last = tree.start[node], min(tree.stop[node], limit)
+        if first >= last:
+            continue
+        overlap = overlap_with(shape, &ball, lower + node * dim, upper + node * dim)
+        if overlap == INSIDE:
+            for i in range(min(last - first, room - found)):
+                out[found + i] = first + i
+            found += last - first
+        elif overlap == PARTLY and node >= tree.first_leaf:
+            for i in range(first, last):
+                # Writing before the test avoids a branch that cannot be predicted.
+                if found < room:
+                    out[found] = i
+                found += holds(shape, &ball, points + i * dim)
+        elif overlap == PARTLY:
+            pending[depth] = 2 * node + 2
+            pending[depth + 1] = 2 * node + 1
+            depth += 2
+    return found
+
+
 @cython.final
 cdef class RangeQuery:
     """Find the points of a tree that are within reach of a query in every block.
@@ -147,73 +272,14 @@ cdef class RangeQuery:
                 if room:
                     self._walk(&queries[q, 0], limit, &indices[indptr[q]], room)
 
-    cdef inline Overlap _overlap(
-        self, const double* query, Py_ssize_t node
-    ) noexcept nogil:
-        cdef:
-            Py_ssize_t block, axis
-            const double* lower = &self.tree.lower[node, 0]
-            const double* upper = &self.tree.upper[node, 0]
-            double below, above, gap, nearest, farthest
-            Overlap overlap = INSIDE
-        for block in range(self.blocks.shape[0]):
-            nearest = farthest = 0.0
-            for axis in range(self.blocks[block, 0], self.blocks[block, 1]):
-                below = lower[axis] - query[axis]
-                above = query[axis] - upper[axis]
-                gap = max(max(below, above), 0.0)
-                nearest += gap * gap
-                gap = min(below, above)
-                farthest += gap * gap
-            if nearest > self.reach_squared[block]:
-                return OUTSIDE
-            if farthest > self.reach_squared[block]:
-                overlap = PARTLY
-        return overlap
-
-    cdef inline bint _reaches(
-        self, const double* query, const double* point
-    ) noexcept nogil:
-        cdef:
-            Py_ssize_t block, axis
-            double gap, squared
-            bint within = True
-        for block in range(self.blocks.shape[0]):
-            squared = 0.0
-            for axis in range(self.blocks[block, 0], self.blocks[block, 1]):
-                gap = query[axis] - point[axis]
-                squared += gap * gap
-            within &= squared <= self.reach_squared[block]
-        return within
-
     cdef Py_ssize_t _walk(
         self, const double* query, Py_ssize_t limit, int32_t* out, Py_ssize_t room
     ) noexcept nogil:
-        """Count the neighbours, and write the first `room` of them to `out`."""
-        cdef:
-            Py_ssize_t pending[64]
-            Py_ssize_t depth = 1, found = 0, node, first, last, i
-            Py_ssize_t dim = self.tree.dim
-            const double* points = &self.tree.points[0, 0]
-            Overlap overlap
-        pending[0] = 0
-        while depth:
-            depth -= 1
-            node = pending[depth]
-            first, last = self.tree.start[node], min(self.tree.stop[node], limit)
-            overlap = self._overlap(query, node) if first < last else OUTSIDE
-            if overlap == INSIDE:
-                for i in range(min(last - first, room - found)):
-                    out[found + i] = first + i
-                found += last - first
-            elif overlap == PARTLY and node >= self.tree.first_leaf:
-                for i in range(first, last):
-                    # Writing before the test avoids a branch that cannot be predicted.
-                    if found < room:
-                        out[found] = i
-                    found += self._reaches(query, points + i * dim)
-            elif overlap == PARTLY:
-                pending[depth] = 2 * node + 2
-                pending[depth + 1] = 2 * node + 1
-                depth += 2
-        return found
+        cdef Ball ball = Ball(query, self.blocks.shape[0], NULL, NULL)
+        if ball.blocks:
+            ball.axes, ball.reach_squared = &self.blocks[0, 0], &self.reach_squared[0]
+        if ball.blocks == 1 and ball.axes[0] == 0 and ball.axes[1] == 2:
+            return walk(<Plane*>NULL, self.tree, ball, limit, out, room)
+        if ball.blocks == 1 and ball.axes[0] == 0 and ball.axes[1] == 3:
+            return walk(<Space*>NULL, self.tree, ball, limit, out, room)
+        return walk(<AnyBlocks*>NULL, self.tree, ball, limit, out, room)
