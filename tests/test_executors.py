@@ -30,7 +30,12 @@ def executor(request):
             yield pool
     elif request.param == "dask":
         distributed = pytest.importorskip("distributed")
-        options = {"host": "127.0.0.1", "dashboard_address": None}
+        # Given these, Dask neither looks for nor listens on an outward address.
+        options = {
+            "protocol": "tcp://",
+            "host": "127.0.0.1",
+            "dashboard_address": "127.0.0.1:0",
+        }
         with (
             distributed.LocalCluster(
                 n_workers=2, threads_per_worker=2, **options

@@ -47,36 +47,14 @@ cdef inline void trmm(
         blas.dtrmm(&side, "L", &trans, "N", &m, &n, &one, a, &lda, b, &ldb)
 
 
-# OpenBLAS solves small triangles at a tenth of the speed at which it multiplies, so the
-# two solves below halve the triangle until nearly all the work is a product.
-
-
-cdef inline void solve_left(
-    int m, int n, double* a, Py_ssize_t lda, double* b, Py_ssize_t ldb
-) noexcept nogil:
-    """B <- inv(A) B, for B of m x n."""
-    cdef:
-        int half = (m + 15) // 16 * 8
-        Py_ssize_t i, j, k
-        double scale, value
-    if m > 8:
-        solve_left(half, n, a, lda, b, ldb)
-        gemm(c"N", c"N", m - half, n, half, -1, a + half, lda, b, ldb, 1, b + half, ldb)
-        solve_left(m - half, n, a + half * (lda + 1), lda, b + half, ldb)
-        return
-    for i in range(m):
-        scale = 1 / a[i * (lda + 1)]
-        for j in range(n):
-            value = b[j * ldb + i]
-            for k in range(i):
-                value -= a[k * lda + i] * b[j * ldb + k]
-            b[j * ldb + i] = value * scale
-
-
 cdef inline void solve_right(
     int m, int n, double* a, Py_ssize_t lda, double* b, Py_ssize_t ldb
 ) noexcept nogil:
-    """B <- B inv(A'), for B of m x n."""
+    """B <- B inv(A'), for B of m x n.
+
+    OpenBLAS solves small triangles at a fraction of the speed at which it multiplies,
+    so the triangle is halved until nearly all the work is a product.
+    """
     cdef:
         int half = (n + 7) // 8 * 4
         Py_ssize_t i, j, k

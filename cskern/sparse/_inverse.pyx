@@ -23,7 +23,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dlauum, dtrtri
 
-from cskern.sparse._blas cimport gemm, solve_left, symm, trmm
+from cskern.sparse._blas cimport gemm, solve_right, symm, trmm
 from cskern.sparse._fronts cimport Front, Fronts, Sweep, allocate_doubles, locate_rows
 
 cdef enum:
@@ -171,7 +171,7 @@ def find_homes(
 cdef struct Touched:
     uint64_t vectors[WORDS]  # a bit for each vector with a point in the node's subtree
     int64_t entries  # the list of the node's own entries: its head plus one, or zero
-    double* block  # y above w, with a column for each of these vectors
+    double* block  # for each row of the front, the y or w of each of these vectors
 
 
 cdef struct Entry:
@@ -320,48 +320,65 @@ cdef class QuadraticForms(Descent):
             Touched* touched = &batch.touched[node - batch.first_node]
             double* panel = &self.factor[0] + front.panel
             double* block
-            Py_ssize_t rows = front.rows, k, child, link = touched.entries
-            int width = 0
-            Py_ssize_t offset[BATCH]
+            Py_ssize_t k, i, child, width = 0, link = touched.entries
+            uint8_t place[BATCH]
+            double squares[BATCH]
             const Entry* entry
-        for k in range(batch.size):
-            offset[k] = width * rows
-            width += has(touched, k)
-        block = touched.block = allocate_doubles(rows * width)
-        memset(block, 0, rows * width * sizeof(double))
-        while link:
-            entry = &batch.entries[link - 1]
-            block[offset[entry.vector] + entry.row] += entry.value
-            link = entry.following
         for child in front.children[:2]:
             if child >= 0 and is_touched(&batch.touched[child - batch.first_node]):
                 self._eliminate(batch, child)
-                self._take_remainders(batch, child, block, offset)
-        solve_left(front.own, width, panel, rows, block, rows)
+        for k in range(batch.size):
+            place[k], squares[k] = width, 0.0
+            width += has(touched, k)
+        block = touched.block = allocate_doubles(front.rows * width)
+        memset(block, 0, front.rows * width * sizeof(double))
+        while link:
+            entry = &batch.entries[link - 1]
+            block[entry.row * width + place[entry.vector]] += entry.value
+            link = entry.following
+        for child in front.children[:2]:
+            if child >= 0 and batch.touched[child - batch.first_node].block != NULL:
+                self._take_remainders(batch, child, block, width, place)
+        solve_right(width, front.own, panel, front.rows, block, width)
         gemm(
-            c"N", c"N", front.outer, width, front.own, -1.0,
-            panel + front.own, rows, block, rows, 1.0, block + front.own, rows,
+            c"N", c"T", width, front.outer, front.own, -1.0, block, width,
+            panel + front.own, front.rows, 1.0, block + front.own * width, width,
         )
+        for i in range(front.own):
+            for k in range(width):
+                squares[k] += block[i * width + k] * block[i * width + k]
         for k in range(batch.size):
             if has(touched, k):
-                batch.sums[k] += squared_norm(block + offset[k], front.own)
+                batch.sums[k] += squares[place[k]]
         return 0
 
     cdef void _take_remainders(
-        self, Batch* batch, Py_ssize_t child, double* block, const Py_ssize_t* offset
+        self,
+        Batch* batch,
+        Py_ssize_t child,
+        double* block,
+        Py_ssize_t width,
+        const uint8_t* place,
     ) noexcept nogil:
         cdef:
             Front* front = &self.fronts.nodes[child]
             Touched* touched = &batch.touched[child - batch.first_node]
-            const double* remainder = touched.block + front.own
-            double* column
-            Py_ssize_t k, i
+            Py_ssize_t k, i, count = 0
+            uint8_t places[BATCH]
+            const double* source
+            double* target
         for k in range(batch.size):
-            if has(touched, k):
-                column = block + offset[k]
-                for i in range(front.outer):
-                    column[front.in_parent[i]] += remainder[i]
-                remainder += front.rows
+            places[count] = place[k]
+            count += has(touched, k)
+        for i in range(front.outer):
+            source = touched.block + (front.own + i) * count
+            target = block + front.in_parent[i] * width
+            if count == width:
+                for k in range(count):
+                    target[k] += source[k]
+            else:
+                for k in range(count):
+                    target[places[k]] += source[k]
         PyMem_RawFree(touched.block)
         touched.block = NULL
 
@@ -370,32 +387,17 @@ cdef class QuadraticForms(Descent):
     ) except -1 nogil:
         """Add w' Z22 w as w'(2 tril(Z22) - diag(Z22))w, which takes half the work."""
         cdef:
-            Py_ssize_t outer = self.fronts.nodes[home].outer, k, i
-            Py_ssize_t rows = self.fronts.nodes[home].rows
-            const double* remainders = block + self.fronts.nodes[home].own
+            Py_ssize_t outer = self.fronts.nodes[home].outer, width = batch.size, k, i
+            const double* w = block + self.fronts.nodes[home].own * width
             double* z = self.blocks[home]
-            double* product = allocate_doubles(outer * (batch.size + 1))
-            double* diagonal = product + outer * batch.size
-            const double* w
-            double total
+            double* product = allocate_doubles(outer * width)
+            double diagonal
+        memcpy(product, w, outer * width * sizeof(double))
+        trmm(c"R", c"N", width, outer, z, outer, product, width)
         for i in range(outer):
-            diagonal[i] = z[i * outer + i]
-        for k in range(batch.size):
-            memcpy(product + k * outer, remainders + k * rows, outer * sizeof(double))
-        trmm(c"L", c"N", outer, batch.size, z, outer, product, outer)
-        for k in range(batch.size):
-            w, total = remainders + k * rows, 0.0
-            for i in range(outer):
-                total += w[i] * (2 * product[k * outer + i] - diagonal[i] * w[i])
-            batch.sums[k] += total
+            diagonal = z[i * outer + i]
+            for k in range(width):
+                batch.sums[k] += w[k] * (2 * product[i * width + k] - diagonal * w[k])
+            w += width
         PyMem_RawFree(product)
         return 0
-
-
-cdef inline double squared_norm(const double* x, Py_ssize_t size) noexcept nogil:
-    cdef:
-        Py_ssize_t i
-        double total = 0.0
-    for i in range(size):
-        total += x[i] * x[i]
-    return total
