@@ -3,7 +3,7 @@
 from cskern.models._compact import CompactModel
 from cskern.models._parameter import Parameter, Shape
 from cskern.models._validity import Validity, at_least
-from cskern.radial import _kernel as kernels
+from cskern.radial import _families as kernels
 from cskern.radial._kernel import Kernel
 
 

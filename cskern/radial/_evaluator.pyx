@@ -23,6 +23,8 @@ cdef extern from "_loops.h" nogil:
     ctypedef struct Units:
         double support, support_error, scale, shift, nugget
 
+    double within_table(double depth)
+    double panel_value(const Shape*, double depth, double* sign)
     int widest_level()
     void evaluate_at_level(
         int level, const Shape*, const Units*, const double*, double*, Py_ssize_t
@@ -135,3 +137,16 @@ cdef class TableEvaluator(_Shaped):
         self.shape.signs = &self.signs[0]
         self.shape.at_zero = at_zero
         self.shape.ceiling = ceiling
+
+    def panels_at(self, const double[::1] depths):
+        """Return the panels' polynomials, and their signs, at depths ``-log(r)``."""
+        out = np.empty((2, depths.shape[0]))
+        cdef:
+            double[:, ::1] view = out
+            Py_ssize_t i
+        with nogil:
+            for i in range(depths.shape[0]):
+                view[0, i] = panel_value(
+                    &self.shape, within_table(depths[i]), &view[1, i]
+                )
+        return out

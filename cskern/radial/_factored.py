@@ -7,19 +7,19 @@ from fractions import Fraction
 from itertools import accumulate, pairwise
 
 import numpy as np
-from scipy.special import logsumexp
 
 from cskern._types import FloatArray
 from cskern.radial._evaluator import Evaluator, PolynomialEvaluator
 from cskern.radial._integers import expand, wendland_factor
-from cskern.radial._table import build_table, log_gap
+from cskern.radial._function import Function
+from cskern.radial._logs import Logs, log_gap
 
 # Repeated multiplication loses a rounding error for each power; a table does not.
 _LARGEST_POWER = 400
 
 
 @dataclass(frozen=True)
-class Factored:
+class Factored(Function):
     """``(1 - r)**exponent * p(r) / r**pole``, with p's lowest power first."""
 
     exponent: Fraction
@@ -40,19 +40,15 @@ class Factored:
             terms, exponent = list(accumulate(terms[:-1])), exponent + 1
         return cls(Fraction(exponent), tuple(terms), pole)
 
-    def scaled(self, scale: Fraction | int) -> "Factored":
-        return Factored(self.exponent, tuple(scale * c for c in self.factor), self.pole)
+    def times(self, scale: Fraction | float, power: int = 0) -> "Factored":
+        terms = [Fraction(0)] * max(power, 0) + [Fraction(scale) * c for c in self.factor]
+        return Factored.of(self.exponent, terms, self.pole + max(-power, 0))
 
     def normalised(self) -> "Factored":
-        """Return the multiple that is 1 at r = 0."""
-        return self.scaled(1 / self.factor[0])
+        return self.times(1 / self.factor[0])
 
-    def over_radius(self) -> "Factored":
-        return Factored.of(self.exponent, self.factor, self.pole + 1)
-
-    def euler(self, constant: Fraction | int = 0) -> "Factored":
-        """Return ``r f' + constant * f``."""
-        shift = constant - self.pole
+    def euler(self, constant: Fraction | float = 0) -> "Factored":
+        shift = Fraction(constant) - self.pole
         padded = (Fraction(0), *self.factor, Fraction(0))
         terms = [
             (i + shift) * here - (self.exponent + i - 1 + shift) * below
@@ -61,33 +57,36 @@ class Factored:
         return Factored.of(self.exponent - 1, terms, self.pole)
 
     def derivative(self) -> "Factored":
-        return self.euler().over_radius()
+        return self.euler().times(1, -1)
 
     def montee(self) -> "Factored":
-        """Return the integral of t f(t) from r to 1; f must have no pole."""
         terms = [Fraction(0)]
         for i, below in reversed(list(enumerate((Fraction(0), *self.factor)))):
             terms.append((below + (i + 1) * terms[-1]) / (self.exponent + 1 + i))
         return Factored.of(self.exponent + 1, reversed(terms))
 
-    def _signed_log(self, depth: FloatArray) -> tuple[FloatArray, FloatArray]:
-        powers = [i for i, c in enumerate(self.factor) if c]
+    @property
+    def edge(self) -> float:
+        return float(self.exponent)
+
+    def origin(self) -> tuple[float, float]:
+        power = next((i for i, term in enumerate(self.factor) if term), 0)
+        return power - self.pole, float(self.factor[power])
+
+    def logs(self, depth: FloatArray) -> Logs:
+        powers = np.array([i for i, term in enumerate(self.factor) if term])
         terms = [self.factor[i] for i in powers]
-        logs = np.array([_log_size(term) for term in terms])
-        logs = logs - np.outer(depth, np.array(powers) - self.pole)
-        signs = [1.0 if term > 0 else -1.0 for term in terms]
-        log, sign = logsumexp(logs, axis=1, b=signs, return_sign=True)
-        return log + float(self.exponent) * log_gap(depth), sign
+        sizes = [_log_size(term) for term in terms] - np.outer(depth, powers - self.pole)
+        signs = np.array([1.0 if term > 0 else -1.0 for term in terms])
+        return Logs(sizes, signs, sizes).summed().times(self.edge * log_gap(depth))
 
     def compiled(self, ceiling: float = math.inf) -> Evaluator:
-        """Return the polynomial evaluator where it applies, and else a table."""
         if not any(self.factor):
             return PolynomialEvaluator([0.0], 0)
         if self.exponent.denominator == 1 and 0 <= self.exponent <= _LARGEST_POWER:
             factor = [float(term) for term in self.factor]
             return PolynomialEvaluator(factor, int(self.exponent), self.pole, ceiling)
-        at_zero = float(self.factor[0]) * (math.inf if self.pole else 1.0)
-        return build_table(self._signed_log, at_zero, ceiling)
+        return super().compiled(ceiling)
 
 
 def _log_size(number: Fraction) -> float:
@@ -116,5 +115,5 @@ def wu(k: int, l: int) -> Factored:
             factor[l - j + i] += beta * term
     function = Factored.of(2 * l + 1, factor)
     for _ in range(k):
-        function = function.derivative().over_radius()
+        function = function.derivative().times(1, -1)
     return function.normalised()

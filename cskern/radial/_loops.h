@@ -108,36 +108,39 @@ LOOP void polynomial_values(const Shape *shape, const double *x, const double *g
         for (int i = 0; i < count; i++) value[i] *= power[i];
 }
 
+/* Brings every depth into the table, NaN included. */
+LOOP double within_table(double depth) {
+    const double least = ldexp(1, FIRST_OCTAVE);
+    depth = depth > least ? depth : least;
+    return depth < 1000 ? depth : 1000;
+}
+
+/* The polynomial of the panel that holds a depth -log(x), and that panel's sign. */
+LOOP double panel_value(const Shape *shape, double depth, double *sign) {
+    uint64_t bits = bits_of(depth), place = bits << 12;
+    int32_t panel = (int32_t)(bits >> 52) - (1023 + FIRST_OCTAVE);
+    for (; shape->children[panel]; place <<= 1)
+        panel = shape->children[panel] + (int32_t)(place >> 63);
+    const double *c = shape->coefficients + (size_t)panel * TERMS;
+    double t = from_bits(bits_of(2.0) | place >> 12) - 3;
+    double t2 = t * t, t4 = t2 * t2, sum[4];
+    for (int k = 0; k < 4; k++) sum[k] = c[TERMS - 4 + k];
+    for (int j = TERMS - 8; j >= 0; j -= 4)
+        for (int k = 0; k < 4; k++) sum[k] = sum[k] * t4 + c[j + k];
+    *sign = shape->signs[panel];
+    return sum[0] + t * (sum[1] + t * sum[2] + t2 * sum[3]);
+}
+
 LOOP void table_values(const Shape *shape, const double *x, const double *gap,
                        double *value, int count) {
     double depth[BLOCK], sign[BLOCK];
-    const double least = ldexp(1, FIRST_OCTAVE);
     const double at_zero = shape->at_zero;
-    for (int i = 0; i < count; i++) {
-        /* These comparisons also bring NaN and the radius 0 into the table. */
-        double d = minus_log(x[i], gap[i]);
-        d = d > least ? d : least;
-        depth[i] = d < 1000 ? d : 1000;
-    }
-    for (int i = 0; i < count; i++) {
-        uint64_t bits = bits_of(depth[i]), place = bits << 12;
-        int32_t panel = (int32_t)(bits >> 52) - (1023 + FIRST_OCTAVE);
-        for (; shape->children[panel]; place <<= 1)
-            panel = shape->children[panel] + (int32_t)(place >> 63);
-        double t = from_bits(bits_of(2.0) | place >> 12) - 3;
-        const double *c = shape->coefficients + (size_t)panel * TERMS;
-        double t2 = t * t, t4 = t2 * t2, sum[4];
-        for (int k = 0; k < 4; k++) sum[k] = c[TERMS - 4 + k];
-        for (int j = TERMS - 8; j >= 0; j -= 4)
-            for (int k = 0; k < 4; k++) sum[k] = sum[k] * t4 + c[j + k];
-        value[i] = sum[0] + t * (sum[1] + t * sum[2] + t2 * sum[3]);
-        sign[i] = shape->signs[panel];
-    }
+    for (int i = 0; i < count; i++) depth[i] = within_table(minus_log(x[i], gap[i]));
+    for (int i = 0; i < count; i++) value[i] = panel_value(shape, depth[i], sign + i);
     for (int i = 0; i < count; i++) {
         double signed_power = sign[i] * exponential(value[i]);
         double v = sign[i] == 0 ? value[i] : signed_power;
-        v = x[i] == 0 ? at_zero : v;
-        value[i] = x[i] != x[i] ? x[i] : v;
+        value[i] = x[i] == 0 ? at_zero : v;
     }
 }
 

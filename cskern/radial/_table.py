@@ -8,20 +8,17 @@ and is halved until its Chebyshev series has converged.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from cskern._types import BoolArray, FloatArray
 from cskern.radial._evaluator import PANEL_OCTAVES, PANEL_TERMS, TableEvaluator
+from cskern.radial._logs import Logs
+from cskern.radial._quadrature import chebyshev_nodes, chebyshev_series
 
-# Gives log|f| and the sign of f at an array of depths.
-SignedLog = Callable[[FloatArray], tuple[FloatArray, FloatArray | float]]
-
-_ANGLES = np.pi * (np.arange(PANEL_TERMS) + 0.5) / PANEL_TERMS
-_NODES = np.cos(_ANGLES)
-_TO_SERIES = np.cos(np.outer(_ANGLES, np.arange(PANEL_TERMS))) * (2 / PANEL_TERMS)
-_TO_SERIES[:, 0] /= 2
+_NODES = chebyshev_nodes(PANEL_TERMS)
 _TO_POWERS = np.array(
     [
         np.pad(chebyshev.cheb2poly([0] * degree + [1]), (0, PANEL_TERMS - 1 - degree))
@@ -29,9 +26,10 @@ _TO_POWERS = np.array(
     ]
 )
 
-_UNDERFLOW, _OVERFLOW = -746.0, 710.0
-# The depth of the smallest positive float.
-_DEEPEST = 745.0
+SHALLOWEST = 2.0 ** PANEL_OCTAVES[0]
+# Logarithms of the smallest and of about the largest float.
+_UNDERFLOW, _OVERFLOW = -745.0, 690.0
+_NEGLIGIBLE = 1e-305
 _MOST_HALVINGS = 44
 _MOST_PANELS = 4096
 
@@ -40,84 +38,110 @@ class TableError(ArithmeticError):
     """The function is too rough or too noisy for a table."""
 
 
-def signed_log(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return log|values| and their signs."""
-    with np.errstate(divide="ignore"):
-        return np.log(np.abs(values)), np.sign(values)
-
-
-def log_gap(depth: FloatArray) -> FloatArray:
-    """Return log(1 - r) at r = exp(-depth), to full relative accuracy."""
-    far = np.log1p(-np.exp(-np.maximum(depth, 0.5)))
-    return np.where(depth > 0.5, far, np.log(-np.expm1(-depth)))
-
-
 def _series(values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the Chebyshev series of each row, and the size of its last terms."""
-    centre = values[:, PANEL_TERMS // 2]
-    series = (values - centre[:, None]) @ _TO_SERIES
-    series[:, 0] += centre
+    series = chebyshev_series(values)
     return series, np.abs(series[:, -2:]).max(axis=1)
 
 
 def _fit_panels(
-    logs: FloatArray, signs: FloatArray, tolerance: float, floor: float
+    sample: Logs, tolerance: float
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Return each panel's series, its sign (0 if not logarithmic), and if it fits."""
+    logs, signs, scales = sample
     if np.isnan(logs).any():
         raise TableError("The function is NaN inside its support.")
-    largest = logs.max(axis=1)
+    least, largest = logs.min(axis=1), logs.max(axis=1)
     finite_logs = np.clip(logs, -1e100, 1e100)
-    log_series, log_error = _series(finite_logs)
-    one_signed = np.abs(signs.sum(axis=1)) == PANEL_TERMS
+    one_signed = (np.abs(signs.sum(axis=1)) == PANEL_TERMS) & np.isfinite(least)
     # Logarithms far from 0 carry a rounding error of their own size.
     allowed = tolerance + 4e-16 * np.abs(finite_logs).max(axis=1)
-    log_fits = one_signed & (log_error <= allowed) & np.isfinite(logs).all(axis=1)
-    log_fits |= one_signed & (logs.min(axis=1) > _OVERFLOW)
+    cancelled = np.exp(np.clip(scales - finite_logs, 0, 50).min(axis=1))
+    log_series, log_error = _series(finite_logs)
+    log_fits = (log_error <= np.minimum(allowed * cancelled, 1e-3)) | (least > _OVERFLOW)
+    log_fits &= one_signed
 
-    values = signs * np.exp(np.minimum(logs, 690.0))
-    series, error = _series(values)
-    size = np.abs(values).max(axis=1)
+    series, error = _series(signs * np.exp(np.minimum(logs, _OVERFLOW)))
+    scale = np.exp(np.minimum(scales.max(axis=1), _OVERFLOW))
     # A series of values is accurate only relative to the largest of them.
-    level = ~one_signed | (largest < logs.min(axis=1) + 3)
-    fits = (error <= floor) | (level & (error <= allowed.clip(max=1e-12) * size))
-    fits = (fits & (largest < 690)) | (largest < _UNDERFLOW)
+    level = ~one_signed | (scales.max(axis=1) < scales.min(axis=1) + 3)
+    fits = level & (error <= np.minimum(allowed, tolerance + 3e-13) * scale)
+    fits |= (error <= _NEGLIGIBLE) | (largest < _UNDERFLOW)
+    fits &= (largest < _OVERFLOW) | (least > _OVERFLOW) | (cancelled > 1e12)
     series[log_fits] = log_series[log_fits]
     return series, np.where(log_fits, signs[:, 0], 0.0), fits | log_fits
 
 
+class Table:
+    """A function of the depth, to a relative ``tolerance`` where nothing cancels."""
+
+    def __init__(
+        self, function: Callable[[FloatArray], Logs], tolerance: float = 1e-14
+    ) -> None:
+        starts = 2.0 ** np.array(PANEL_OCTAVES)
+        widths = starts.copy()
+        levels = []
+        count = 0
+        for halvings in range(_MOST_HALVINGS + 1):
+            depths = starts[:, None] + widths[:, None] * (0.5 + 0.5 * _NODES)
+            sample = np.broadcast_arrays(*function(depths.ravel()))
+            series, signs, fits = _fit_panels(
+                Logs(*(part.reshape(depths.shape) for part in sample)),
+                # Rounding noise does not shrink with a panel: ask less of small ones.
+                tolerance * min(1.5**halvings, 25),
+            )
+            fits |= (starts > -_UNDERFLOW) | (halvings == _MOST_HALVINGS)
+            count += len(starts)
+            children = np.where(fits, 0, count + 2 * (np.cumsum(~fits) - 1))
+            levels.append((series @ _TO_POWERS, children, signs, starts, widths))
+            if fits.all():
+                break
+            if count > _MOST_PANELS:
+                raise TableError("The function is too rough to be tabulated.")
+            widths = np.repeat(widths[~fits] / 2, 2)
+            starts = np.repeat(starts[~fits], 2)
+            starts[1::2] += widths[1::2]
+        *self._panels, starts, self._widths = map(
+            np.concatenate, zip(*levels, strict=True)
+        )
+        # The depths at which the panels start, in order.
+        self.edges: FloatArray = np.unique(starts)
+        self._lookup = self.evaluator(math.nan)
+
+    def evaluator(self, at_zero: float, ceiling: float = math.inf) -> TableEvaluator:
+        coefficients, children, signs = self._panels
+        return TableEvaluator(coefficients, children, signs, at_zero, ceiling)
+
+    def logs(self, depth: FloatArray) -> Logs:
+        """Return the function at depths of any shape, from ``SHALLOWEST`` on."""
+        values, signs = self._lookup.panels_at(depth.ravel()).reshape(2, *depth.shape)
+        plain = signs == 0
+        values[plain], signs[plain], _ = Logs.of(values[plain])
+        return Logs(values, signs, values)
+
+    def slopes(self, depth: FloatArray) -> Logs:
+        """Return the derivative by the depth, of a lesser accuracy than the table."""
+        coefficients, children, signs = self._panels
+        slopes = np.roll(coefficients * np.arange(PANEL_TERMS), -1, axis=1)
+        slopes *= 2 / self._widths[:, None]
+        slope, sign = TableEvaluator(slopes, children, signs, 0.0).panels_at(depth)
+        value = self.logs(depth)
+        size, slope_sign, _ = Logs.of(slope)
+        size += np.where(sign == 0, 0.0, value.size)
+        scale = np.maximum(size, value.size + np.log(PANEL_TERMS**2 / depth))
+        return Logs(size, slope_sign * np.where(sign == 0, 1.0, sign), scale)
+
+
 def build_table(
-    function: SignedLog,
+    function: Callable[[FloatArray], Any],
     at_zero: float = 1.0,
     ceiling: float = math.inf,
-    tolerance: float = 2e-14,
-    floor: float = 1e-305,
+    tolerance: float = 1e-14,
 ) -> TableEvaluator:
-    """Tabulate a function to a relative ``tolerance``, or the absolute ``floor``."""
-    starts = 2.0 ** np.array(PANEL_OCTAVES)
-    widths = starts.copy()
-    levels = []
-    count = 0
-    for halvings in range(_MOST_HALVINGS + 1):
-        depths = starts[:, None] + widths[:, None] * (0.5 + 0.5 * _NODES)
-        logs, signs = function(depths.ravel())
-        series, panel_signs, fits = _fit_panels(
-            logs.reshape(depths.shape),
-            np.broadcast_to(signs, logs.shape).reshape(depths.shape),
-            # Rounding noise does not shrink with the panel, so ask less of small ones.
-            tolerance * min(1.5**halvings, 25),
-            floor,
-        )
-        fits |= (starts > _DEEPEST) | (halvings == _MOST_HALVINGS)
-        count += len(starts)
-        children = np.where(fits, 0, count + 2 * (np.cumsum(~fits) - 1))
-        levels.append((series @ _TO_POWERS, children, panel_signs))
-        if fits.all():
-            break
-        if count > _MOST_PANELS:
-            raise TableError("The function is too rough to be tabulated.")
-        widths = np.repeat(widths[~fits] / 2, 2)
-        starts = np.repeat(starts[~fits], 2)
-        starts[1::2] += widths[1::2]
-    coefficients, children, panel_signs = map(np.concatenate, zip(*levels, strict=True))
-    return TableEvaluator(coefficients, children, panel_signs, at_zero, ceiling)
+    """Tabulate a function that gives log|f| and the sign of f at depths -log(r)."""
+
+    def logs(depth: FloatArray) -> Logs:
+        size, sign = function(depth)
+        return Logs(size, sign, size)
+
+    return Table(logs, tolerance).evaluator(at_zero, ceiling)

@@ -109,7 +109,7 @@ class WendlandPolynomial:
         if order not in self._evaluators:
             function = Factored.of(self.exponent, self._factor)
             for _ in range(order):
-                function = function.derivative().over_radius().scaled(self._c**2)
+                function = function.derivative().times(self._c**2, -1)
             if sum(map(abs, function.factor)) > 1e308:
                 raise OverflowError(
                     f"The coefficients of {self!r} are beyond the range of floats. "

@@ -1,0 +1,156 @@
+"""The integral behind Buhmann's class and the generalized Askey functions."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebval
+from scipy import special
+
+from cskern._types import FloatArray
+from cskern.radial._function import Combination, Function
+from cskern.radial._logs import Logs, log_gap
+from cskern.radial._quadrature import chebyshev_nodes, chebyshev_series, tanh_sinh
+from cskern.radial._special import log_beta
+
+_CIRCLE = np.exp(2j * np.pi * np.arange(64) / 64)
+
+
+@dataclass(frozen=True)
+class BuhmannIntegral(Function):
+    """The integral of (1 - (r/s)^q)^(nu-1) (1 - s^delta)^(mu-1) s^(alpha-1) from r to 1.
+
+    Differentiation lowers nu. For nu < 0 the integral is Hadamard's finite part, and
+    nu = 0 stands for (1 - r^delta)^(mu-1) r^alpha. All is times exp(log_factor).
+    """
+
+    q: int
+    delta: float
+    mu: float
+    nu: float
+    alpha: float
+    log_factor: float = 0.0
+
+    def normalised(self) -> "BuhmannIntegral":
+        return replace(self, log_factor=-self._log_mass(self.alpha))
+
+    def _log_mass(self, alpha: Any) -> Any:
+        return log_beta(alpha / self.delta, self.mu).real - math.log(self.delta)
+
+    def log_mellin(self, p: Any) -> Any:
+        """Return the log of the integral of r^(p-1) f(r), continued to complex p."""
+        outer = log_beta((self.alpha + p) / self.delta, self.mu)
+        constant = self.log_factor - math.log(self.q * self.delta)
+        return log_beta(p / self.q, self.nu) + outer + constant
+
+    @property
+    def edge(self) -> float:
+        return self.mu + self.nu - 1
+
+    def origin(self) -> tuple[float, float]:
+        if self.nu == 0:
+            return self.alpha, math.exp(self.log_factor)
+        if self.alpha > 0:
+            return 0.0, math.exp(self.log_factor + self._log_mass(self.alpha))
+        mass = special.beta(-self.alpha / self.q, self.nu) if self.alpha else math.inf
+        return self.alpha, float(mass) / self.q * math.exp(min(self.log_factor, 700))
+
+    def derivative(self) -> Function:
+        if self.nu == 0:
+            return self.derivative_times(0)
+        if self.nu == 1:
+            return replace(self, nu=0.0).times(-1.0, -1)
+        lowered = replace(self, nu=self.nu - 1, alpha=self.alpha - self.q)
+        return lowered.times(-self.q * (self.nu - 1), self.q - 1)
+
+    def derivative_times(self, power: int) -> Function:
+        # Where r^power f starts with a constant, the product rule would cancel it.
+        if self.nu != 0 and (power + self.alpha != 0 or self.mu <= 1):
+            return super().derivative_times(power)
+        lowered = replace(self, mu=self.mu - 1, alpha=self.alpha + self.delta)
+        return Combination(
+            [
+                (power + self.alpha, power - 1, self),
+                (-self.delta * (self.mu - 1), power - 1, lowered),
+            ]
+        )
+
+    def logs(self, depth: FloatArray) -> Logs:
+        if self.nu == 0:
+            size = (self.mu - 1) * log_gap(self.delta * depth) - self.alpha * depth
+        elif self.nu < 0:
+            return self._finite_part(depth).times(self.log_factor)
+        else:
+            size = np.empty_like(depth)
+            shallow, deep = depth < self._shallow, depth > self._deep
+            between = ~(shallow | deep)
+            size[between] = self._integral(depth[between], 0 * depth[between]).size
+            if deep.any():
+                size[deep] = self._log_mass(self.alpha)
+            if shallow.any():
+                smooth = chebval(2 * depth[shallow] / self._shallow - 1, self._edge_series)
+                size[shallow] = smooth + self.edge * np.log(depth[shallow] / self._shallow)
+        size += self.log_factor
+        return Logs(size, 1.0, size)
+
+    @property
+    def _shallow(self) -> float:
+        """The depth up to which eight terms give f / depth^edge."""
+        return 2.0**-6 / max(2.0, self.delta, abs(self.alpha) / (self.mu + self.nu))
+
+    @cached_property
+    def _edge_series(self) -> FloatArray:
+        fraction = (1 + chebyshev_nodes(8)) / 2
+        size = self._integral(self._shallow * fraction, 0 * fraction).size
+        return chebyshev_series(size - self.edge * np.log(fraction))
+
+    @cached_property
+    def _deep(self) -> float:
+        """The depth from which f equals f(0), by Markov's inequality."""
+        if self.alpha <= 0:
+            return math.inf
+        power = min(self.q, 0.9 * self.alpha)
+        moment = self._log_mass(self.alpha - power) - self._log_mass(self.alpha)
+        return (40 + abs(math.log(self.nu)) + moment) / power
+
+    def _integral(self, depth: FloatArray, skipped: FloatArray) -> Logs:
+        """Integrate over x = -log(s) from 0 to ``depth - skipped``."""
+        length = depth - skipped
+
+        def power_of_gap(power: float, x: FloatArray, log_share: FloatArray) -> Any:
+            logs = log_gap(x) if power > 16 else np.log(-np.expm1(-x))
+            return power * (logs + np.minimum(log_share + 300, 0))
+
+        def integrand(rows: Any, log_u: FloatArray, log_v: FloatArray) -> Logs:
+            # Shares below exp(-300) are held there, and made up for in the logs.
+            x = length[rows, None] * np.exp(np.maximum(log_u, -300))
+            y = length[rows, None] * np.exp(np.maximum(log_v, -300))
+            y += skipped[rows, None]
+            size = power_of_gap(self.mu - 1, self.delta * x, log_u) - self.alpha * x
+            size += power_of_gap(self.nu - 1, self.q * y, log_v)
+            return Logs(size, 1.0, size)
+
+        ends = self.mu, self.nu if self.nu > 0 else 1.0
+        return tanh_sinh(integrand, len(depth), ends).times(np.log(length))
+
+    def _finite_part(self, depth: FloatArray) -> Logs:
+        """Integrate Taylor's series next to s = r, and the rest as usual."""
+        nu, delta, q = self.nu, self.delta, self.q
+        rate = 1 / depth + abs(self.alpha) + (q * (1 - nu) + delta) / 4
+        rate += (self.mu + 1) / (depth * special.exprel(np.minimum(delta * depth, 700)))
+        reach = 0.25 / rate
+        y = 2 * reach[:, None] * _CIRCLE
+        rest = np.exp(-delta * depth) / -np.expm1(-delta * depth)
+        varying = np.exp(
+            (nu - 1) * np.log(-special.expm1(-q * y) / (q * y))
+            + (self.mu - 1) * special.log1p(-rest[:, None] * special.expm1(delta * y))
+            + self.alpha * y
+        )
+        degrees = np.arange(len(_CIRCLE))
+        taylor = np.fft.fft(varying).real / len(_CIRCLE)
+        near = Logs.of(taylor * 0.5**degrees / (nu + degrees)).summed()
+        constant = (self.mu - 1) * log_gap(delta * depth) - self.alpha * depth
+        near = near.times(constant + nu * np.log(q * reach) - math.log(q))
+        return Logs.stack([near, self._integral(depth, reach)]).summed()

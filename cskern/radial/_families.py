@@ -1,0 +1,116 @@
+"""The kernel of each family. Recent ones are kept, with the tables they have built."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from cskern._types import FloatArray
+from cskern.radial import _factored
+from cskern.radial._barnes import BarnesSource
+from cskern.radial._buhmann import BuhmannIntegral
+from cskern.radial._function import Function
+from cskern.radial._hankel import HankelSource
+from cskern.radial._kernel import Kernel
+from cskern.radial._minimum_variance import (
+    MinimumVarianceSource,
+    minimum_variance_function,
+)
+from cskern.radial._mixture import MixtureKernel
+from cskern.radial._special import log_omega
+from cskern.radial._spectrum import Term
+from cskern.radial._waves import WaveTable
+
+_kept = lru_cache(32)
+
+
+def _from_integral(integral: BuhmannIntegral, function: Function | None = None) -> Kernel:
+    """Return the kernel of an integral, whose values a simpler function may give."""
+    integral = integral.normalised()
+    power = integral.alpha if integral.q == 2 else min(integral.alpha, 1.0)
+
+    def terms(dim: int) -> list[Term]:
+        source = BarnesSource(integral.log_mellin, power, dim)
+        return [Term(1.0, 0, WaveTable(source, _as_square(integral, source, dim)))]
+
+    def moment(p: float) -> float:
+        return math.exp(integral.log_mellin(p).real)
+
+    return Kernel(function or integral, power, terms, moment)
+
+
+def _as_square(
+    integral: BuhmannIntegral, source: BarnesSource, dim: int
+) -> Callable[[FloatArray], Any] | None:
+    """Return log S of a kernel that is the self-convolution of a power of 1 - x^2."""
+    order = integral.alpha + dim
+    shape = integral.q, integral.delta, 2 * integral.mu, 2 * integral.nu - 1
+    if shape != (2, 2, order, integral.alpha):
+        return None
+    at_zero = source.direct(np.array([1e-100]))
+    return lambda w: at_zero + 2 * log_omega(order + 1, w / 2).real
+
+
+@_kept
+def buhmann(delta: float, mu: float, nu: float, alpha: float) -> Kernel:
+    return _from_integral(BuhmannIntegral(2, delta, mu, nu, alpha))
+
+
+@_kept
+def generalized_wendland(mu: float, kappa: float) -> Kernel:
+    if (mu, kappa) == (1, 0):
+        return wu(0, 0)
+    exact = _factored.wendland(mu, int(kappa)) if kappa == int(kappa) else None
+    return _from_integral(BuhmannIntegral(2, 1.0, mu, kappa + 1, 2 * kappa + 1), exact)
+
+
+@_kept
+def generalized_askey(n: float, k: float, m: float) -> Kernel:
+    if k == n:
+        return generalized_wendland(n + m + 1, 0.0)
+    return _from_integral(BuhmannIntegral(1, 1.0, m + 1, n + 1, k + 1))
+
+
+@_kept
+def wu(k: int, l: int) -> Kernel:
+    integral = BuhmannIntegral(2, 2.0, l + 1, l - k + 1, 2 * (l - k) + 1)
+    return _from_integral(integral, _factored.wu(k, l))
+
+
+def euclid_hat(n: int) -> Kernel:
+    return wu(n // 2, n // 2) if n % 2 else buhmann(2.0, (n + 1) / 2, 1.0, 1.0)
+
+
+@_kept
+def truncated_power(lam: float, kappa: float) -> Kernel:
+    if lam == 1:
+        return generalized_wendland(kappa, 0.0)
+    power = BuhmannIntegral(2, lam, kappa + 1, 0.0, 0.0)
+    return _from_integral(BuhmannIntegral(2, lam, kappa, 1.0, lam), power)
+
+
+@_kept
+def wendland_difference(mu: float, kappa: float, eps: float, ratio: float) -> Kernel:
+    """Return the difference as a mixture of G - r G' / eps, with G the Wendland part."""
+    part, share = generalized_wendland(mu, kappa), (2 * kappa + 1) / eps
+    if mu < 2.05:
+        return MixtureKernel(part.with_slope(-eps), eps, ratio)
+    smoother = generalized_wendland(mu - 2, kappa + 1)
+    # On the boundary the roughest term vanishes, even if eps was rounded.
+    inner = smoother if abs(share - 1) < 1e-15 else part.blended(smoother, share)
+    return MixtureKernel(inner, eps, ratio)
+
+
+@_kept
+def minimum_variance(n: int) -> Kernel:
+    function = minimum_variance_function(n)
+    return Kernel(function, 3.0, partial(_minimum_variance_terms, function, n))
+
+
+def _minimum_variance_terms(function: Function, n: int, dim: int) -> list[Term]:
+    if dim > n:
+        return [Term(1.0, 0, WaveTable(HankelSource(function, dim)))]
+    source = MinimumVarianceSource(n, dim)
+    return [Term(1.0, 0, WaveTable(source, source.closed_form if dim == n else None))]

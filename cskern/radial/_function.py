@@ -1,0 +1,191 @@
+"""Functions on [0, 1] that know their derivatives, and their linear combinations.
+
+Derivatives are taken on the formula and only then tabulated, so they keep the
+relative accuracy of the function itself.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from cskern._types import FloatArray
+from cskern.radial._evaluator import Evaluator
+from cskern.radial._logs import Logs
+from cskern.radial._quadrature import tanh_sinh
+from cskern.radial._table import SHALLOWEST, Table
+
+
+class Function:
+    """A function of r in [0, 1] that is 0 beyond. It never changes."""
+
+    @property
+    def edge(self) -> float:
+        """The power of 1 - r with which it ends."""
+        raise NotImplementedError
+
+    def origin(self) -> tuple[float, float]:
+        """Return the power of r with which it starts, and its coefficient."""
+        raise NotImplementedError
+
+    def logs(self, depth: FloatArray) -> Logs:
+        """Evaluate the formula at r = exp(-depth), for a vector of depths."""
+        raise NotImplementedError
+
+    def derivative(self) -> "Function":
+        raise NotImplementedError
+
+    def derivative_times(self, power: int) -> "Function":
+        """Return the derivative of ``r**power * f``."""
+        return Combination([(power, power - 1, self), (1.0, power, self.derivative())])
+
+    def times(self, scale: float, power: int = 0) -> "Function":
+        """Return ``scale * r**power * f``."""
+        return Combination([(scale, power, self)])
+
+    def euler(self, constant: float = 0) -> "Function":
+        """Return ``r f' + constant * f``."""
+        return Combination([(1.0, 1, self.derivative()), (constant, 0, self)])
+
+    def montee(self) -> "Function":
+        """Return the integral of t f(t) from r to 1."""
+        return TailIntegral(self, 2)
+
+    def normalised(self) -> "Function":
+        """Return the multiple that is 1 at r = 0."""
+        return self.times(1 / self.at_zero())
+
+    def at_zero(self) -> float:
+        power, coefficient = self.origin()
+        if power == 0:
+            return coefficient
+        return 0.0 if power > 0 else coefficient * math.inf
+
+    @cached_property
+    def table(self) -> Table:
+        return Table(self.logs)
+
+    def tabulated(self, depth: FloatArray) -> Logs:
+        """Evaluate through the table, at depths of any shape and however small."""
+        logs = self.table.logs(depth)
+        if depth.min() >= SHALLOWEST:
+            return logs
+        return logs.times(self.edge * np.log(np.clip(depth / SHALLOWEST, 1e-300, 1)))
+
+    def compiled(self, ceiling: float = math.inf) -> Evaluator:
+        return self.table.evaluator(self.at_zero(), ceiling)
+
+
+class Combination(Function):
+    """The sum of ``scale * r**power * function`` over some terms."""
+
+    def __init__(self, terms: Iterable[tuple[float, int, Function]]) -> None:
+        merged: dict[tuple[int, Function], float] = defaultdict(float)
+        for scale, power, function in terms:
+            inner = function.terms if isinstance(function, Combination) else None
+            for factor, shift, atom in [(1.0, 0, function)] if inner is None else inner:
+                merged[power + shift, atom] += scale * factor
+        self.terms: list[tuple[float, int, Function]] = [
+            (scale, power, atom) for (power, atom), scale in merged.items() if scale
+        ]
+
+    @property
+    def edge(self) -> float:
+        return min((atom.edge for _, _, atom in self.terms), default=0.0)
+
+    def origin(self) -> tuple[float, float]:
+        starts: dict[float, float] = defaultdict(float)
+        for scale, shift, atom in self.terms:
+            power, coefficient = atom.origin()
+            starts[power + shift] += scale * coefficient
+        return min(starts.items(), default=(0.0, 0.0))
+
+    def logs(self, depth: FloatArray) -> Logs:
+        terms = [
+            atom.logs(depth).times(math.log(abs(scale)) - power * depth, np.sign(scale))
+            for scale, power, atom in self.terms
+        ]
+        return Logs.stack(terms or [Logs.of(0 * depth)]).summed()
+
+    def derivative(self) -> Function:
+        return Combination(
+            (scale, 0, atom.derivative_times(power)) for scale, power, atom in self.terms
+        )
+
+
+class TailIntegral(Function):
+    """The integral of ``t**(power - 1) f(t)`` from r to 1."""
+
+    def __init__(self, function: Function, power: float) -> None:
+        self.function, self.power = function, power
+
+    @property
+    def edge(self) -> float:
+        return self.function.edge + 1
+
+    def origin(self) -> tuple[float, float]:
+        return 0.0, self.logs(np.array([1000.0])).values().item()
+
+    def derivative(self) -> Function:
+        return self.function.times(-1.0, int(self.power) - 1)
+
+    def _between(self, starts: FloatArray, stops: FloatArray) -> Logs:
+        widths = stops - starts
+
+        def integrand(rows: FloatArray, log_u: FloatArray, _: FloatArray) -> Logs:
+            depth = starts[rows, None] + widths[rows, None] * np.exp(log_u)
+            return self.function.tabulated(depth).times(-self.power * depth)
+
+        ends = self.function.edge + 1, 1.0
+        return tanh_sinh(integrand, len(starts), ends).times(Logs.of(widths).size)
+
+    @cached_property
+    def _up_to_panels(self) -> tuple[FloatArray, Logs]:
+        """The integral up to each of the table's panels, on which f is smooth."""
+        edges = np.append(0.0, self.function.table.edges)
+        pieces = self._between(edges[:-1], edges[1:])
+        before = np.where(np.tri(len(edges), len(edges) - 1, -1), 0.0, -np.inf)
+        return edges, pieces.times(before).summed()
+
+    def logs(self, depth: FloatArray) -> Logs:
+        edges, totals = self._up_to_panels
+        panel = np.searchsorted(edges, depth) - 1
+        whole = Logs(*(part[panel] for part in totals))
+        return Logs.stack([whole, self._between(edges[panel], depth)]).summed()
+
+
+class Sampled(Function):
+    """A function without a formula for its derivatives, which come from its table.
+
+    Their errors are about 1e-12 / r**order. ``start`` is the power and coefficient
+    of the first term after the value ``at_zero``.
+    """
+
+    def __init__(
+        self,
+        logs: Callable[[FloatArray], Logs],
+        edge: float,
+        start: tuple[float, float],
+        at_zero: float = 1.0,
+    ) -> None:
+        self._logs, self._edge, self._start, self._at_zero = logs, edge, start, at_zero
+
+    @property
+    def edge(self) -> float:
+        return self._edge
+
+    def origin(self) -> tuple[float, float]:
+        return (0.0, self._at_zero) if self._at_zero else self._start
+
+    def logs(self, depth: FloatArray) -> Logs:
+        return self._logs(depth)
+
+    @cached_property
+    def _slope(self) -> "Sampled":
+        power, coefficient = self._start
+        return Sampled(self.table.slopes, self.edge - 1, (power, -power * coefficient), 0)
+
+    def derivative(self) -> Function:
+        return self._slope.times(-1.0, -1)

@@ -1,0 +1,95 @@
+"""Rules for interpolation and integration, applied to many integrals at once."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from cskern._types import FloatArray
+from cskern.radial._logs import Logs
+
+_FIRST_STEP, _LAST_STEP = 2.0**-4, 2.0**-11
+
+
+def chebyshev_nodes(count: int) -> FloatArray:
+    """Return the zeros of the Chebyshev polynomial, from 1 down to -1."""
+    return np.sin(np.pi * np.arange(count - 1, -count, -2) / (2 * count))
+
+
+@cache
+def _to_series(count: int) -> FloatArray:
+    # Reducing the angles in integers keeps the high orders accurate.
+    angles = np.outer(2 * np.arange(count) + 1, np.arange(count)) % (4 * count)
+    matrix = special.cosdg(90 * angles / count) * (2 / count)
+    matrix[:, 0] /= 2
+    return matrix
+
+
+def chebyshev_series(values: Any) -> Any:
+    """Return the series through values at ``chebyshev_nodes``, along the last axis."""
+    centre = values[..., values.shape[-1] // 2]
+    series = (values - centre[..., None]) @ _to_series(values.shape[-1])
+    series[..., 0] += centre
+    return series
+
+
+@cache
+def gauss(count: int) -> tuple[FloatArray, FloatArray]:
+    """Return the nodes and weights of Gauss-Legendre on [0, 1]."""
+    nodes, weights = legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def gauss_on(starts: Any, stops: Any, count: int = 16) -> tuple[Any, Any]:
+    """Return Gauss-Legendre's nodes and weights on several segments, joined."""
+    nodes, weights = gauss(count)
+    widths = (stops - starts)[:, None]
+    return (starts[:, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+def filon_weights(frequency: FloatArray, count: int) -> Any:
+    """Return weights at ``gauss(count)`` for the integral of f(x) exp(i frequency x)."""
+    nodes, weights = gauss(count)
+    degrees = np.arange(count)
+    half = frequency[:, None] / 2
+    moments = special.spherical_jn(degrees, half) * (2 * degrees + 1) * 1j**degrees
+    basis = legendre.legvander(2 * nodes - 1, count - 1)
+    return np.exp(1j * half) * (moments @ basis.T) * weights
+
+
+def tanh_sinh(
+    integrand: Callable[[Any, FloatArray, FloatArray], Logs],
+    count: int,
+    powers: tuple[float, float] = (1.0, 1.0),
+) -> Logs:
+    """Return ``count`` integrals over u in [0, 1], each refined until it converges.
+
+    ``integrand(rows, log u, log v)``, with v = 1 - u, gives a row for each integral
+    that ``rows`` selects. It may be as singular as u and v to their ``powers`` - 1.
+    """
+    left, right = (math.asinh(60 / math.pi / min(power, 1.0)) for power in powers)
+
+    def rule(rows: Any, step: float, first: float) -> Logs:
+        places = np.arange(math.floor(-left / step), math.ceil(right / step))
+        t = (places + first) * step
+        logit = np.pi * np.sinh(t)
+        log_u, log_v = special.log_expit(logit), special.log_expit(-logit)
+        weights = log_u + log_v + np.log(step * np.pi * np.cosh(t))
+        return integrand(rows, log_u, log_v).times(weights).summed()
+
+    rows, step = np.arange(count), _FIRST_STEP
+    total = rule(rows, step, 0.0)
+    while rows.size and step > _LAST_STEP:
+        coarse, between = Logs(*(part[rows] for part in total)), rule(rows, step, 0.5)
+        fine = Logs.stack([coarse, between]).summed().times(-math.log(2))
+        for part, refined in zip(total, fine, strict=True):
+            part[rows] = refined
+        unit = -np.maximum(fine.scale, -1e300)
+        change = np.abs(coarse.times(unit).values() - fine.times(unit).values())
+        # Halving the step about squares the error.
+        rows, step = rows[change > 1e-10 + 1e-14 * np.abs(unit)], step / 2
+    return total

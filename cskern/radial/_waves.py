@@ -1,0 +1,208 @@
+"""A spectral density, tabulated octave by octave as it is asked for.
+
+An octave of large wave numbers holds S = A + Re(exp(i w) B) with smooth A and B.
+Where a source cannot split S so, the octave is cut into short panels.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebint, chebval
+
+from cskern._types import FloatArray
+from cskern.radial._quadrature import (
+    chebyshev_nodes,
+    chebyshev_series,
+    filon_weights,
+    gauss,
+)
+
+LAST_OCTAVE = 1000
+# A kernel of support 1 oscillates with period 2 pi at most; 24 terms resolve this.
+_SHORT = 8.0
+_FIRST_SPLIT = 7
+_NODES = chebyshev_nodes(24)
+_GAUSS_POINTS = 32
+
+
+class Source(Protocol):
+    """Gives complex logarithms of S at the nodes of one panel."""
+
+    def direct(self, w: FloatArray) -> Any: ...
+
+    def split(self, w: FloatArray) -> tuple[Any, Any] | None: ...
+
+
+class _Series:
+    """Interpolates complex logarithms if they are smooth, and else their values."""
+
+    def __init__(self, logs: Any, real: bool, try_logs: bool = True) -> None:
+        self.offset = logs.real.max()
+        logs = logs - self.offset
+        self.is_log = False
+        if try_logs and logs.real.min() > -1e4:
+            phase = np.unwrap(logs.imag)
+            series = chebyshev_series(logs.real + 1j * phase)
+            self.is_log = np.abs(series[-2:]).max() < 1e-11 + 1e-15 * abs(self.offset)
+            self.sign = math.copysign(1.0, math.cos(phase[0])) if real else 1.0
+        if not self.is_log:
+            series = chebyshev_series(np.exp(logs))
+        self.terms = series.real if real else series
+
+    def __call__(self, t: FloatArray, log_factor: Any) -> Any:
+        value = chebval(t, self.terms)
+        if self.is_log:
+            return self.sign * np.exp(value + (self.offset + log_factor))
+        return value * np.exp(self.offset + log_factor)
+
+
+class _Panel:
+    def __init__(
+        self, lower: float, upper: float, smooth: _Series, wave: _Series | None = None
+    ) -> None:
+        self.lower, self.upper, self.smooth, self.wave = lower, upper, smooth, wave
+        self._antiderivatives: dict[Any, FloatArray] = {}
+
+    def _place(self, w: FloatArray) -> FloatArray:
+        return (w - self.lower) / (self.upper - self.lower) * 2 - 1
+
+    def density(self, w: FloatArray, log_factor: Any) -> FloatArray:
+        value = self.smooth(self._place(w), log_factor)
+        if self.wave:
+            value += (np.exp(1j * w) * self.wave(self._place(w), log_factor)).real
+        return value
+
+    def integral(
+        self,
+        w: FloatArray,
+        least: Any,
+        power: float,
+        log_factor: Any,
+        smooth: bool = True,
+    ) -> FloatArray:
+        """Integrate t^(power-1) S(t w) over the t in [least, 1] with t w in here."""
+        nodes, weights = gauss(_GAUSS_POINTS)
+        start = np.maximum(least, self.lower / w)
+        width = np.maximum(np.minimum(w, self.upper) / w - start, 0)
+        t = start[:, None] + width[:, None] * nodes
+        place = self._place(t * w[:, None])
+        factor = (power - 1) * np.log(t) + np.reshape(log_factor, (-1, 1))
+        total = self.smooth(place, factor) @ weights if smooth else 0.0
+        if self.wave:
+            terms = self.wave(place, factor) * filon_weights(width * w, _GAUSS_POINTS)
+            total += (np.exp(1j * start * w) * terms.sum(axis=1)).real
+        return width * total
+
+    def cumulative(self, w: FloatArray, power: float, log_factor: float) -> FloatArray:
+        """Integrate u^(power-1) S(u) from the panel's start to w."""
+        factor = log_factor + power * np.log(w)
+        if self.lower == 0:
+            return self.integral(w, 0.0, power, factor)
+        if (power, log_factor) not in self._antiderivatives:
+            half = (self.upper - self.lower) / 2
+            nodes = chebyshev_nodes(2 * _GAUSS_POINTS)
+            weights = (power - 1) * np.log(self.lower + half * (1 + nodes))
+            values = self.smooth(nodes, weights + log_factor + math.log(half))
+            series = chebint(chebyshev_series(values), lbnd=-1)
+            size = np.abs(series) >= 1e-17 * np.abs(series).max()
+            self._antiderivatives[power, log_factor] = series[: np.flatnonzero(size)[-1] + 1]
+        total = chebval(self._place(w), self._antiderivatives[power, log_factor])
+        if self.wave:
+            total += self.integral(w, 0.0, power, factor, smooth=False)
+        return total
+
+
+class WaveTable:
+    """S(w) for 0 <= w < 2^LAST_OCTAVE. Results are times ``exp(log_factor)``.
+
+    ``closed_form`` gives log S where a formula is more accurate, as next to zeros.
+    """
+
+    def __init__(
+        self, source: Source, closed_form: Callable[[FloatArray], Any] | None = None
+    ) -> None:
+        self._source, self._closed_form = source, closed_form
+        # Entries are only ever added, and are the same whichever thread adds them.
+        self._octaves: dict[int, _Panel | None] = {}
+        self._short_panels: dict[float, _Panel] = {}
+        self._totals: dict[Any, dict[float, float]] = {}
+
+    def _panel(self, w: float) -> _Panel:
+        """Return the panel that holds w."""
+        octave = max(math.frexp(w)[1], 0)
+        lower, upper = 2.0 ** (octave - 1) if octave else 0.0, 2.0**octave
+        if octave not in self._octaves:
+            nodes = lower + (upper - lower) * (1 + _NODES) / 2
+            parts = self._source.split(nodes) if octave > _FIRST_SPLIT else None
+            self._octaves[octave] = parts and _Panel(
+                lower,
+                upper,
+                _Series(parts[0], real=True),
+                None if parts[1] is None else _Series(parts[1], real=False),
+            )
+        if whole := self._octaves[octave]:
+            return whole
+        if lower >= 2**16:
+            raise ArithmeticError(
+                "The spectral density of this kernel cannot be computed at "
+                f"{w:g} waves per support: its orders are too high."
+            )
+        if lower > _SHORT:
+            lower = w // _SHORT * _SHORT
+            upper = lower + _SHORT
+        if lower not in self._short_panels:
+            logs = self._source.direct(lower + (upper - lower) * (1 + _NODES) / 2)
+            smooth = _Series(logs, real=True, try_logs=False)
+            self._short_panels[lower] = _Panel(lower, upper, smooth)
+        return self._short_panels[lower]
+
+    def _grouped(self, w: FloatArray) -> Iterator[tuple[_Panel, Any]]:
+        """Yield the panels that hold some of the wave numbers, with their indices."""
+        order = np.argsort(w)
+        ordered, start = w[order], 0
+        while start < len(w):
+            panel = self._panel(ordered[start])
+            stop = int(np.searchsorted(ordered, panel.upper))
+            yield panel, order[start:stop]
+            start = stop
+
+    def density(self, w: FloatArray, log_factor: FloatArray) -> FloatArray:
+        result = np.empty_like(w)
+        left = np.arange(len(w))
+        if self._closed_form:
+            known = w < 1e7  # SciPy's Bessel functions fail further out
+            result[known] = np.exp(self._closed_form(w[known]) + log_factor[known]).real
+            left = left[~known]
+        for panel, chosen in self._grouped(w[left]):
+            chosen = left[chosen]
+            result[chosen] = panel.density(w[chosen], log_factor[chosen])
+        return result
+
+    def cumulative(self, w: FloatArray, power: float, log_factor: float) -> FloatArray:
+        """Integrate u^(power-1) S(u) from 0 to w > 0."""
+        totals = self._totals.setdefault((power, log_factor), {0.0: 0.0})
+        result = np.empty_like(w)
+        for panel, chosen in self._grouped(w):
+            while panel.lower not in totals:
+                last = self._panel(max(totals.copy()))
+                piece = last.cumulative(np.array([last.upper]), power, log_factor)
+                totals[last.upper] = totals[last.lower] + piece.item()
+            piece = panel.cumulative(w[chosen], power, log_factor)
+            result[chosen] = totals[panel.lower] + piece
+        return result
+
+    def mixed(
+        self, w: FloatArray, least: float, power: float, log_factor: FloatArray
+    ) -> FloatArray:
+        """Integrate t^(power-1) S(t w) over t from ``least`` to 1, for w > 0."""
+        result = np.zeros_like(w)
+        position = least * w.min(initial=math.inf)
+        while position < w.max(initial=0.0):
+            panel = self._panel(position)
+            chosen = (least * w < panel.upper) & (w > panel.lower)
+            result[chosen] += panel.integral(w[chosen], least, power, log_factor[chosen])
+            ahead = least * w[w > panel.upper].min(initial=math.inf)
+            position = max(panel.upper, ahead)
+        return result
