@@ -1,10 +1,49 @@
 """Compactly supported covariance models."""
 
 from cskern.models._compact import CompactModel
+from cskern.models._convolutions import EuclidHat, MinimumVariance, Spherical, Wu
+from cskern.models._operators import descente, hole_effect, montee, turning_bands
+from cskern.models._powers import Askey, Buhmann, GeneralizedAskey, TruncatedPower
+from cskern.models._tapered import Tapered
 from cskern.models._validity import Validity
-from cskern.models._wendland import Askey, Spherical, Wendland
+from cskern.models._wendland import (
+    GeneralizedWendland,
+    Trigub,
+    Wendland,
+    WendlandDifference,
+    WendlandMatern,
+)
 
-#: Each family's class, by its name.
-MODELS = {family.__name__: family for family in (Wendland, Askey, Spherical)}
+#: Each family's class, by its name. All can be built without arguments.
+MODELS: dict[str, type[CompactModel]] = {
+    family.__name__: family
+    for family in (
+        *(Wendland, Askey, Spherical, GeneralizedWendland, WendlandMatern),
+        *(GeneralizedAskey, Buhmann, Wu, Trigub, EuclidHat, MinimumVariance),
+        *(WendlandDifference, TruncatedPower),
+    )
+}
 
-__all__ = ["MODELS", "Askey", "CompactModel", "Spherical", "Validity", "Wendland"]
+__all__ = [
+    "MODELS",
+    "Askey",
+    "Buhmann",
+    "CompactModel",
+    "EuclidHat",
+    "GeneralizedAskey",
+    "GeneralizedWendland",
+    "MinimumVariance",
+    "Spherical",
+    "Tapered",
+    "Trigub",
+    "TruncatedPower",
+    "Validity",
+    "Wendland",
+    "WendlandDifference",
+    "WendlandMatern",
+    "Wu",
+    "descente",
+    "hole_effect",
+    "montee",
+    "turning_bands",
+]

@@ -1,15 +1,15 @@
 """The shape parameters that a fit varies, as coordinates in a box of valid models."""
 
+import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import gstools as gs
-import numpy as np
 
-from cskern.models._parameter import Shape
+from cskern.models._parameter import Part, Shape
 
 Values = dict[str, float]
 
@@ -87,20 +87,20 @@ def shape_box(
         for index, term in enumerate(model.models):
             names = {name: f"{name}_{index}" for name in term.opt_arg}
             chosen = {n: selection[o] for n, o in names.items() if o in selection}
-            box += shape_box(_with_bounds_of_sum(model, index), chosen, excess).renamed(
+            box += shape_box(with_bounds_of_sum(model, index), chosen, excess).renamed(
                 names
             )
         return box
     return bounded_box(model, model.opt_arg, selection)
 
 
-def _with_bounds_of_sum(model: Any, index: int) -> Any:
+def with_bounds_of_sum(model: Any, index: int) -> Any:
     """Return a term of a sum, under the bounds that were set on the sum."""
     term = model[index]
     bounds = {name: model.arg_bounds[f"{name}_{index}"] for name in term.opt_arg}
     changed = {n: b for n, b in bounds.items() if list(b) != list(term.arg_bounds[n])}
     if changed:
-        term = gs.SumModel(term)[0]  # a copy
+        term = copy.deepcopy(term)
         term.set_arg_bounds(check_args=False, **changed)
     return term
 
@@ -148,30 +148,61 @@ def own_box(model: Any, selection: Mapping[str, bool], excess: bool) -> ShapeBox
     pinned = {name: kept[name] for name in kept if name not in model._given}
     axes = [_axis(model, name, excess and proven) for name in free]
 
-    def values(axes: Sequence[Coordinate], point: Sequence[float]) -> Values:
+    def values(point: Sequence[float]) -> Values:
         given = kept | {a.name: float(x) for a, x in zip(axes, point, strict=True)}
         excesses = {axis.name: given.pop(axis.name) for axis in axes if axis.is_excess}
-        return model._completed(given, excesses)
+        shape = model._completed(given, excesses)
+        return pinned | {name: shape[name] for name in free}
 
-    def allows(axes: Sequence[Coordinate]) -> bool:
-        for corner in product(*({axis.lower, axis.upper} for axis in axes)):
-            try:
-                shape = Shape(**values(axes, np.minimum(corner, 1e300).tolist()))
-            except ValueError:
-                return False
-            status = model._judge(shape, dim).status
-            if status == "invalid" or (proven and status == "unproven"):
-                return False
-        return True
+    def allows(values: Values) -> bool:
+        status = model._judge(Shape(**model._completed(kept | values)), dim).status
+        return status == "valid" or (status == "unproven" and not proven)
 
-    found = tuple(axis for axis in _widest(axes, allows) if axis.lower < axis.upper)
-    names = [axis.name for axis in found]
+    return narrowed(ShapeBox(tuple(axes), values), allows)
 
-    def named_values(point: Sequence[float]) -> Values:
-        shape = values(found, point)
-        return pinned | {name: shape[name] for name in names}
 
-    return ShapeBox(found, named_values)
+def part_box(
+    model: Any, layout: Part, selection: Mapping[str, bool], excess: bool
+) -> ShapeBox:
+    """Return the box of a nested model, by the names that it has itself."""
+    box = plain_box()
+    if not layout.held:
+        box = shape_box(model, selection, excess)
+    elif any(selection.get(name) for name in model.opt_arg):
+        usual = [axis.name for axis in shape_box(model, {}, excess).coordinates]
+        box = shape_box(model, dict.fromkeys(usual, False) | dict(selection), excess)
+    if selection.get("len_scale", layout.length is not None and not layout.held):
+        lower, upper = model.len_scale_bounds[:2]
+        length = Coordinate("len_scale", model.len_scale, lower, upper, is_scale=True)
+        box += plain_box(length)
+    return box
+
+
+def narrowed(box: ShapeBox, allows: Callable[[Values], bool]) -> ShapeBox:
+    """Return the part of a box, around its start, whose values are allowed."""
+    if not box.coordinates:
+        return box
+
+    def allows_all(axes: Sequence[Coordinate]) -> bool:
+        try:
+            return all(allows(box.values(point)) for point in _probes(axes))
+        except ValueError:  # a value has left its range
+            return False
+
+    axes = _widest(list(box.coordinates), allows_all)
+
+    def values(point: Sequence[float]) -> Values:
+        free = iter(point)
+        return box.values([next(free) if a.lower < a.upper else a.start for a in axes])
+
+    return ShapeBox(tuple(axis for axis in axes if axis.lower < axis.upper), values)
+
+
+def _probes(axes: Sequence[Coordinate]) -> Iterator[Sequence[float]]:
+    """Yield the corners of a box, and its centre."""
+    ends = [(axis.lower, min(axis.upper, 1e300)) for axis in axes]
+    yield from product(*map(set, ends))
+    yield [(lower + upper) / 2 for lower, upper in ends]
 
 
 def _axis(model: Any, name: str, excess: bool) -> Coordinate:

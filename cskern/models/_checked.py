@@ -1,31 +1,26 @@
 """A base for models whose parameters are checked together, whatever their support."""
 
 import copy
-import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
-import gstools as gs
-import numpy as np
-from gstools.covmodel.tools import check_bounds, default_arg_from_bounds, rad_fac
+from gstools.covmodel.tools import check_bounds, default_arg_from_bounds
 
-from cskern._inputs import as_count, as_finite, as_floats, as_number
-from cskern._types import FloatArray
+from cskern._inputs import as_count, as_number
 from cskern._warnings import ValidityWarning, warn
 from cskern.models import _box, _identity
-from cskern.models._box import Coordinate, ShapeBox
+from cskern.models._arguments import ARGUMENTS, by_keyword, clean
+from cskern.models._box import ShapeBox
 from cskern.models._gstools import UndecoratedModel, base_attributes
+from cskern.models._habits import ExactHabits
 from cskern.models._parameter import Parameter, Part, Shape
+from cskern.models._sum import SumModel
 from cskern.models._validity import Validity
 
-_ARGUMENTS = tuple(inspect.signature(gs.CovModel.__init__).parameters)[1:-1]
-_NUMBERS = ("var", "nugget", "rescale", "geo_scale")
-_ARRAYS = ("len_scale", "anis", "angles", "integral_scale")
 
-
-class CheckedModel(UndecoratedModel):
+class CheckedModel(ExactHabits, UndecoratedModel):
     """A ``gstools.CovModel`` that is valid after every change, or refuses the change.
 
     Shape parameters are listed in ``opt_arg``. Their entries in ``arg_bounds`` are
@@ -47,7 +42,7 @@ class CheckedModel(UndecoratedModel):
     def __init__(
         self, *args: Any, parts: Mapping[str, Any] | None = None, **kwargs: Any
     ) -> None:
-        kwargs = _by_keyword(args, kwargs)
+        kwargs = by_keyword(args, kwargs)
         self._busy = True
         # Containers are replaced and never changed, so a shallow copy is a snapshot.
         self._parts = copy.deepcopy(dict(parts or {}))
@@ -57,15 +52,20 @@ class CheckedModel(UndecoratedModel):
         # The exception: a SumModel shares these lists, and so sees their changes.
         self._boxes: dict[str, list[Any]] = {}
         self._cache: dict[Any, Any] = {}
+        if len(set(self._shape_names())) < len(self._shape_names()):
+            raise ValueError(
+                f"The parameters of {self.name} and of the models in it share names: "
+                f"{', '.join(sorted(self._shape_names()))}."
+            )
         shape = {
             name: kwargs.pop(name) for name in self._shape_names() if name in kwargs
         }
-        if unknown := set(kwargs) - {*_ARGUMENTS, *self.default_opt_arg()}:
+        if unknown := set(kwargs) - {*ARGUMENTS, *self.default_opt_arg()}:
             raise TypeError(
                 f"{self.name} has no parameter {', '.join(sorted(unknown))}. Its shape "
                 f"parameters are: {', '.join(self._shape_names()) or 'none'}."
             )
-        kwargs = {name: _clean(name, value) for name, value in kwargs.items()}
+        kwargs = {name: clean(name, value) for name, value in kwargs.items()}
         integral_scale = kwargs.pop("integral_scale", None)
         super().__init__(**kwargs)
         self._assign(shape)
@@ -82,6 +82,27 @@ class CheckedModel(UndecoratedModel):
 
     def _fit_parts(self) -> None:
         """Bring the nested models in line after a change, through ``_change_part``."""
+
+    def _enforced(self) -> Validity:
+        """Return the verdict by which a change is refused, or warned about."""
+        return self.validity()
+
+    def _domain(self) -> str:
+        """Name the space in which the model must be valid."""
+        return f"in dimension {self.dim}"
+
+    def _len_scale_for(self, integral_scale: float) -> float:
+        present = self.integral_scale
+        if not 0 < present < math.inf:
+            raise ValueError(f"The integral scale of {self.name} is always {present}.")
+        return integral_scale * (self.len_scale / present)
+
+    def _cached(self, key: str, make: Callable[[], Any]) -> Any:
+        """Return what ``make`` gives, and keep it until the model changes."""
+        cache = self._cache
+        if key not in cache:
+            cache[key] = make()
+        return cache[key]
 
     def validity(self, dim: int | None = None) -> Validity:
         """Tell what is proven about this correlation in ``dim`` dimensions.
@@ -132,17 +153,16 @@ class CheckedModel(UndecoratedModel):
         self._busy = False
 
     def _set_parameters(self, values: Mapping[str, Any]) -> None:
-        if "integral_scale" in values:  # it depends on all the others
-            values = dict(values)
-            scales = _clean("integral_scale", values.pop("integral_scale"))
-            self._set_parameters(values)
-            values = {"len_scale": scales * (self.len_scale / self.integral_scale)}
         with self._changing():
             names = self._shape_names()
             for name, value in values.items():
-                if name not in names:
-                    object.__setattr__(self, name, _clean(name, value))
+                if name not in names and name != "integral_scale":
+                    object.__setattr__(self, name, clean(name, value))
             self._assign({name: values[name] for name in names if name in values})
+        if "integral_scale" in values:  # it depends on all the others
+            scales = clean("integral_scale", values["integral_scale"])
+            first = scales.flat[0]
+            self.len_scale = scales / first * self._len_scale_for(first)
 
     def _assign(self, values: Mapping[str, Any]) -> None:
         """Store shape parameters; None means that one is left out."""
@@ -159,7 +179,7 @@ class CheckedModel(UndecoratedModel):
 
     def _change_part(self, part: str, values: Mapping[str, Any]) -> None:
         changed = copy.deepcopy(self._parts[part])
-        _box.set_parameters(changed, {n: _clean(n, v) for n, v in values.items()})
+        _box.set_parameters(changed, {n: clean(n, v) for n, v in values.items()})
         for name in changed.opt_arg:
             as_number(getattr(changed, name), name)
         self._parts = self._parts | {part: changed}
@@ -192,17 +212,16 @@ class CheckedModel(UndecoratedModel):
                 )
         self.check_arg_bounds()
         self._cache = {}
-        verdict = self.validity()
+        verdict = self._enforced()
         structure = self.dim, self._shape, self._limits, self._given, verdict
         if verdict.status == "invalid":
             raise ValueError(
-                f"{self.name} is not valid in dimension {self.dim}: {verdict.reason}."
+                f"{self.name} is not valid {self._domain()}: {verdict.reason}."
             )
         known = before["_structure"] if before else None
         if verdict.status == "unproven" and not (known and known[-1] == verdict):
             warn(
-                f"{self.name} is not proven valid in dimension {self.dim}: "
-                f"{verdict.reason}.",
+                f"{self.name} is not proven valid {self._domain()}: {verdict.reason}.",
                 ValidityWarning,
             )
         self._structure = structure
@@ -229,24 +248,11 @@ class CheckedModel(UndecoratedModel):
     def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> ShapeBox:
         box = _box.own_box(self, selection, excess)
         box += _box.bounded_box(self, super().opt_arg, selection)
+        chosen = dict.fromkeys(self._limits, True) | dict(selection)
         for part, names in self._nested_names().items():
-            layout, model = self._layout[part], self._parts[part]
-            chosen = {n: True for n in names if n in self._limits} | dict(selection)
-            inner = {names[n]: chosen[n] for n in names if n in chosen}
-            if layout.held and not any(inner.get(name) for name in model.opt_arg):
-                inner_box = _box.plain_box()
-            else:
-                if layout.held:
-                    default = _box.shape_box(model, {}, excess).coordinates
-                    inner = {axis.name: False for axis in default} | inner
-                inner_box = _box.shape_box(model, inner, excess)
-            if inner.get("len_scale", layout.length is not None and not layout.held):
-                lower, upper = model.len_scale_bounds[:2]
-                length = Coordinate(
-                    "len_scale", model.len_scale, lower, upper, False, True
-                )
-                inner_box += _box.plain_box(length)
-            box += inner_box.renamed({there: here for here, there in names.items()})
+            inner = {names[name]: chosen[name] for name in names if name in chosen}
+            nested = _box.part_box(self._parts[part], self._layout[part], inner, excess)
+            box += nested.renamed({there: here for here, there in names.items()})
         return box
 
     def _refresh_boxes(self) -> None:
@@ -297,30 +303,15 @@ class CheckedModel(UndecoratedModel):
                         self._parts[part].set_arg_bounds(False, **{names[name]: bounds})
             super().set_arg_bounds(check_args, **kwargs)
 
-    # GSTools' methods, without their absolute tolerances
-
-    def vario_nugget(self, r: Any) -> FloatArray:
-        """Return the variogram, but 0 at a lag of exactly 0."""
-        r = as_floats(r, "The lags")
-        return np.where(r == 0, 0.0, self.variogram(r))
-
-    def cov_nugget(self, r: Any) -> FloatArray:
-        """Return the covariance, but the sill at a lag of exactly 0."""
-        r = as_floats(r, "The lags")
-        return np.where(r == 0, self.sill, self.covariance(r))
-
-    def spectral_rad_pdf(self, r: Any) -> FloatArray:
-        """Return the probability density of the wave vector's length."""
-        r = np.abs(as_floats(r, "The wave numbers"))
-        density = np.abs(self.spectral_density(r))
-        return rad_fac(self.dim, np.where(density == 0, 0.0, r)) * density
-
     # Identity
 
     def _description(self) -> dict[str, Any]:
         """Return what defines the model beside GSTools' arguments and its parts."""
         names = [*self._parameters, *super().opt_arg, *self._settings]
         return {name: getattr(self, name) for name in names}
+
+    def __add__(self, other: Any) -> SumModel:
+        return SumModel(self, other)
 
     def __eq__(self, other: object) -> bool:
         return _identity.same_model(self, other)
@@ -352,32 +343,6 @@ class CheckedModel(UndecoratedModel):
             self._shape,
             self._limits,
             self._given,
-            self.validity(),
+            self._enforced(),
         )
         self._busy = False
-
-
-def _by_keyword(args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-    """Return GSTools' six positional arguments and the keywords, all by name."""
-    named = dict(zip(_ARGUMENTS[:6], args, strict=False))
-    if len(named) < len(args) or set(named) & set(kwargs):
-        raise TypeError(
-            f"The positional arguments are {', '.join(_ARGUMENTS[:6])}, as in GSTools. "
-            "Give each only once, and shape parameters by keyword."
-        )
-    return named | kwargs
-
-
-def _clean(name: str, value: Any) -> Any:
-    """Refuse the NaN and other values of GSTools' arguments that it lets through."""
-    if value is None and name in ("rescale", "integral_scale", "spatial_dim"):
-        return None
-    if name in ("dim", "spatial_dim"):
-        return as_count(value, name, 1)
-    if name in _ARRAYS:
-        return as_finite(value, name).copy()
-    if name in _NUMBERS:
-        value = as_number(value, name)
-        if value == 0 and name in ("rescale", "geo_scale"):
-            raise ValueError(f"{name} must not be 0.")
-    return value

@@ -1,22 +1,91 @@
 """The base of the compactly supported models."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
-from cskern._inputs import as_count, as_floats
+from cskern._inputs import as_count, as_floats, as_number
 from cskern._types import FloatArray
 from cskern.models._checked import CheckedModel
+from cskern.models._foreign import sampled_kernel
+from cskern.models._parameter import Shape
+from cskern.models._validity import Validity
 from cskern.radial._evaluate import evaluate
 from cskern.radial._evaluator import Evaluator
 from cskern.radial._kernel import Kernel
+from cskern.radial._special import log_sphere_area
 
 _FORMS = ("cor", "correlation", "covariance", "variogram")
 
 
-class CompactModel(CheckedModel):
-    """A covariance model that is exactly 0 from the distance ``support`` on."""
+class SpectralModel(CheckedModel):
+    """A model that takes the law of its wave numbers from a kernel on [0, 1]."""
 
+    def _spectrum(self) -> tuple[Any, float]:
+        """Return the ``Spectrum`` for the support 1, and the actual support."""
+        raise NotImplementedError
+
+    def _weighted_density(self, k: Any, radial: bool) -> FloatArray:
+        spectrum, support = self._spectrum()
+        w = np.abs(as_floats(k, "The wave numbers")) * support
+        # Through the radial law, since the spectrum may be that of another dimension.
+        factor, power = log_sphere_area(spectrum.dim), spectrum.dim - 1
+        if radial:
+            factor += math.log(support)
+        else:
+            factor += self.dim * math.log(support) - log_sphere_area(self.dim)
+            power -= self.dim - 1
+        density = spectrum.density(w, factor, power)
+        if self.validity().status == "valid":  # rounding, next to a zero
+            density = np.maximum(density, 0.0)
+        return density[()]
+
+    def spectral_density(self, k: Any) -> FloatArray:
+        """Return the Fourier transform of the correlation, over (2 pi)^dim."""
+        return self._weighted_density(k, radial=False)
+
+    def spectral_rad_pdf(self, r: Any) -> FloatArray:
+        """Return the probability density of the wave vector's length."""
+        return np.abs(self._weighted_density(r, radial=True))
+
+    def spectral_rad_cdf(self, r: Any) -> FloatArray:
+        """Return the probability that the wave vector is no longer than ``r``."""
+        spectrum, support = self._spectrum()
+        return spectrum.cdf(np.abs(as_floats(r, "The wave numbers")) * support)[()]
+
+    def spectral_rad_ppf(self, u: Any) -> FloatArray:
+        """Return the quantiles of the wave vector's length."""
+        spectrum, support = self._spectrum()
+        return spectrum.ppf(as_floats(u, "The probabilities"))[()] / support
+
+    def percentile_scale(self, per: float = 0.9) -> float:
+        """Return the least lag at which the correlation has fallen to ``1 - per``."""
+        if not 0 < as_number(per, "per") < 1:
+            raise ValueError(f"per must lie between 0 and 1, not {per!r}.")
+        return self._first_crossing(1 - float(per))
+
+    def _first_crossing(self, level: float) -> float:
+        raise NotImplementedError
+
+
+class CompactModel(SpectralModel):
+    """The base of all models that are exactly 0 from the distance ``support`` on.
+
+    Each is a ``gstools.CovModel``, and takes all its arguments: ``dim``, ``var``,
+    ``len_scale``, ``nugget``, ``anis``, ``angles``, ``integral_scale``, ``rescale``,
+    ``latlon``, ``geo_scale``, ``temporal`` and ``spatial_dim``. Shape parameters are
+    keywords and attributes. One that is left out, or set to None, takes a value
+    that is valid in ``dim``.
+
+    A model that is proven invalid raises ``ValueError``, when it is made and at any
+    later change, which is then undone. If neither is proven, a ``ValidityWarning``
+    says so. ``==`` is exact, and ``repr`` shows every digit.
+    """
+
+    # Whether a user's subclass has replaced the formula.
     _is_redefined = False
 
     def __init_subclass__(cls) -> None:
@@ -26,61 +95,104 @@ class CompactModel(CheckedModel):
         )
 
     def _make_kernel(self) -> Kernel:
-        """Return the correlation in units of the support."""
+        """Return the family's correlation in units of the support."""
         raise NotImplementedError
 
     def _reach(self) -> float:
         """Return the support in units of ``len_rescaled``."""
         return 1.0
 
+    def _values(self, r: Any, support: float, *affine: float) -> FloatArray:
+        return evaluate(self._formula.evaluator, r, support, *affine)
+
+    @property
+    def _formula(self) -> Kernel:
+        return self._cached("formula", self._make_kernel)
+
     @property
     def _kernel(self) -> Kernel:
-        if "kernel" not in self._cache:
-            self._cache["kernel"] = self._make_kernel()
-        return self._cache["kernel"]
+        """The correlation in units of the support, as a subclass may redefine it."""
+        if not self._is_redefined:
+            return self._formula
+        return self._cached("kernel", partial(sampled_kernel, self._on_support, None))
+
+    def _on_support(self, x: FloatArray) -> FloatArray:
+        return self.correlation(x * self.support)
 
     def _compiled_evaluator(self) -> Evaluator | None:
         """Return the correlation in units of ``support``, unless it is redefined."""
-        return None if self._is_redefined else self._kernel.evaluator
+        return None if self._is_redefined else self._formula.evaluator
 
     def _derivative(self, r: Any, order: int = 1) -> FloatArray:
         """Return a derivative of ``correlation`` at lags r >= 0, one-sided at 0."""
         evaluator = self._kernel.derivative(as_count(order, "order"))
         return evaluate(evaluator, r, self.support, self.support**-order)
 
+    def _spectrum(self) -> tuple[Any, float]:
+        return self._kernel.spectrum(self.dim), self.support
+
+    def _first_crossing(self, level: float) -> float:
+        return first_crossing(self._on_support, level) * self.support
+
+    def _enforced(self) -> Validity:
+        return self._judge(Shape(**self._shape), self.dim)
+
+    def validity(self, dim: int | None = None) -> Validity:
+        verdict = super().validity(dim)
+        if self._is_redefined:
+            return Validity("unproven", f"{self.name} has a formula of its own")
+        return verdict
+
     @property
     def support(self) -> float:
         """:class:`float`: The distance, along the main axis, where correlation ends."""
         return float(self.len_rescaled * self._reach())
 
+    @property
+    def roughness(self) -> float:
+        """:class:`float`: The power of the lag with which the variogram starts."""
+        return min(2.0, float(self._kernel.origin_power))
+
     def cor(self, h: Any) -> FloatArray:
         """Return the correlation at lags in units of ``len_rescaled``."""
-        return evaluate(self._kernel.evaluator, h, self._reach())
+        return self._values(h, self._reach())
 
     def correlation(self, r: Any) -> FloatArray:
         """Return the correlation at the lags ``r``."""
         if type(self).cor is not CompactModel.cor:
             return self.cor(np.abs(as_floats(r, "The lags")) / self.len_rescaled)
-        return evaluate(self._kernel.evaluator, r, self.support)
+        return self._values(r, self.support)
 
     def covariance(self, r: Any) -> FloatArray:
         """Return the covariance at the lags ``r``, without the nugget."""
         if self._is_redefined:
             return self.var * self.correlation(r)
-        return evaluate(self._kernel.evaluator, r, self.support, self.var)
+        return self._values(r, self.support, self.var)
 
     def variogram(self, r: Any) -> FloatArray:
         """Return the variogram at the lags ``r``, with the nugget."""
         if self._is_redefined:
             return self.var - self.covariance(r) + self.nugget
-        evaluator, var = self._kernel.evaluator, self.var
-        return evaluate(evaluator, r, self.support, -var, var, self.nugget)
+        return self._values(r, self.support, -self.var, self.var, self.nugget)
 
     def calc_integral_scale(self) -> float:
         """Return the integral of the correlation over all positive lags."""
-        return self.support * self._kernel.moment(1)
+        return self.support * float(self._kernel.moment(1))
 
-    @property
-    def roughness(self) -> float:
-        """:class:`float`: The power of the lag with which the variogram starts."""
-        return min(2.0, float(self._kernel.origin_power))
+
+def first_crossing(correlation: Any, level: float) -> float:
+    """Return the least radius at which a correlation falls to ``level``."""
+    small, large = np.geomspace(1e-300, 2.0**-8, 1024), np.geomspace(1, 1e17, 256)
+    grid = np.concatenate([small[:-1], np.linspace(2.0**-8, 1, 256), large[1:]])
+    grid = grid[grid <= 1] if correlation(np.array([1.0]))[0] <= level else grid
+    # The scan starts where formulas are sound, and goes deeper only if it must.
+    if correlation(np.array([2.0**-40]))[0] > level:
+        grid = np.append(2.0**-40, grid[grid > 2.0**-40])
+    first = int(np.argmax(correlation(grid) <= level))
+    if first == 0:
+        return float(grid[0])
+    return brentq(
+        lambda r: correlation(np.array([r]))[0] - level,
+        *grid[first - 1 : first + 1],
+        xtol=5e-324,
+    )

@@ -43,11 +43,12 @@ def _same(this: Any, that: Any) -> bool:
     return bool(np.array_equal(this, that))
 
 
-def _show(value: Any) -> str:
+def show(value: Any) -> str:
+    """Return the source code of a value, which may be a model."""
     if isinstance(value, gs.SumModel):
-        terms = ", ".join(map(describe, value.models))
-        return f"SumModel({terms}, nugget={_show(value.nugget)})"
-    if isinstance(value, gs.CovModel):
+        terms = ", ".join(map(show, value.models))
+        return f"SumModel({terms}, nugget={show(value.nugget)})"
+    if isinstance(value, gs.CovModel) and not hasattr(value, "_description"):
         return describe(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -74,6 +75,6 @@ def describe(model: Any) -> str:
     for name, parameter in getattr(model, "_parameters", {}).items():
         if parameter.integer:
             shown[name] = int(shown[name])
-    words = [_show(shown.pop(name)) for name in parts]
-    words += [f"{name}={_show(value)}" for name, value in shown.items()]
+    words = [show(shown.pop(name)) for name in parts]
+    words += [f"{name}={show(value)}" for name, value in shown.items()]
     return f"{model.name}({', '.join(words)})"

@@ -41,7 +41,9 @@ class BarnesSource:
         self._log_mellin, self._dim = log_mellin, dim
         self._constant = math.log(2) - dim / 2 * math.log(4 * math.pi)
         pole = (origin_power + dim) / 2
-        shares = np.append(special.expit(np.arange(-14, 14, 0.4)), np.arange(1, 64) / 64)
+        shares = np.append(
+            special.expit(np.arange(-14, 14, 0.4)), np.arange(1, 64) / 64
+        )
         self._crossings = pole * shares
         self._clearances = np.minimum(self._crossings, pole - self._crossings)
         # Looking off the axis keeps a zero of the integrand from posing as a saddle.
@@ -75,7 +77,7 @@ class BarnesSource:
         return self._along(np.append(upward, leftward[1:]), w)[0]
 
     def split(self, w: FloatArray) -> tuple[Any, Any] | None:
-        """Return log A and log B of S = A + Re(exp(i w) B), if they can be told apart."""
+        """Return log A and log B of S = A + Re(exp(i w) B), if the two separate."""
         start, clearance = self._crossing(w)
         ray = start + _DIAGONAL * _graded(clearance, min(w.min() / 2, 1e4))
         heights = self._exponents(ray, w[[0, -1]]).real

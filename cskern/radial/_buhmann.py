@@ -20,7 +20,7 @@ _CIRCLE = np.exp(2j * np.pi * np.arange(64) / 64)
 
 @dataclass(frozen=True)
 class BuhmannIntegral(Function):
-    """The integral of (1 - (r/s)^q)^(nu-1) (1 - s^delta)^(mu-1) s^(alpha-1) from r to 1.
+    """The integral over [r, 1] of (1-(r/s)^q)^(nu-1) (1-s^delta)^(mu-1) s^(alpha-1).
 
     Differentiation lowers nu. For nu < 0 the integral is Hadamard's finite part, and
     nu = 0 stands for (1 - r^delta)^(mu-1) r^alpha. All is times exp(log_factor).
@@ -90,8 +90,12 @@ class BuhmannIntegral(Function):
             if deep.any():
                 size[deep] = self._log_mass(self.alpha)
             if shallow.any():
-                smooth = chebval(2 * depth[shallow] / self._shallow - 1, self._edge_series)
-                size[shallow] = smooth + self.edge * np.log(depth[shallow] / self._shallow)
+                smooth = chebval(
+                    2 * depth[shallow] / self._shallow - 1, self._edge_series
+                )
+                size[shallow] = smooth + self.edge * np.log(
+                    depth[shallow] / self._shallow
+                )
         size += self.log_factor
         return Logs(size, 1.0, size)
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from cskern._types import FloatArray
 from cskern.radial._evaluator import Evaluator, PolynomialEvaluator
-from cskern.radial._integers import expand, wendland_factor
 from cskern.radial._function import Function
+from cskern.radial._integers import expand, wendland_factor
 from cskern.radial._logs import Logs, log_gap
 
 # Repeated multiplication loses a rounding error for each power; a table does not.
@@ -41,7 +41,9 @@ class Factored(Function):
         return cls(Fraction(exponent), tuple(terms), pole)
 
     def times(self, scale: Fraction | float, power: int = 0) -> "Factored":
-        terms = [Fraction(0)] * max(power, 0) + [Fraction(scale) * c for c in self.factor]
+        terms = [Fraction(0)] * max(power, 0) + [
+            Fraction(scale) * c for c in self.factor
+        ]
         return Factored.of(self.exponent, terms, self.pole + max(-power, 0))
 
     def normalised(self) -> "Factored":
@@ -76,17 +78,20 @@ class Factored(Function):
     def logs(self, depth: FloatArray) -> Logs:
         powers = np.array([i for i, term in enumerate(self.factor) if term])
         terms = [self.factor[i] for i in powers]
-        sizes = [_log_size(term) for term in terms] - np.outer(depth, powers - self.pole)
+        sizes = [_log_size(term) for term in terms] - np.outer(
+            depth, powers - self.pole
+        )
         signs = np.array([1.0 if term > 0 else -1.0 for term in terms])
         return Logs(sizes, signs, sizes).summed().times(self.edge * log_gap(depth))
 
-    def compiled(self, ceiling: float = math.inf) -> Evaluator:
+    def compiled(self, is_correlation: bool = False) -> Evaluator:
         if not any(self.factor):
             return PolynomialEvaluator([0.0], 0)
         if self.exponent.denominator == 1 and 0 <= self.exponent <= _LARGEST_POWER:
             factor = [float(term) for term in self.factor]
+            ceiling = 1.0 if is_correlation else math.inf
             return PolynomialEvaluator(factor, int(self.exponent), self.pole, ceiling)
-        return super().compiled(ceiling)
+        return super().compiled(is_correlation)
 
 
 def _log_size(number: Fraction) -> float:

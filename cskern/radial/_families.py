@@ -26,7 +26,9 @@ from cskern.radial._waves import WaveTable
 _kept = lru_cache(32)
 
 
-def _from_integral(integral: BuhmannIntegral, function: Function | None = None) -> Kernel:
+def _from_integral(
+    integral: BuhmannIntegral, function: Function | None = None
+) -> Kernel:
     """Return the kernel of an integral, whose values a simpler function may give."""
     integral = integral.normalised()
     power = integral.alpha if integral.q == 2 else min(integral.alpha, 1.0)
@@ -93,7 +95,7 @@ def truncated_power(lam: float, kappa: float) -> Kernel:
 
 @_kept
 def wendland_difference(mu: float, kappa: float, eps: float, ratio: float) -> Kernel:
-    """Return the difference as a mixture of G - r G' / eps, with G the Wendland part."""
+    """Return the difference of two G, as a mixture of G - r G' / eps over scales."""
     part, share = generalized_wendland(mu, kappa), (2 * kappa + 1) / eps
     if mu < 2.05:
         return MixtureKernel(part.with_slope(-eps), eps, ratio)

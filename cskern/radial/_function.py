@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -74,8 +75,11 @@ class Function:
             return logs
         return logs.times(self.edge * np.log(np.clip(depth / SHALLOWEST, 1e-300, 1)))
 
-    def compiled(self, ceiling: float = math.inf) -> Evaluator:
-        return self.table.evaluator(self.at_zero(), ceiling)
+    def compiled(self, is_correlation: bool = False) -> Evaluator:
+        """Return the evaluator; that of a correlation is 1 at 0, and nowhere more."""
+        if is_correlation:
+            return self.table.evaluator(1.0, ceiling=1.0)
+        return self.table.evaluator(self.at_zero())
 
 
 class Combination(Function):
@@ -111,7 +115,8 @@ class Combination(Function):
 
     def derivative(self) -> Function:
         return Combination(
-            (scale, 0, atom.derivative_times(power)) for scale, power, atom in self.terms
+            (scale, 0, atom.derivative_times(power))
+            for scale, power, atom in self.terms
         )
 
 
@@ -134,7 +139,7 @@ class TailIntegral(Function):
     def _between(self, starts: FloatArray, stops: FloatArray) -> Logs:
         widths = stops - starts
 
-        def integrand(rows: FloatArray, log_u: FloatArray, _: FloatArray) -> Logs:
+        def integrand(rows: Any, log_u: FloatArray, _: FloatArray) -> Logs:
             depth = starts[rows, None] + widths[rows, None] * np.exp(log_u)
             return self.function.tabulated(depth).times(-self.power * depth)
 
@@ -185,7 +190,9 @@ class Sampled(Function):
     @cached_property
     def _slope(self) -> "Sampled":
         power, coefficient = self._start
-        return Sampled(self.table.slopes, self.edge - 1, (power, -power * coefficient), 0)
+        return Sampled(
+            self.table.slopes, self.edge - 1, (power, -power * coefficient), 0
+        )
 
     def derivative(self) -> Function:
         return self._slope.times(-1.0, -1)

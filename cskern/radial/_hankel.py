@@ -51,7 +51,9 @@ class HankelSource:
     @cached_property
     def _window(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Phases, weights that include the window, and Omega."""
-        edges = np.array([0, *4.0 ** np.arange(-26, 2), *np.arange(8, 2.1 * _CENTRE, 8)])
+        edges = np.array(
+            [0, *4.0 ** np.arange(-26, 2), *np.arange(8, 2.1 * _CENTRE, 8)]
+        )
         x, weights = gauss_on(edges[:-1], edges[1:])
         return x, weights * erfc((x - _CENTRE) / _WIDTH) / 2, omega(self._dim, x)
 
@@ -80,4 +82,7 @@ class HankelSource:
             size + log_omega_wave(self._dim, w[:, None] - x),
             outer.sign * weights * np.exp(-1j * x),
         )
-        return smooth, None if growth.min() > _MOST_GROWTH else wave + self._constant - log_w
+        return (
+            smooth,
+            None if growth.min() > _MOST_GROWTH else wave + self._constant - log_w,
+        )

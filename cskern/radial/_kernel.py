@@ -4,10 +4,6 @@ import math
 from collections.abc import Callable
 from functools import cache, cached_property
 
-import numpy as np
-from scipy.optimize import brentq
-
-from cskern.radial._evaluate import evaluate
 from cskern.radial._evaluator import Evaluator
 from cskern.radial._function import Combination, Function, TailIntegral
 from cskern.radial._hankel import HankelSource
@@ -44,7 +40,7 @@ class Kernel:
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        return self.function.compiled(ceiling=1.0)
+        return self.function.compiled(is_correlation=True)
 
     def derivative(self, order: int) -> Evaluator:
         if order not in self._derivatives:
@@ -61,10 +57,6 @@ class Kernel:
 
     def _make_spectrum(self, dim: int) -> Spectrum:
         return Spectrum(self.terms(dim), dim)
-
-    def first_crossing(self, level: float) -> float:
-        """Return the least radius at which the function falls to a level in (0, 1)."""
-        return first_crossing(lambda r: evaluate(self.evaluator, r), level, 1.0)
 
     def montee(self) -> "Kernel":
         """Return the integral of t f(t) from r to 1, scaled to 1 at the origin."""
@@ -116,19 +108,10 @@ class Kernel:
         terms: Callable[[int], list[Term]],
         moment: Callable[[float], float] | None = None,
     ) -> "Kernel":
-        return Kernel(function, origin_power, terms if self.has_formula else None, moment)
+        return Kernel(
+            function, origin_power, terms if self.has_formula else None, moment
+        )
 
 
 def _scaled(terms: list[Term], scale: float, power: int = 0) -> list[Term]:
     return [Term(scale * t.scale, power + t.power, t.table) for t in terms]
-
-
-def first_crossing(function: Callable[..., object], level: float, top: float) -> float:
-    """Return the least r <= top at which a correlation falls to ``level``."""
-    grid = np.append(np.geomspace(1e-300, 2.0**-8, 1024), np.linspace(2.0**-8, 1, 256)[1:])
-    grid = np.append(grid, np.geomspace(1, top, 256)[1:]) if top > 1 else grid
-    first = int(np.argmax(np.asarray(function(grid)) <= level))
-    if first == 0:
-        return float(grid[0])
-    bracket = grid[first - 1 : first + 1]
-    return brentq(lambda r: function(r) - level, *bracket, xtol=5e-324)  # type: ignore[operator]

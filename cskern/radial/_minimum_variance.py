@@ -72,7 +72,7 @@ def minimum_variance_function(n: int) -> Factored:
                 series[i] = -series[i - 2] * 4 * _squared_zero(1) / (i * (i + 1))
         else:
             series = _solve_from_edge(n, half + 2, series)
-        times_r = [a - b for a, b in zip(series, [0, *series], strict=False)]
+        times_r = [a - b for a, b in zip(series, [Decimal(0), *series], strict=False)]
         series = _solve_from_edge(n, half + 4, times_r)
         total = sum(series)
         while abs(series[-1] / total) < 1e-24:
@@ -109,14 +109,16 @@ class MinimumVarianceSource:
         return 2 * ratio.real + self._constant + 0j
 
     def _parts(self, w: Any) -> tuple[Any, Any]:
-        """Return log A and log B in n dimensions; only B is continued to complex w."""
+        """Return log A and log B in n dimensions; only B holds for complex w."""
         x = w / 2
-        root = log_omega_wave(self._n, x) - np.log(x - self._zero) - np.log(x + self._zero)
+        root = (
+            log_omega_wave(self._n, x) - np.log(x - self._zero) - np.log(x + self._zero)
+        )
         wave = 2 * root + self._constant - math.log(2)
         return wave.real + 0j, wave
 
     def _projected_tail(self, w: FloatArray, start: Any) -> tuple[Any, Any]:
-        """Integrate A and B over the lost dimensions, where the length exceeds start."""
+        """Integrate A and B over the lost dimensions, from the length ``start``."""
         lost, w = self._lost, w[:, None]
         area = log_sphere_area(lost)
         # With u the length of the lost components, u = first + start tan(angle).

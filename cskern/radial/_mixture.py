@@ -59,7 +59,9 @@ class MixtureIntegral(Function):
         def integrand(rows: Any, log_u: FloatArray, log_v: FloatArray) -> Logs:
             span = length[rows, None]
             inner = (depth[rows, None] - span) + span * np.exp(log_v)
-            return self.function.tabulated(inner).times(-self.eps * span * np.exp(log_u))
+            return self.function.tabulated(inner).times(
+                -self.eps * span * np.exp(log_u)
+            )
 
         return tanh_sinh(integrand, len(depth), (1.0, self.edge)).times(np.log(length))
 

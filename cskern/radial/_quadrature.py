@@ -52,7 +52,7 @@ def gauss_on(starts: Any, stops: Any, count: int = 16) -> tuple[Any, Any]:
 
 
 def filon_weights(frequency: FloatArray, count: int) -> Any:
-    """Return weights at ``gauss(count)`` for the integral of f(x) exp(i frequency x)."""
+    """Return weights at ``gauss(count)`` to integrate f(x) exp(i frequency x)."""
     nodes, weights = gauss(count)
     degrees = np.arange(count)
     half = frequency[:, None] / 2

@@ -53,7 +53,9 @@ class Spectrum:
             np.zeros_like(w),
         )
 
-    def density(self, w: FloatArray, log_factor: float = 0.0, power: int = 0) -> FloatArray:
+    def density(
+        self, w: FloatArray, log_factor: float = 0.0, power: int = 0
+    ) -> FloatArray:
         """Return ``S(w) w**power exp(log_factor)`` for w >= 0 of any shape."""
 
         def finite(w: FloatArray) -> FloatArray:
@@ -92,29 +94,24 @@ class Spectrum:
             if mass > largest or top >= 2.0**_LAST_QUANTILE_OCTAVE:
                 break
         octaves = math.log2(top)
-        steps = [-990.0, *-(2.0 ** np.arange(9, 2, -1)), *np.arange(-4, min(octaves, 8), 1 / 8)]
-        grid = np.nextafter(2 ** np.append(steps, np.arange(min(octaves, 8), octaves + 1)), 0)
+        steps = [
+            -990.0,
+            *-(2.0 ** np.arange(9, 2, -1)),
+            *np.arange(-4, min(octaves, 8), 1 / 8),
+        ]
+        grid = np.nextafter(
+            2 ** np.append(steps, np.arange(min(octaves, 8), octaves + 1)), 0
+        )
         masses = np.maximum.accumulate(self._cdf(grid))
 
-        def invert(q: FloatArray) -> FloatArray:
-            above = np.searchsorted(masses, q).clip(1, len(grid) - 1)
-            ends = np.log(grid[above - 1]), np.log(grid[above])
-            found = find_root(
-                lambda x, q: self._cdf(np.minimum(np.exp(x), grid[-1])) / q - 1,
-                ends,
-                args=(np.maximum(q, _SMALLEST),),
-                tolerances={"fatol": 1e-15, "xatol": 1e-14},
-            )
-            # Rounding, or the end of the grid, may leave the root just outside.
-            nearer = np.where(found.f_bracket[0] > 0, *ends)
-            return np.exp(np.where(found.success, found.x, nearer))
-
         outside = np.select([q == 0, q == 1], [0.0, math.inf], math.nan)
-        return _where(inside, invert, q, outside)
+        return _where(
+            inside, lambda q: quantiles(self._cdf, q, grid, masses), q, outside
+        )
 
 
 class MixedSpectrum(Spectrum):
-    """The spectrum of f(r / t), mixed over t in [ratio, 1] with the weight t^(eps-1)."""
+    """The spectrum of f(r / t), mixed over t in [ratio, 1] with weight t^(eps-1)."""
 
     def __init__(
         self, inner: Spectrum, eps: float, ratio: float, origin_power: float
@@ -130,7 +127,8 @@ class MixedSpectrum(Spectrum):
     ) -> FloatArray:
         return sum(
             (
-                scale * table.mixed(w, least, power + shift, log_factor + shift * np.log(w))
+                scale
+                * table.mixed(w, least, power + shift, log_factor + shift * np.log(w))
                 for scale, shift, table in self.terms
             ),
             np.zeros_like(w),
@@ -142,7 +140,9 @@ class MixedSpectrum(Spectrum):
         shrink = max(0.25, math.exp(-10 / max(power, 1.0)))
         while top > self._ratio and self._excess * math.log(top) > -40:
             least = max(shrink, self._ratio / top)
-            total += self._mixed(top * w, least, power, log_factor + power * math.log(top))
+            total += self._mixed(
+                top * w, least, power, log_factor + power * math.log(top)
+            )
             top = self._ratio if least > shrink else top * shrink
         return total / self._mass
 
@@ -154,6 +154,26 @@ class MixedSpectrum(Spectrum):
         between = self._mixed(w, self._ratio, self.dim, weight) / self._mass
         below = self._inner._cdf(np.maximum(self._ratio * w, _SMALLEST))
         return below + (between - self._density(w, weight)) / self._eps
+
+
+def quantiles(
+    cdf: Callable[[FloatArray], FloatArray],
+    q: FloatArray,
+    grid: FloatArray,
+    masses: FloatArray,
+) -> FloatArray:
+    """Invert a distribution function that has the ``masses`` on a positive ``grid``."""
+    above = np.searchsorted(masses, q).clip(1, len(grid) - 1)
+    ends = np.log(grid[above - 1]), np.log(grid[above])
+    found = find_root(
+        lambda x, q: cdf(np.minimum(np.exp(x), grid[-1])) / q - 1,
+        ends,
+        args=(np.maximum(q, _SMALLEST),),
+        tolerances={"fatol": 1e-15, "xatol": 1e-14},
+    )
+    # Rounding, or the end of the grid, may leave the root just outside.
+    nearer = np.where(found.f_bracket[0] > 0, *ends)
+    return np.exp(np.where(found.success, found.x, nearer))
 
 
 def mixture_mass(power: float, ratio: float) -> float:

@@ -58,7 +58,9 @@ def _fit_panels(
     allowed = tolerance + 4e-16 * np.abs(finite_logs).max(axis=1)
     cancelled = np.exp(np.clip(scales - finite_logs, 0, 50).min(axis=1))
     log_series, log_error = _series(finite_logs)
-    log_fits = (log_error <= np.minimum(allowed * cancelled, 1e-3)) | (least > _OVERFLOW)
+    log_fits = (log_error <= np.minimum(allowed * cancelled, 1e-3)) | (
+        least > _OVERFLOW
+    )
     log_fits &= one_signed
 
     series, error = _series(signs * np.exp(np.minimum(logs, _OVERFLOW)))

@@ -89,11 +89,11 @@ class _Panel:
         t = start[:, None] + width[:, None] * nodes
         place = self._place(t * w[:, None])
         factor = (power - 1) * np.log(t) + np.reshape(log_factor, (-1, 1))
-        total = self.smooth(place, factor) @ weights if smooth else 0.0
+        total: Any = self.smooth(place, factor) @ weights if smooth else 0.0
         if self.wave:
             terms = self.wave(place, factor) * filon_weights(width * w, _GAUSS_POINTS)
             total += (np.exp(1j * start * w) * terms.sum(axis=1)).real
-        return width * total
+        return np.asarray(width * total)
 
     def cumulative(self, w: FloatArray, power: float, log_factor: float) -> FloatArray:
         """Integrate u^(power-1) S(u) from the panel's start to w."""
@@ -107,7 +107,9 @@ class _Panel:
             values = self.smooth(nodes, weights + log_factor + math.log(half))
             series = chebint(chebyshev_series(values), lbnd=-1)
             size = np.abs(series) >= 1e-17 * np.abs(series).max()
-            self._antiderivatives[power, log_factor] = series[: np.flatnonzero(size)[-1] + 1]
+            self._antiderivatives[power, log_factor] = series[
+                : np.flatnonzero(size)[-1] + 1
+            ]
         total = chebval(self._place(w), self._antiderivatives[power, log_factor])
         if self.wave:
             total += self.integral(w, 0.0, power, factor, smooth=False)
@@ -202,7 +204,9 @@ class WaveTable:
         while position < w.max(initial=0.0):
             panel = self._panel(position)
             chosen = (least * w < panel.upper) & (w > panel.lower)
-            result[chosen] += panel.integral(w[chosen], least, power, log_factor[chosen])
+            result[chosen] += panel.integral(
+                w[chosen], least, power, log_factor[chosen]
+            )
             ahead = least * w[w > panel.upper].min(initial=math.inf)
             position = max(panel.upper, ahead)
         return result

@@ -1,0 +1,61 @@
+"""What the models that are made from another model have in common."""
+
+import copy
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from cskern.models import _identity
+from cskern.models._checked import CheckedModel
+from cskern.models._sum import SumModel
+
+_BOUNDED = ("var", "len_scale", "nugget", "anis")
+
+
+def require_model(model: Any, name: str) -> None:
+    if not isinstance(model, gs.CovModel):
+        raise TypeError(f"{name} must be a GSTools model, not {model!r}.")
+
+
+class DerivedModel(CheckedModel):
+    """A model that takes its arguments, and shows its parameters, from another."""
+
+    # The arguments that the nested model keeps equal to this model's.
+    _shared: tuple[str, ...] = ("var", "nugget", "len_scale", "rescale")
+
+    def __init__(
+        self, model: Any, others: dict[str, Any] | None = None, **kwargs: Any
+    ) -> None:
+        bounds = {name: model.arg_bounds[name] for name in _BOUNDED}
+        inherited = _identity.arguments(model)
+        is_sum = type(model) is gs.SumModel
+        model = SumModel(model) if is_sum else copy.deepcopy(model)
+        model.set_arg_bounds(False, **gs.CovModel.default_arg_bounds(model))
+        self._rescale_default = model.default_rescale()
+        super().__init__(parts={"model": model, **(others or {})}, **inherited | kwargs)
+        self.set_arg_bounds(False, **bounds)
+
+    def default_rescale(self) -> float:
+        """Return the default of ``rescale``, which is that of the nested model."""
+        return self._rescale_default
+
+    def _fit_parts(self) -> None:
+        model = self._parts["model"]
+        changes = {
+            name: getattr(self, name)
+            for name in self._shared
+            if not _is_same(getattr(self, name), getattr(model, name))
+        }
+        if changes:
+            self._change_part("model", changes)
+
+    @property
+    def model(self) -> Any:
+        """``gstools.CovModel``: A copy of the model that this one is made from."""
+        return copy.deepcopy(self._parts["model"])
+
+
+def _is_same(this: Any, that: Any) -> bool:
+    """Compare up to the rounding with which a sum returns its variance and length."""
+    return np.shape(this) == np.shape(that) and np.allclose(this, that, 4e-16, 0)

@@ -1,0 +1,76 @@
+"""Sums that start with one of our models."""
+
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from cskern._inputs import as_floats
+from cskern._types import FloatArray
+from cskern.models._habits import ExactHabits
+from cskern.models._identity import same_model
+from cskern.radial._spectrum import quantiles
+
+
+class SumModel(ExactHabits, gs.SumModel):
+    """A ``gstools.SumModel`` that is free of units, and samples waves exactly."""
+
+    def __add__(self, other: Any) -> "SumModel":
+        return SumModel(self, other)
+
+    @property
+    def ratios(self) -> FloatArray:
+        """``numpy.ndarray``: Each term's share of the variance, however small."""
+        if not self.var:
+            return super().ratios
+        return np.array(self.vars) / self.var
+
+    @ratios.setter
+    def ratios(self, ratios: Any) -> None:
+        gs.SumModel.ratios.fset(self, ratios)
+
+    @property
+    def has_cdf(self) -> bool:
+        """:class:`bool`: Whether every term has a ``spectral_rad_cdf``."""
+        return all(term.has_cdf for term in self.models)
+
+    @property
+    def has_ppf(self) -> bool:
+        """:class:`bool`: Whether the lengths of wave vectors can be drawn exactly."""
+        return self.has_cdf
+
+    def spectral_rad_cdf(self, r: Any) -> FloatArray:
+        """Return the probability that the wave vector is no longer than ``r``."""
+        r = as_floats(r, "The wave numbers")
+        shares = zip(self.ratios, self.models, strict=True)
+        return np.sum(
+            [share * term.spectral_rad_cdf(r) for share, term in shares], axis=0
+        )
+
+    def spectral_rad_ppf(self, u: Any) -> FloatArray:
+        """Return the quantiles of the wave vector's length."""
+        u = as_floats(u, "The probabilities")
+        result = np.select([u == 0, u == 1], [0.0, np.inf], np.nan)
+        inside = (u > 0) & (u < 1)
+        if inside.any():
+            wanted = u[inside]
+            grid = np.arange(-4.0, 5.0) - np.log(self.len_scale)
+            for _ in range(160):  # wider, until the grid holds every quantile
+                first, last = self.spectral_rad_cdf(np.exp(grid[[0, -1]]))
+                if first < wanted.min() and last >= wanted.max():
+                    break
+                lower = grid[0] - 2 * (first >= wanted.min())
+                grid = np.arange(lower, grid[-1] + 2 * (last < wanted.max()) + 0.5)
+            masses = np.maximum.accumulate(self.spectral_rad_cdf(np.exp(grid)))
+            result[inside] = quantiles(
+                self.spectral_rad_cdf, wanted, np.exp(grid), masses
+            )
+        return result[()]
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, gs.SumModel)
+            and self.nugget == other.nugget
+            and len(self) == len(other)
+            and all(map(same_model, self.models, other.models))
+        )

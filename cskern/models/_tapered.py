@@ -1,0 +1,175 @@
+"""Any model, made compact by a taper."""
+
+import copy
+import math
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.optimize import brentq
+
+from cskern._inputs import as_floats
+from cskern._types import FloatArray
+from cskern.models import _identity
+from cskern.models._compact import CompactModel
+from cskern.models._derived import DerivedModel, require_model
+from cskern.models._foreign import kernel_of, known_roughness, sampled_kernel
+from cskern.models._parameter import Part, Shape
+from cskern.models._support import support_of
+from cskern.models._validity import Validity, validity_of, weakest
+from cskern.radial._evaluator import Evaluator
+from cskern.radial._kernel import Kernel
+from cskern.radial._table import TableError
+
+
+class Tapered(DerivedModel, CompactModel):
+    """Any GSTools model, times the correlation of a compact one.
+
+    The product of two valid models is valid, and has the taper's support. To keep
+    the model's behaviour at short lags, choose a taper that is at least as smooth.
+
+    The model's arguments and parameters, such as ``len_scale`` and ``nu``, become
+    those of the product, and are fitted as before. The taper's appear as
+    ``taper_len_scale``, ``taper_k`` and so on, and are fitted only if asked for.
+
+    The spectral density comes from quadrature. Its error is about 1e-15 of its
+    value at 0.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        The model to taper. It is copied.
+    taper : gstools.CovModel
+        A model with compact support, of which only the correlation is used. It is
+        stretched and turned with the anisotropy of ``model``.
+    **kwargs
+        Values to replace the arguments and parameters of ``model``.
+    """
+
+    _layout: ClassVar[dict[str, Part]] = {
+        "model": Part(),
+        "taper": Part("taper_", "taper_len_scale", held=True),
+    }
+    _shared = ("dim", "var", "nugget", "len_scale", "rescale", "anis", "angles")
+
+    def __init__(self, model: Any, taper: Any, **kwargs: Any) -> None:
+        require_model(model, "model")
+        require_model(taper, "taper")
+        if not 0 < support_of(taper) < math.inf:
+            raise ValueError(
+                f"The taper must have compact support, but {taper.name} has none. "
+                "The order is Tapered(model, taper)."
+            )
+        if model.len_scale == 0:
+            raise ValueError(f"{model.name} has no length scale, so it needs no taper.")
+        if np.any(taper.anis != 1) and not (
+            np.array_equal(taper.anis, model.anis)
+            and np.array_equal(taper.angles, model.angles)
+        ):
+            raise ValueError(
+                "The taper takes the anisotropy of the model. Give it none, or the "
+                "same anis and angles."
+            )
+        super().__init__(model, {"taper": taper}, **kwargs)
+
+    @property
+    def taper(self) -> Any:
+        """``gstools.CovModel``: A copy of the taper."""
+        return copy.deepcopy(self._parts["taper"])
+
+    @property
+    def support(self) -> float:
+        """:class:`float`: The distance, along the main axis, where correlation ends."""
+        return min(self._supports)
+
+    @property
+    def _supports(self) -> list[float]:
+        return self._cached(
+            "supports", lambda: list(map(support_of, self._parts.values()))
+        )
+
+    def _reach(self) -> float:
+        return self.support / self.len_rescaled
+
+    def _verdicts(self, dim: int) -> list[Validity]:
+        verdicts = []
+        for name, part in self._parts.items():
+            status, reason = validity_of(part, dim)
+            verdicts.append(Validity(status, f"for its {name}, {reason}"))
+        return verdicts
+
+    def _judge(self, shape: Shape, dim: int) -> Validity:
+        status, reason = weakest(*self._verdicts(dim))
+        # One factor may make up for the other.
+        return Validity("valid" if status == "valid" else "unproven", reason)
+
+    def _enforced(self) -> Validity:
+        # A factor that is unproven has said so itself, or is the user's own.
+        verdict = weakest(*self._verdicts(self.dim))
+        return verdict if verdict.status == "invalid" else Validity("valid", "")
+
+    def _make_kernel(self) -> Kernel:
+        other, shorter = self._parts.values()
+        if self._supports[0] < self._supports[1]:
+            other, shorter = shorter, other
+        return sampled_kernel(
+            partial(_stretched, other, self.support),
+            known_roughness(other),
+            kernel_of(shorter),
+            reaches_zero=max(self._supports) < 1.5 * self.support,
+        )
+
+    def _compiled_evaluator(self) -> Evaluator | None:
+        return None if self._is_redefined or self._is_rough else self._formula.evaluator
+
+    @property
+    def _is_rough(self) -> bool:
+        """Whether the model is too noisy, or has too many waves, for a table."""
+
+        def fails() -> bool:
+            try:
+                return self._formula.evaluator is None
+            except TableError:
+                return True
+
+        return self._cached("rough", fails)
+
+    def _values(self, r: Any, support: float, *affine: float) -> FloatArray:
+        if not self._is_rough:
+            return super()._values(r, support, *affine)
+        lags = np.abs(as_floats(r, "The lags")) * (self.support / support)
+        product = np.where(np.isnan(lags), np.nan, 0.0)
+        inside = lags < self.support
+        factors = [part.correlation(lags[inside]) for part in self._parts.values()]
+        product[inside] = factors[0] * factors[1]
+        scale, shift, nugget = (*affine, *(1.0, 0.0, 0.0)[len(affine) :])
+        return scale * product + shift + nugget
+
+    def _len_scale_for(self, integral_scale: float) -> float:
+        trial = copy.deepcopy(self)
+        trial.set_arg_bounds(False, len_scale=(0.0, math.inf, "oo"))
+
+        def excess(log_length: float) -> float:
+            trial.len_scale = math.exp(log_length)
+            return trial.integral_scale / integral_scale - 1
+
+        ends = math.log(integral_scale) + np.array([-12.0, 12.0])
+        if excess(ends[0]) > 0 or excess(ends[1]) < 0:
+            raise ValueError(
+                f"An integral scale of {integral_scale:g} cannot be had with this "
+                f"taper, whose own is {self._parts['taper'].integral_scale:g}."
+            )
+        return math.exp(brentq(excess, *ends, xtol=1e-14))
+
+    def __repr__(self) -> str:
+        space = ", ".join(
+            f"{name}={getattr(self, name)!r}"
+            for name in ("latlon", "temporal", "geo_scale")
+            if getattr(self, name) != getattr(self._parts["model"], name)
+        )
+        words = [*map(_identity.show, self._parts.values()), space]
+        return f"{self.name}({', '.join(filter(None, words))})"
+
+
+def _stretched(model: Any, support: float, x: FloatArray) -> FloatArray:
+    return model.correlation(x * support)
