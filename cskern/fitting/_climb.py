@@ -17,6 +17,8 @@ from cskern.fitting._objective import Objective, Trial
 from cskern.fitting._space import Space
 
 _MOST_TRIALS = 200
+# A climb ends when so many trials have gained next to nothing.
+_PATIENCE = 12
 # The longest step in any coordinate, and the longest that teaches the curvature.
 _RADIUS, _LOCAL = 1.5, 0.3
 # A gain in log-likelihood that no user would act on.
@@ -117,7 +119,9 @@ def climb(
     bounded = (moving & space.geometry).any()
     secants: list[tuple[FloatArray, FloatArray]] = []
     radius, blocked, obstacle = _RADIUS, False, None
+    values: list[float] = []
     for _ in range(_MOST_TRIALS):
+        values.append(trial.value)
         wall = limit.wall(trial.point) if bounded else None
         curvature = _corrected(trial.curvature, secants)
         enough = tolerance
@@ -128,8 +132,9 @@ def climb(
         if promise < tolerance:
             return Summit(trial)
         step, gain = newton_step(space, trial, moving, curvature, radius, wall)
-        if gain < enough:
-            # Shorter steps have failed too: a kink, a bound, or rounding.
+        creeping = trial.value - values[-_PATIENCE:][0] < _NEGLIGIBLE / 10
+        if gain < enough or (len(values) > _PATIENCE and creeping):
+            # Shorter steps have failed too: a kink, a bound, a flat ridge or rounding.
             if blocked and promise > max(enough, _NEGLIGIBLE):
                 obstacle = f"it could go no further. {objective.failure}"
             break

@@ -41,6 +41,12 @@ class Rung(NamedTuple):
     cost: float
 
 
+def _unrest(left: Rung, right: Rung) -> float:
+    """Return how much the likelihood is seen to move; a flat stretch hides little."""
+    slopes = (right.offset - left.offset) * (abs(left.slope) + abs(right.slope))
+    return 0.05 + abs(right.value - left.value) + slopes
+
+
 @dataclass
 class Gap:
     """The stretch between two rungs, and by how much its cubic may be wrong."""
@@ -97,8 +103,8 @@ class Scan:
         self._extend(-1)
         rungs = sorted(self._rungs, key=lambda rung: rung.offset)
         # The waves of a spherical model's likelihood grow like the root of the size.
-        doubt = 3 + 0.1 * math.sqrt(objective.data.size)
-        self._gaps = [Gap(a, b, doubt) for a, b in pairwise(rungs)]
+        wave = 3 + 0.1 * math.sqrt(objective.data.size)
+        self._gaps = [Gap(a, b, min(wave, _unrest(a, b))) for a, b in pairwise(rungs)]
 
     def _at(self, offset: float, like: FloatArray) -> FloatArray:
         """Return the point at an offset, with the variances of another."""

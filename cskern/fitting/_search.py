@@ -16,6 +16,8 @@ from cskern.fitting._scan import Scan
 _MOST_ROUNDS = 3
 # Likelihoods closer than this belong to one maximum.
 _SAME = 0.01
+# The tolerance of climbs that only have to tell which maximum is the highest.
+_ROUGH = 1e-3
 
 
 class Search:
@@ -26,7 +28,7 @@ class Search:
         self._all = np.ones(len(self._space.axes), dtype=bool)
         # Small problems get many digits. For large ones, where a trial is costly, the
         # parameters are still within a twentieth of their standard errors.
-        self._tolerance = min(max(1e-13 * objective.data.size**2, 1e-9), 1e-3)
+        self._tolerance = min(max(1e-13 * objective.data.size**2, 1e-9), _ROUGH)
 
     def run(self) -> Summit:
         space = self._space
@@ -53,6 +55,10 @@ class Search:
             )
         if scanned.any() and not alone:
             best = self._look_again(best, np.eye(scanned.size)[scanned])
+        if best.obstacle is None and self._tolerance < _ROUGH:
+            best = climb(
+                self._objective, self._limit, best.trial, self._all, self._tolerance
+            )
         return self._with_usual_axes(best)
 
     def _climb(self, point: FloatArray) -> Summit | None:
@@ -63,14 +69,14 @@ class Search:
             trial = objective(self._space.clip(allowed + 0.01 * nugget), self._all)
         if trial is None:
             return None
-        return climb(objective, self._limit, trial, self._all, self._tolerance)
+        return climb(objective, self._limit, trial, self._all, _ROUGH)
 
     def _best_from(
         self, starts: list[FloatArray], best: Summit | None
     ) -> Summit | None:
         for start in starts:
             found = self._climb(start)
-            if found and (best is None or found.trial.value > best.trial.value + 1e-6):
+            if found and (best is None or found.trial.value > best.trial.value + _ROUGH):
                 best = found
         return best
 
@@ -130,7 +136,7 @@ class Search:
             return best
         point, first = best.trial.point.copy(), int(np.argmax(ratios))
         quarters = (point[angles][0] - model.angles[0]) / (math.pi / 2)
-        if abs(quarters - round(quarters)) < 0.25:
+        if abs(quarters - round(quarters)) < 0.15:
             turn = round(quarters) % 2 == 1
         else:
             turn = point[first] > 0

@@ -70,6 +70,7 @@ class Selection:
         guesses = self._read_guesses(model, init_guess, flags)
         self.template = copy.deepcopy(model)
         set_parameters(self.template, guesses | self.fixed)
+        self._last: tuple[gs.CovModel, Mapping[str, Any]] | None = None
 
         def is_free(name: str) -> bool:
             lower, upper = self.bounds(name)
@@ -93,11 +94,19 @@ class Selection:
         self, values: Mapping[str, Any], near: FloatArray | None = None
     ) -> PairCovariance:
         """Return the covariance of the template with some parameters changed."""
-        model = copy.deepcopy(self.template)
+        # Copying and checking a model can take longer than a small factorisation, so
+        # the last one is changed in place, unless it refused its values.
+        last, self._last = self._last, None
+        if last is None or last[1].keys() != values.keys():
+            model, changes = copy.deepcopy(self.template), values
+        else:
+            model = last[0]
+            changes = {n: v for n, v in values.items() if np.any(v != last[1][n])}
         # Only the shape that the fit ends with is the user's concern.
         quietly = warnings.catch_warnings(action="ignore", category=ValidityWarning)
         with quietly if self.shapes.coordinates else nullcontext():
-            set_parameters(model, values)
+            set_parameters(model, changes)
+        self._last = model, values
         return pair_covariance(model, near)
 
     def terms(self, name: str) -> list[str]:
