@@ -9,15 +9,19 @@ from typing import Any, ClassVar, Self
 from gstools.covmodel.tools import check_bounds, default_arg_from_bounds
 
 from cskern._inputs import as_count, as_number
+from cskern._types import FloatArray
 from cskern._warnings import ValidityWarning, warn
 from cskern.models import _box, _identity
 from cskern.models._arguments import ARGUMENTS, by_keyword, clean
 from cskern.models._box import ShapeBox
-from cskern.models._gstools import UndecoratedModel, base_attributes
+from cskern.models._gstools import SHARED_STATE, UndecoratedModel, base_attributes
 from cskern.models._habits import ExactHabits
 from cskern.models._parameter import Parameter, Part, Shape
 from cskern.models._sum import SumModel
 from cskern.models._validity import Validity
+
+# What copies may share, since it is replaced and never changed.
+_SHARED = frozenset({"_parts", "_shape", "_given", "_limits", "_structure"}) | SHARED_STATE
 
 
 class CheckedModel(ExactHabits, UndecoratedModel):
@@ -103,6 +107,10 @@ class CheckedModel(ExactHabits, UndecoratedModel):
         if key not in cache:
             cache[key] = make()
         return cache[key]
+
+    def _trial_correlation(self, r: FloatArray) -> FloatArray:
+        """Return the correlation for a fit, at a few lags; var is 1, without nugget."""
+        return 1 - self.variogram(r)
 
     def validity(self, dim: int | None = None) -> Validity:
         """Tell what is proven about this correlation in ``dim`` dimensions.
@@ -226,7 +234,7 @@ class CheckedModel(ExactHabits, UndecoratedModel):
             )
         self._structure = structure
         if structure != known or (before and before["_parts"] is not self._parts):
-            self._refresh_boxes()
+            self._refresh_boxes(before)
 
     # Bounds
 
@@ -255,13 +263,24 @@ class CheckedModel(ExactHabits, UndecoratedModel):
             box += nested.renamed({there: here for here, there in names.items()})
         return box
 
-    def _refresh_boxes(self) -> None:
-        free = {axis.name: axis for axis in self._shape_box({}, False).coordinates}
+    def _refresh_boxes(self, before: Mapping[str, Any] | None) -> None:
+        if before and self._moved_within_boxes(before):
+            free = {n: box[:2] for n, box in self._boxes.items() if box[0] < box[1]}
+        else:
+            axes = self._shape_box({}, False).coordinates
+            free = {axis.name: [axis.lower, axis.upper] for axis in axes}
         for name in self._shape_names():
-            ends = [getattr(self, name)]
-            if name in free:
-                ends += [free[name].lower, free[name].upper]
+            ends = [getattr(self, name), *free.get(name, [])]
             self._boxes.setdefault(name, [])[:] = min(ends), max(ends), "cc"
+
+    def _moved_within_boxes(self, before: Mapping[str, Any]) -> bool:
+        """Tell if a change was a fit's step, after which the ranges still hold."""
+        dim, _, limits, given, _ = before["_structure"]
+        return (
+            not self._parts
+            and (dim, limits, given) == (self.dim, self._limits, self._given)
+            and all(_box.is_within(self._shape[n], self._boxes[n]) for n in given)
+        )
 
     @property
     def opt_arg(self) -> list[str]:
@@ -321,6 +340,17 @@ class CheckedModel(ExactHabits, UndecoratedModel):
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Fits make many copies, and this is quicker than building the model anew.
+        twin = memo[id(self)] = object.__new__(type(self))
+        for name, value in vars(self).items():
+            if name == "_cache":
+                value = dict(value)
+            elif name not in _SHARED and not isinstance(value, float | int | None):
+                value = copy.deepcopy(value, memo)
+            twin.__dict__[name] = value
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         skipped = base_attributes() | {"_cache", "_busy", "_structure"}

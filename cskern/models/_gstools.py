@@ -5,6 +5,9 @@ from typing import Any
 
 import gstools as gs
 
+# The Hankel transform, which GSTools replaces whenever its settings change.
+SHARED_STATE = frozenset({"_sft"})
+
 
 class UndecoratedModel(gs.CovModel):
     """A base whose subclasses keep their docstrings as they are written."""

@@ -84,7 +84,10 @@ class StandIn(UndecoratedModel):
         if values != self._applied:
             set_parameters(self._model, values)
             self._applied = values
-        return 1 - self._model.variogram(np.asarray(r) * self._units.length)
+        lags = np.asarray(r) * self._units.length
+        if hasattr(self._model, "_trial_correlation"):
+            return self._model._trial_correlation(lags)
+        return 1 - self._model.variogram(lags)
 
     def convert_guesses(self, guesses: dict[str, Any], ending: str) -> None:
         """Turn first guesses for the model's parameters into coordinates, in place."""

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -137,13 +138,27 @@ class Tapered(DerivedModel, CompactModel):
     def _values(self, r: Any, support: float, *affine: float) -> FloatArray:
         if not self._is_rough:
             return super()._values(r, support, *affine)
-        lags = np.abs(as_floats(r, "The lags")) * (self.support / support)
-        product = np.where(np.isnan(lags), np.nan, 0.0)
-        inside = lags < self.support
-        factors = [part.correlation(lags[inside]) for part in self._parts.values()]
-        product[inside] = factors[0] * factors[1]
         scale, shift, nugget = (*affine, *(1.0, 0.0, 0.0)[len(affine) :])
-        return scale * product + shift + nugget
+        lags = as_floats(r, "The lags") * (self.support / support)
+        return scale * self._product(lags) + shift + nugget
+
+    def _product(self, r: FloatArray) -> FloatArray:
+        product = np.where(np.isnan(r), np.nan, 0.0)
+        inside = np.abs(r) < self.support
+        model, taper = (part.correlation(r[inside]) for part in self._parts.values())
+        product[inside] = model * taper
+        return product
+
+    def _trial_correlation(self, r: FloatArray) -> FloatArray:
+        # A table for each trial would cost more than it saves.
+        return super()._trial_correlation(r) if self._is_redefined else self._product(r)
+
+    def _settle(self, before: Mapping[str, Any] | None) -> None:
+        super()._settle(before)
+        shape = [self.dim, self.len_rescaled, *(getattr(self, n) for n in self.opt_arg)]
+        if before and before["_cache"].get("shape") == shape:  # the table still holds
+            self._cache = dict(before["_cache"])
+        self._cache["shape"] = shape
 
     def _len_scale_for(self, integral_scale: float) -> float:
         trial = copy.deepcopy(self)

@@ -16,7 +16,7 @@ from cskern.models._foreign import kernel_of
 from cskern.models._parameter import Part, Shape
 from cskern.models._support import support_of
 from cskern.models._validity import Validity, validity_of
-from cskern.radial._bands import Bands
+from cskern.radial._bands import Bands, bands
 from cskern.radial._kernel import Kernel
 
 
@@ -72,7 +72,7 @@ class Montee(Walk, CompactModel):
         return self._follows_from(dim + 2)
 
     def _make_kernel(self) -> Kernel:
-        return self._source.montee()
+        return self._source.walked("montee")
 
 
 class Descente(Walk, CompactModel):
@@ -96,7 +96,7 @@ class Descente(Walk, CompactModel):
         return self._follows_from(max(dim - 2, 1), only_if=dim > 2)
 
     def _make_kernel(self) -> Kernel:
-        return self._source.descente()
+        return self._source.walked("descente")
 
 
 class HoleEffect(Walk, CompactModel):
@@ -121,7 +121,7 @@ class HoleEffect(Walk, CompactModel):
         return verdict
 
     def _make_kernel(self) -> Kernel:
-        return self._source.with_slope(self.divisor)
+        return self._source.walked("with_slope", self.divisor)
 
     def __repr__(self) -> str:
         text = super().__repr__()
@@ -148,9 +148,9 @@ class TurningBands(Walk, SpectralModel):
         kernel, low = self._source, self._parts["model"].dim
         # Steps down commute with the step up, and come first while there is a support.
         for divisor in range(low - 2 + (low - self.dim) % 2, self.dim - 1, -2):
-            kernel = kernel.with_slope(divisor)
+            kernel = kernel.walked("with_slope", divisor)
         high = max(self.dim, low + (low - self.dim) % 2)
-        return Bands(kernel, low, high)
+        return bands(kernel, low, high)
 
     @property
     def _bands(self) -> Bands:

@@ -5,7 +5,7 @@ length of the wave vector keeps its law.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -71,3 +71,7 @@ class Bands:
             return function.tabulated(depth).times(np.log(depth) + self._constant)
 
         return tanh_sinh(integrand, 1).values().item()
+
+
+# The recent ones are kept, with their tables.
+bands = lru_cache(8)(Bands)

@@ -13,8 +13,9 @@ from cskern._types import FloatArray
 from cskern.radial._function import Combination, Function
 from cskern.radial._logs import Logs, log_gap
 from cskern.radial._quadrature import chebyshev_nodes, chebyshev_series, tanh_sinh
-from cskern.radial._special import log_beta
+from cskern.radial._special import log_beta, real_log_beta
 
+_EDGE_NODES = (1 + chebyshev_nodes(8)) / 2
 _CIRCLE = np.exp(2j * np.pi * np.arange(64) / 64)
 
 
@@ -36,8 +37,8 @@ class BuhmannIntegral(Function):
     def normalised(self) -> "BuhmannIntegral":
         return replace(self, log_factor=-self._log_mass(self.alpha))
 
-    def _log_mass(self, alpha: Any) -> Any:
-        return log_beta(alpha / self.delta, self.mu).real - math.log(self.delta)
+    def _log_mass(self, alpha: float) -> float:
+        return real_log_beta(alpha / self.delta, self.mu) - math.log(self.delta)
 
     def log_mellin(self, p: Any) -> Any:
         """Return the log of the integral of r^(p-1) f(r), continued to complex p."""
@@ -83,32 +84,26 @@ class BuhmannIntegral(Function):
         elif self.nu < 0:
             return self._finite_part(depth).times(self.log_factor)
         else:
-            size = np.empty_like(depth)
-            shallow, deep = depth < self._shallow, depth > self._deep
-            between = ~(shallow | deep)
-            size[between] = self._integral(depth[between], 0 * depth[between]).size
-            if deep.any():
-                size[deep] = self._log_mass(self.alpha)
-            if shallow.any():
-                smooth = chebval(
-                    2 * depth[shallow] / self._shallow - 1, self._edge_series
-                )
-                size[shallow] = smooth + self.edge * np.log(
-                    depth[shallow] / self._shallow
-                )
+            size = self._positive(depth)
         size += self.log_factor
         return Logs(size, 1.0, size)
 
-    @property
-    def _shallow(self) -> float:
-        """The depth up to which eight terms give f / depth^edge."""
-        return 2.0**-6 / max(2.0, self.delta, abs(self.alpha) / (self.mu + self.nu))
-
-    @cached_property
-    def _edge_series(self) -> FloatArray:
-        fraction = (1 + chebyshev_nodes(8)) / 2
-        size = self._integral(self._shallow * fraction, 0 * fraction).size
-        return chebyshev_series(size - self.edge * np.log(fraction))
+    def _positive(self, depth: FloatArray) -> FloatArray:
+        """Return the log of the integral, with quadrature only where it is needed."""
+        # Up to this depth, eight terms give f / depth^edge.
+        limit = 2.0**-6 / max(2.0, self.delta, abs(self.alpha) / (self.mu + self.nu))
+        shallow, deep = depth < limit, depth > self._deep
+        between = ~(shallow | deep)
+        depths = np.append(limit * _EDGE_NODES, depth[between])
+        near, rest = np.split(self._integral(depths).size, [len(_EDGE_NODES)])
+        series = chebyshev_series(near - self.edge * np.log(_EDGE_NODES))
+        share = depth[shallow] / limit
+        size = np.empty_like(depth)
+        size[shallow] = chebval(2 * share - 1, series) + self.edge * np.log(share)
+        size[between] = rest
+        if deep.any():
+            size[deep] = self._log_mass(self.alpha)
+        return size
 
     @cached_property
     def _deep(self) -> float:
@@ -119,21 +114,22 @@ class BuhmannIntegral(Function):
         moment = self._log_mass(self.alpha - power) - self._log_mass(self.alpha)
         return (40 + abs(math.log(self.nu)) + moment) / power
 
-    def _integral(self, depth: FloatArray, skipped: FloatArray) -> Logs:
+    def _integral(self, depth: FloatArray, skipped: FloatArray | None = None) -> Logs:
         """Integrate over x = -log(s) from 0 to ``depth - skipped``."""
-        length = depth - skipped
-
-        def power_of_gap(power: float, x: FloatArray, log_share: FloatArray) -> Any:
-            logs = log_gap(x) if power > 16 else np.log(-np.expm1(-x))
-            return power * (logs + np.minimum(log_share + 300, 0))
+        length = depth if skipped is None else depth - skipped
 
         def integrand(rows: Any, log_u: FloatArray, log_v: FloatArray) -> Logs:
             # Shares below exp(-300) are held there, and made up for in the logs.
-            x = length[rows, None] * np.exp(np.maximum(log_u, -300))
-            y = length[rows, None] * np.exp(np.maximum(log_v, -300))
-            y += skipped[rows, None]
-            size = power_of_gap(self.mu - 1, self.delta * x, log_u) - self.alpha * x
-            size += power_of_gap(self.nu - 1, self.q * y, log_v)
+            held_u, held_v = np.maximum(log_u, -300), np.maximum(log_v, -300)
+            x = length[rows, None] * np.exp(held_u)
+            y = length[rows, None] * (self.q * np.exp(held_v))
+            if skipped is not None:
+                y += self.q * skipped[rows, None]
+            size = _power_of_gap(self.mu - 1, self.delta * x)
+            size += _power_of_gap(self.nu - 1, y)
+            size += (self.mu - 1) * (log_u - held_u) + (self.nu - 1) * (log_v - held_v)
+            x *= self.alpha
+            size -= x
             return Logs(size, 1.0, size)
 
         ends = self.mu, self.nu if self.nu > 0 else 1.0
@@ -158,3 +154,14 @@ class BuhmannIntegral(Function):
         constant = (self.mu - 1) * log_gap(delta * depth) - self.alpha * depth
         near = near.times(constant + nu * np.log(q * reach) - math.log(q))
         return Logs.stack([near, self._integral(depth, reach)]).summed()
+
+
+def _power_of_gap(power: float, depth: FloatArray) -> FloatArray:
+    """Return the log of (1 - exp(-depth))^power; ``depth`` may be overwritten."""
+    if power > 16:
+        return power * log_gap(depth)
+    # This quicker form has an absolute error, which a small power does not magnify.
+    for step in np.negative, np.expm1, np.negative, np.log:
+        step(depth, out=depth)
+    depth *= power
+    return depth

@@ -9,12 +9,13 @@ import numpy as np
 
 cdef extern from "_loops.h" nogil:
     enum:
+        BLOCK
         TERMS
         FIRST_OCTAVE
         OCTAVES
 
     ctypedef struct Shape:
-        int terms, exponent, pole
+        int terms, exponent, pole, is_halved
         const double* coefficients
         const int32_t* children
         const double* signs
@@ -23,8 +24,7 @@ cdef extern from "_loops.h" nogil:
     ctypedef struct Units:
         double support, support_error, scale, shift, nugget
 
-    double within_table(double depth)
-    double panel_value(const Shape*, double depth, double* sign)
+    void panel_values(const Shape*, const double*, double*, double*, int count)
     int widest_level()
     void evaluate_at_level(
         int level, const Shape*, const Units*, const double*, double*, Py_ssize_t
@@ -135,6 +135,7 @@ cdef class TableEvaluator(_Shaped):
         self.shape.coefficients = &self.coefficients[0, 0]
         self.shape.children = &self.children[0]
         self.shape.signs = &self.signs[0]
+        self.shape.is_halved = count > OCTAVES
         self.shape.at_zero = at_zero
         self.shape.ceiling = ceiling
 
@@ -143,10 +144,11 @@ cdef class TableEvaluator(_Shaped):
         out = np.empty((2, depths.shape[0]))
         cdef:
             double[:, ::1] view = out
-            Py_ssize_t i
+            Py_ssize_t i = 0
+            int count
         with nogil:
-            for i in range(depths.shape[0]):
-                view[0, i] = panel_value(
-                    &self.shape, within_table(depths[i]), &view[1, i]
-                )
+            while i < depths.shape[0]:
+                count = min(BLOCK, depths.shape[0] - i)
+                panel_values(&self.shape, &depths[i], &view[0, i], &view[1, i], count)
+                i += count
         return out

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
+from typing import Any
 
 from cskern.radial._evaluator import Evaluator
 from cskern.radial._function import Combination, Function, TailIntegral
@@ -34,6 +35,7 @@ class Kernel:
         self.moment = cache(moment or (lambda p: TailIntegral(function, p).at_zero()))
         self._derivatives: dict[int, Evaluator] = {}
         self._spectra: dict[int, Spectrum] = {}
+        self._walks: dict[tuple[Any, ...], Kernel] = {}
 
     def _terms_by_quadrature(self, dim: int) -> list[Term]:
         return [Term(1.0, 0, WaveTable(HankelSource(self.function, dim)))]
@@ -57,6 +59,12 @@ class Kernel:
 
     def _make_spectrum(self, dim: int) -> Spectrum:
         return Spectrum(self.terms(dim), dim)
+
+    def walked(self, walk: str, *arguments: float) -> "Kernel":
+        """Return the result of one of the walks below, and keep it."""
+        if (walk, *arguments) not in self._walks:
+            self._walks[walk, *arguments] = getattr(self, walk)(*arguments)
+        return self._walks[walk, *arguments]
 
     def montee(self) -> "Kernel":
         """Return the integral of t f(t) from r to 1, scaled to 1 at the origin."""

@@ -14,7 +14,7 @@
 #include <string.h>
 
 #define BLOCK 256
-#define TERMS 20         /* coefficients on a panel, a multiple of four */
+#define TERMS 20         /* coefficients on a panel */
 #define FIRST_OCTAVE -56 /* the panels cover -log(x) from 2^-56 to 2^10 */
 #define OCTAVES 66
 
@@ -37,6 +37,7 @@ typedef struct {
      * at children[i] > 0. It holds values if signs[i] is 0, else their logarithm. */
     const int32_t *children;
     const double *signs;
+    int is_halved; /* whether any panel has halves */
     double at_zero;
     /* Rounding must not lift a correlation above 1. */
     double ceiling;
@@ -53,6 +54,9 @@ static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
 LOOP uint64_t bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
 LOOP double from_bits(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
 
+/* Series are summed in pairs, whose products need not wait for each other. */
+LOOP double pair(double a, double b, double x) { return a + b * x; }
+
 /* -log(x) for 0 < x < 1, from the series of atanh. */
 LOOP double minus_log(double x, double gap) {
     /* The factor 2^64 makes subnormal numbers normal. */
@@ -61,10 +65,10 @@ LOOP double minus_log(double x, double gap) {
     double octave = from_bits(bits_of(0x1p52) | biased) - (0x1p52 + 1023 + 64);
     double mantissa = from_bits(bits - ((biased - 1023) << 52));
     double f = octave == 0 ? -gap : mantissa - 1;
-    double s = f / (2 + f), z = s * s, sum = 2.0 / 21;
-    sum = sum * z + 2.0 / 19; sum = sum * z + 2.0 / 17; sum = sum * z + 2.0 / 15;
-    sum = sum * z + 2.0 / 13; sum = sum * z + 2.0 / 11; sum = sum * z + 2.0 / 9;
-    sum = sum * z + 2.0 / 7; sum = sum * z + 2.0 / 5; sum = sum * z + 2.0 / 3;
+    double s = f / (2 + f), z = s * s, z2 = z * z, z4 = z2 * z2;
+    double sum = pair(2.0 / 3, 2.0 / 5, z) + z2 * pair(2.0 / 7, 2.0 / 9, z)
+                 + z4 * (pair(2.0 / 11, 2.0 / 13, z) + z2 * pair(2.0 / 15, 2.0 / 17, z)
+                         + z4 * pair(2.0 / 19, 2.0 / 21, z));
     return -(octave * LN2_HIGH + (f + (octave * LN2_LOW - s * (f - z * sum))));
 }
 
@@ -73,15 +77,16 @@ LOOP double exponential(double y) {
     y = y < -800 ? -800 : y;
     y = y > 800 ? 800 : y;
     double shifted = y * 1.4426950408889634 + 0x1.8p52, n = shifted - 0x1.8p52;
-    double t = (y - n * LN2_HIGH) - n * LN2_LOW, sum = 1.0 / 6227020800;
-    sum = sum * t + 1.0 / 479001600; sum = sum * t + 1.0 / 39916800;
-    sum = sum * t + 1.0 / 3628800; sum = sum * t + 1.0 / 362880;
-    sum = sum * t + 1.0 / 40320; sum = sum * t + 1.0 / 5040;
-    sum = sum * t + 1.0 / 720; sum = sum * t + 1.0 / 120; sum = sum * t + 1.0 / 24;
-    sum = sum * t + 1.0 / 6; sum = sum * t + 0.5;
+    double t = (y - n * LN2_HIGH) - n * LN2_LOW, t2 = t * t, t4 = t2 * t2;
+    double low = pair(1.0 / 2, 1.0 / 6, t) + t2 * pair(1.0 / 24, 1.0 / 120, t);
+    double middle = pair(1.0 / 720, 1.0 / 5040, t)
+                    + t2 * pair(1.0 / 40320, 1.0 / 362880, t);
+    double high = pair(1.0 / 3628800, 1.0 / 39916800, t)
+                  + t2 * pair(1.0 / 479001600, 1.0 / 6227020800, t);
+    double sum = low + t4 * (middle + t4 * high);
     /* 2^n in two factors, since it may lie outside the range of a double. */
     uint64_t biased = bits_of(shifted) - bits_of(0x1.8p52) + 2046, half = biased >> 1;
-    return (1 + (t + t * t * sum)) * from_bits(half << 52)
+    return (1 + (t + t2 * sum)) * from_bits(half << 52)
            * from_bits((biased - half) << 52);
 }
 
@@ -115,28 +120,58 @@ LOOP double within_table(double depth) {
     return depth < 1000 ? depth : 1000;
 }
 
-/* The polynomial of the panel that holds a depth -log(x), and that panel's sign. */
-LOOP double panel_value(const Shape *shape, double depth, double *sign) {
-    uint64_t bits = bits_of(depth), place = bits << 12;
-    int32_t panel = (int32_t)(bits >> 52) - (1023 + FIRST_OCTAVE);
-    for (; shape->children[panel]; place <<= 1)
-        panel = shape->children[panel] + (int32_t)(place >> 63);
-    const double *c = shape->coefficients + (size_t)panel * TERMS;
-    double t = from_bits(bits_of(2.0) | place >> 12) - 3;
-    double t2 = t * t, t4 = t2 * t2, sum[4];
-    for (int k = 0; k < 4; k++) sum[k] = c[TERMS - 4 + k];
-    for (int j = TERMS - 8; j >= 0; j -= 4)
-        for (int k = 0; k < 4; k++) sum[k] = sum[k] * t4 + c[j + k];
-    *sign = shape->signs[panel];
-    return sum[0] + t * (sum[1] + t * sum[2] + t2 * sum[3]);
+/* Four running sums, of every fourth coefficient, two to a vector. */
+#if defined(__GNUC__)
+typedef double Two __attribute__((vector_size(16), aligned(8), may_alias));
+LOOP void every_fourth(const double *terms, double t4, double *sums) {
+    const Two *c = (const Two *)terms;
+    Two *sum = (Two *)sums;
+    sum[0] = (((c[8] * t4 + c[6]) * t4 + c[4]) * t4 + c[2]) * t4 + c[0];
+    sum[1] = (((c[9] * t4 + c[7]) * t4 + c[5]) * t4 + c[3]) * t4 + c[1];
+}
+#else
+LOOP void every_fourth(const double *c, double t4, double *sums) {
+    for (int k = 0; k < 4; k++, c++)
+        sums[k] = (((c[16] * t4 + c[12]) * t4 + c[8]) * t4 + c[4]) * t4 + c[0];
+}
+#endif
+
+/* The polynomials of the panels that hold some depths -log(x), and their signs. */
+LOOP void panel_values(const Shape *shape, const double *depth, double *value,
+                       double *sign, int count) {
+    double t[BLOCK], t4[BLOCK], sums[4 * BLOCK];
+    int64_t panel[BLOCK];
+    const double *coefficients = shape->coefficients, *signs = shape->signs;
+    const int32_t *children = shape->children;
+    for (int i = 0; i < count; i++) {
+        uint64_t bits = bits_of(within_table(depth[i]));
+        panel[i] = (int64_t)(bits >> 52) - (1023 + FIRST_OCTAVE);
+        t[i] = from_bits(bits_of(2.0) | bits << 12 >> 12) - 3;
+    }
+    if (shape->is_halved)
+        for (int i = 0; i < count; i++)
+            while (children[panel[i]]) {
+                int upper = t[i] >= 0;
+                panel[i] = children[panel[i]] + upper;
+                t[i] = 2 * t[i] + (1 - 2 * upper);
+            }
+    for (int i = 0; i < count; i++) t4[i] = (t[i] * t[i]) * (t[i] * t[i]);
+    for (int i = 0; i < count; i++) {
+        every_fourth(coefficients + panel[i] * TERMS, t4[i], sums + 4 * i);
+        sign[i] = signs[panel[i]];
+    }
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const double *sum = sums + 4 * i;
+        value[i] = sum[0] + t[i] * (sum[1] + t[i] * (sum[2] + t[i] * sum[3]));
+    }
 }
 
 LOOP void table_values(const Shape *shape, const double *x, const double *gap,
                        double *value, int count) {
     double depth[BLOCK], sign[BLOCK];
     const double at_zero = shape->at_zero;
-    for (int i = 0; i < count; i++) depth[i] = within_table(minus_log(x[i], gap[i]));
-    for (int i = 0; i < count; i++) value[i] = panel_value(shape, depth[i], sign + i);
+    for (int i = 0; i < count; i++) depth[i] = minus_log(x[i], gap[i]);
+    panel_values(shape, depth, value, sign, count);
     for (int i = 0; i < count; i++) {
         double signed_power = sign[i] * exponential(value[i]);
         double v = sign[i] == 0 ? value[i] : signed_power;

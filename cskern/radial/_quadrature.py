@@ -12,7 +12,7 @@ from scipy import special
 from cskern._types import FloatArray
 from cskern.radial._logs import Logs
 
-_FIRST_STEP, _LAST_STEP = 2.0**-4, 2.0**-11
+_FIRST_STEP, _LAST_STEP = 2.0**-5, 2.0**-11
 
 
 def chebyshev_nodes(count: int) -> FloatArray:
@@ -61,6 +61,17 @@ def filon_weights(frequency: FloatArray, count: int) -> Any:
     return np.exp(1j * half) * (moments @ basis.T) * weights
 
 
+@cache
+def _tanh_sinh_rule(
+    left: float, right: float, step: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return log u, log v and the log weights, for t from -left to right."""
+    t = np.arange(-left, right, step)
+    logit = np.pi * np.sinh(t)
+    log_u, log_v = special.log_expit(logit), special.log_expit(-logit)
+    return log_u, log_v, log_u + log_v + np.log(step * np.pi * np.cosh(t))
+
+
 def tanh_sinh(
     integrand: Callable[[Any, FloatArray, FloatArray], Logs],
     count: int,
@@ -71,25 +82,29 @@ def tanh_sinh(
     ``integrand(rows, log u, log v)``, with v = 1 - u, gives a row for each integral
     that ``rows`` selects. It may be as singular as u and v to their ``powers`` - 1.
     """
-    left, right = (math.asinh(60 / math.pi / min(power, 1.0)) for power in powers)
-
-    def rule(rows: Any, step: float, first: float) -> Logs:
-        places = np.arange(math.floor(-left / step), math.ceil(right / step))
-        t = (places + first) * step
-        logit = np.pi * np.sinh(t)
-        log_u, log_v = special.log_expit(logit), special.log_expit(-logit)
-        weights = log_u + log_v + np.log(step * np.pi * np.cosh(t))
-        return integrand(rows, log_u, log_v).times(weights).summed()
-
+    left, right = (
+        math.ceil(4 * math.asinh(48 / math.pi / min(power, 1.0))) / 4 for power in powers
+    )
     rows, step = np.arange(count), _FIRST_STEP
-    total = rule(rows, step, 0.0)
-    while rows.size and step > _LAST_STEP:
-        coarse, between = Logs(*(part[rows] for part in total)), rule(rows, step, 0.5)
-        fine = Logs.stack([coarse, between]).summed().times(-math.log(2))
-        for part, refined in zip(total, fine, strict=True):
-            part[rows] = refined
-        unit = -np.maximum(fine.scale, -1e300)
-        change = np.abs(coarse.times(unit).values() - fine.times(unit).values())
-        # Halving the step about squares the error.
-        rows, step = rows[change > 1e-10 + 1e-14 * np.abs(unit)], step / 2
-    return total
+    result = np.empty((3, count))
+    while rows.size:
+        log_u, log_v, weights = _tanh_sinh_rule(left, right, step)
+        size, sign, scale = integrand(rows, log_u, log_v).times(weights)
+        top = np.maximum(scale.max(axis=1), -1e300)
+
+        def shares(logs: FloatArray, top: FloatArray = top) -> FloatArray:
+            # NumPy's exp is many times slower where it underflows.
+            return np.exp(np.maximum(logs - top[:, None], -700))
+
+        terms = shares(size)
+        bound = (terms if scale is size else shares(scale)).sum(axis=1)
+        if np.ndim(sign) or sign != 1:
+            terms *= sign
+        even, odd = terms[:, ::2].sum(axis=1), terms[:, 1::2].sum(axis=1)
+        total = Logs.of(even + odd)
+        top[top == -1e300] = -np.inf
+        result[:, rows] = total.size + top, total.sign, np.log(bound) + top
+        # Either half is a rule of twice the step, whose error is about the root of ours.
+        unsettled = np.abs(even - odd) > (2e-10 + 2e-14 * np.abs(top)) * bound
+        rows, step = rows[unsettled & (step > _LAST_STEP)], step / 2
+    return Logs(*result)

@@ -47,6 +47,13 @@ def log_beta(z: Any, a: float) -> Any:
     return special.loggamma(small) - log_rising(np.where(larger, z, a), small)
 
 
+def real_log_beta(a: float, b: float) -> float:
+    """Return the logarithm of the beta function of two positive numbers."""
+    if max(a, b) < 10:
+        return float(special.betaln(a, b))
+    return float(log_beta(a, b).real)
+
+
 def log_sphere_area(dim: float) -> float:
     """Return the log of the area of the unit sphere in ``dim`` dimensions."""
     return math.log(2) + dim / 2 * math.log(math.pi) - math.lgamma(dim / 2)

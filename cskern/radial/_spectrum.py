@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy.special import exprel
 
 from cskern._threads import spans
 from cskern._types import BoolArray, FloatArray
+from cskern.radial._piecewise import Piecewise
+from cskern.radial._quadrature import chebyshev_nodes, chebyshev_series
 from cskern.radial._special import log_sphere_area
 from cskern.radial._waves import LAST_OCTAVE, WaveTable
 
@@ -146,9 +149,26 @@ class MixedSpectrum(Spectrum):
             top = self._ratio if least > shrink else top * shrink
         return total / self._mass
 
+    @cached_property
+    def _bulk(self) -> Piecewise:
+        """The distribution function where most of the mass is, for speed."""
+        table = Piecewise.starting(1.0, self._exact_cdf(np.ones(1)).item())
+        edges = np.array([1.0, 2, 4, *range(8, 129, 8)])
+        nodes = edges[:-1, None] + np.diff(edges)[:, None] * (1 + chebyshev_nodes(32)) / 2
+        values = self._exact_cdf(nodes.ravel()).reshape(nodes.shape)
+        for end, series in zip(edges[1:], chebyshev_series(values), strict=True):
+            table = table.continued(end, series, np.zeros(1))
+        return table
+
     def _cdf(self, w: FloatArray) -> FloatArray:
+        result = np.empty_like(w)
+        bulk = (w >= 1) & (w < self._bulk.end)
+        result[bulk], result[~bulk] = self._bulk(w[bulk]), self._exact_cdf(w[~bulk])
+        return result
+
+    def _exact_cdf(self, w: FloatArray) -> FloatArray:
         if abs(self._eps) < 1e-7:  # the limit, since the formula divides by eps
-            return MixedSpectrum(self._inner, 1e-7, self._ratio, math.inf)._cdf(w)
+            return MixedSpectrum(self._inner, 1e-7, self._ratio, math.inf)._exact_cdf(w)
         # By parts, in a form that does not cancel as the ratio nears 1.
         weight = log_sphere_area(self.dim) + self.dim * np.log(w)
         between = self._mixed(w, self._ratio, self.dim, weight) / self._mass
@@ -169,7 +189,7 @@ def quantiles(
         lambda x, q: cdf(np.minimum(np.exp(x), grid[-1])) / q - 1,
         ends,
         args=(np.maximum(q, _SMALLEST),),
-        tolerances={"fatol": 1e-15, "xatol": 1e-14},
+        tolerances={"fatol": 4e-15, "xatol": 1e-13},
     )
     # Rounding, or the end of the grid, may leave the root just outside.
     nearer = np.where(found.f_bracket[0] > 0, *ends)

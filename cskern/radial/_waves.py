@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebint, chebval
+from numpy.polynomial.chebyshev import chebder, chebint, chebval
 
 from cskern._types import FloatArray
+from cskern.radial._piecewise import Piecewise
 from cskern.radial._quadrature import (
     chebyshev_nodes,
     chebyshev_series,
@@ -63,7 +64,6 @@ class _Panel:
         self, lower: float, upper: float, smooth: _Series, wave: _Series | None = None
     ) -> None:
         self.lower, self.upper, self.smooth, self.wave = lower, upper, smooth, wave
-        self._antiderivatives: dict[Any, FloatArray] = {}
 
     def _place(self, w: FloatArray) -> FloatArray:
         return (w - self.lower) / (self.upper - self.lower) * 2 - 1
@@ -75,12 +75,7 @@ class _Panel:
         return value
 
     def integral(
-        self,
-        w: FloatArray,
-        least: Any,
-        power: float,
-        log_factor: Any,
-        smooth: bool = True,
+        self, w: FloatArray, least: float, power: float, log_factor: Any
     ) -> FloatArray:
         """Integrate t^(power-1) S(t w) over the t in [least, 1] with t w in here."""
         nodes, weights = gauss(_GAUSS_POINTS)
@@ -89,31 +84,28 @@ class _Panel:
         t = start[:, None] + width[:, None] * nodes
         place = self._place(t * w[:, None])
         factor = (power - 1) * np.log(t) + np.reshape(log_factor, (-1, 1))
-        total: Any = self.smooth(place, factor) @ weights if smooth else 0.0
+        total: Any = self.smooth(place, factor) @ weights
         if self.wave:
             terms = self.wave(place, factor) * filon_weights(width * w, _GAUSS_POINTS)
             total += (np.exp(1j * start * w) * terms.sum(axis=1)).real
         return np.asarray(width * total)
 
-    def cumulative(self, w: FloatArray, power: float, log_factor: float) -> FloatArray:
-        """Integrate u^(power-1) S(u) from the panel's start to w."""
-        factor = log_factor + power * np.log(w)
-        if self.lower == 0:
-            return self.integral(w, 0.0, power, factor)
-        if (power, log_factor) not in self._antiderivatives:
-            half = (self.upper - self.lower) / 2
-            nodes = chebyshev_nodes(2 * _GAUSS_POINTS)
+    def antiderivative(self, power: float, log_factor: float) -> tuple[FloatArray, Any]:
+        """Return series a, b with a + Re(exp(i w) b) an integral of w^(power-1) S."""
+        half = (self.upper - self.lower) / 2
+
+        def series(part: _Series, count: int) -> Any:
+            nodes = chebyshev_nodes(count)
             weights = (power - 1) * np.log(self.lower + half * (1 + nodes))
-            values = self.smooth(nodes, weights + log_factor + math.log(half))
-            series = chebint(chebyshev_series(values), lbnd=-1)
-            size = np.abs(series) >= 1e-17 * np.abs(series).max()
-            self._antiderivatives[power, log_factor] = series[
-                : np.flatnonzero(size)[-1] + 1
-            ]
-        total = chebval(self._place(w), self._antiderivatives[power, log_factor])
-        if self.wave:
-            total += self.integral(w, 0.0, power, factor, smooth=False)
-        return total
+            return chebyshev_series(part(nodes, weights + log_factor + math.log(half)))
+
+        wave = np.zeros(_GAUSS_POINTS, dtype=complex)
+        # Integration by parts, which ends since the amplitude is a polynomial.
+        term = series(self.wave, _GAUSS_POINTS) / (1j * half) if self.wave else wave
+        while np.abs(term).max() > 1e-19:
+            wave[: len(term)] += term
+            term = chebder(term) * (1j / half)
+        return chebint(series(self.smooth, 2 * _GAUSS_POINTS)), wave
 
 
 class WaveTable:
@@ -126,10 +118,10 @@ class WaveTable:
         self, source: Source, closed_form: Callable[[FloatArray], Any] | None = None
     ) -> None:
         self._source, self._closed_form = source, closed_form
-        # Entries are only ever added, and are the same whichever thread adds them.
+        # Entries never change in place, and are right whichever thread stores them.
         self._octaves: dict[int, _Panel | None] = {}
         self._short_panels: dict[float, _Panel] = {}
-        self._totals: dict[Any, dict[float, float]] = {}
+        self._integrals: dict[Any, Piecewise] = {}
 
     def _panel(self, w: float) -> _Panel:
         """Return the panel that holds w."""
@@ -184,15 +176,20 @@ class WaveTable:
 
     def cumulative(self, w: FloatArray, power: float, log_factor: float) -> FloatArray:
         """Integrate u^(power-1) S(u) from 0 to w > 0."""
-        totals = self._totals.setdefault((power, log_factor), {0.0: 0.0})
+        key = power, log_factor
+        first = self._panel(0.0)
         result = np.empty_like(w)
-        for panel, chosen in self._grouped(w):
-            while panel.lower not in totals:
-                last = self._panel(max(totals.copy()))
-                piece = last.cumulative(np.array([last.upper]), power, log_factor)
-                totals[last.upper] = totals[last.lower] + piece.item()
-            piece = panel.cumulative(w[chosen], power, log_factor)
-            result[chosen] = totals[panel.lower] + piece
+        low = w < first.upper
+        result[low] = first.integral(w[low], 0.0, power, log_factor + power * np.log(w[low]))
+        if not low.all():
+            known = self._integrals.get(key) or Piecewise.starting(
+                first.upper, first.integral(np.ones(1), 0.0, *key).item()
+            )
+            while known.end <= w.max():
+                panel = self._panel(known.end)
+                known = known.continued(panel.upper, *panel.antiderivative(*key))
+                self._integrals[key] = known
+            result[~low] = known(w[~low])
         return result
 
     def mixed(
