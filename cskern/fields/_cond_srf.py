@@ -190,11 +190,12 @@ class CondSRF(gs.CondSRF, SimulatedField):
             simulation = ErrorSimulation(
                 factory, system, krige.cond_pos, layout, external, progress
             )
-        wanted = with_variance and variance is None
-        mean, new = system.predict(
-            solution, simulation.targets, external, wanted, progress
-        )
-        ready = _Prepared(key, simulation, solution, mean, new if wanted else variance)
+        if with_variance and variance is None:
+            targets = simulation.targets
+            mean, variance = system.predict(solution, targets, external, True, progress)
+        else:
+            mean = simulation.kriged(solution)
+        ready = _Prepared(key, simulation, solution, mean, variance)
         self._prepared = ready
         return ready
 

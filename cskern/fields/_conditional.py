@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.random import default_rng
 from scipy import sparse
 
 from cskern._types import FloatArray
+from cskern.fields._coupling import entries_to_keep
 from cskern.fields._layout import Layout
+from cskern.fields._samplers import standard_normals
 from cskern.fields._simulation import (
     DATA_ERROR,
     NUGGET,
@@ -17,7 +19,8 @@ from cskern.fields._simulation import (
     SourceFactory,
     stream,
 )
-from cskern.krige._system import KrigingSystem
+from cskern.krige._system import KrigingSystem, Solution
+from cskern.sparse._assembly import pair_values
 
 
 class ErrorSimulation(Simulation):
@@ -40,16 +43,31 @@ class ErrorSimulation(Simulation):
         self.site_pos = data_pos[:, system.sites.first]
         super().__init__(factory, system.covariance, layout, progress, self.site_pos)
         self.targets = layout.points()
+        points, conditioning = self.covariance.embed(self.targets), system.conditioning
         # In the exact mode, a target on data points has the mean of their nuggets.
         self.on_data = np.empty(0, dtype=np.int64)
         self.shared = sparse.csr_array((0, system.factor.size))
-        if system.conditioning.exact and self.covariance.nugget:
-            ones = system.conditioning.coincidences(self.covariance.embed(self.targets))
+        if conditioning.exact and self.covariance.nugget:
+            ones = conditioning.coincidences(points)
             counts = np.diff(ones.indptr)
             self.on_data = np.flatnonzero(counts)
-            self.shared = (
-                sparse.diags_array(1 / counts[self.on_data]) @ ones[self.on_data]
-            )
+            shares = sparse.diags_array(1 / counts[self.on_data])
+            self.shared = shares @ ones[self.on_data]
+        self.drift = system.drift.at(self.targets, external)
+        self.cross = None
+        pairs = conditioning.search.mean_neighbours(points) * len(points)
+        if pairs < entries_to_keep():
+            pattern = conditioning.search.pairs(points)
+            values = pair_values(self.covariance, points, conditioning.points, pattern)
+            self.cross = pattern.matrix(values, system.factor.size)
+
+    def kriged(self, solution: Solution) -> FloatArray:
+        """Return the kriging means at the targets, from kept covariances if any."""
+        if self.cross is None:
+            return self.system.predict(solution, self.targets, self.external, False)[0]
+        means = self.cross @ solution.weights + self.drift @ solution.coefficients
+        means[self.on_data] += self.covariance.nugget * (self.shared @ solution.weights)
+        return means
 
     def errors(
         self, smooth: FloatArray, white: FloatArray, noise: FloatArray
@@ -61,31 +79,30 @@ class ErrorSimulation(Simulation):
         """
         system, count = self.system, self.layout.size
         noise = noise * np.sqrt(system.conditioning.noise)
-        nugget = math.sqrt(self.covariance.nugget) * white
-        nugget[:, self.on_data] = noise @ self.shared.T
+        errors = math.sqrt(self.covariance.nugget) * white
+        errors[:, self.on_data] = noise @ self.shared.T
+        errors += smooth[:, :count]
         observed = (smooth[:, count:] + noise).T[system.sites.site_of]
-        kriged, _ = system.predict(
-            system.solve(observed), self.targets, self.external, False
-        )
-        nugget += smooth[:, :count]
-        nugget -= kriged.T
-        return nugget
+        errors -= self.kriged(system.solve(observed)).T
+        return errors
 
     def draw_with_source(
         self, entropy: int, members: range
     ) -> tuple[FloatArray, FloatArray]:
         """Return the errors, and the unconditional fields that they come from."""
+
+        def normals(purpose: int, count: int, variance: Any) -> FloatArray:
+            if not np.any(variance):
+                return np.zeros((len(members), count))
+            return standard_normals(
+                [stream(entropy, m, purpose) for m in members], count
+            )
+
         smooth, count = self.smooth_part(entropy, members), self.layout.size
-        white = np.zeros((len(members), count))
-        noise = np.zeros((len(members), self.system.factor.size))
-        for purpose, rows, variance in (
-            (NUGGET, white, self.covariance.nugget),
-            (DATA_ERROR, noise, self.system.conditioning.noise),
-        ):
-            for member, row in (
-                zip(members, rows, strict=True) if np.any(variance) else ()
-            ):
-                default_rng(stream(entropy, member, purpose)).standard_normal(out=row)
+        white = normals(NUGGET, count, self.covariance.nugget)
+        noise = normals(
+            DATA_ERROR, self.system.factor.size, self.system.conditioning.noise
+        )
         return self.errors(smooth, white, noise), smooth[:, :count]
 
     def draw(self, entropy: int, members: range) -> FloatArray:
@@ -105,7 +122,7 @@ class ErrorSimulation(Simulation):
             external=system.sites.average(system.drift.columns).T,
             regularise=False,
         )
-        drift = system.drift.at(self.targets, self.external).T
+        drift = self.drift.T
         return partial(
             _rebuild, self.factory, make_system, self.site_pos, self.layout, drift
         )

@@ -28,8 +28,8 @@ from cskern.sparse._sites import same_place_reach
 
 Method = Literal["auto", "circulant", "sparse"]
 
-# A factor of this many entries is made in a moment.
-_SMALL_FACTOR = 2e6
+# The entries of a factor that is made in a moment, and of one that strains memory.
+_SMALL_FACTOR, _LARGE_FACTOR = 2e6, 6e7
 # A cell of a torus costs as much memory, and time in a draw, as this many entries.
 _ENTRIES_PER_CELL = 8
 # A cut-off is a guess, so it is held to a stricter standard than the model itself.
@@ -142,8 +142,12 @@ class _Grid:
         lattice = Lattice(np.zeros(corner.size), inner.steps, shape)
         points = points - inner.origin + np.array(before, float) @ inner.steps
         cost = _ENTRIES_PER_CELL * torus_size(lattice, self.radial.reach)
+        # The points' covariances with the torus take time, but need not be stored.
+        coupling = len(points) * np.prod(2 * lattice.span(self.radial.reach))
         outnumbered = len(points) >= inner.size and entries < math.inf
-        if outnumbered or entries <= max(_SMALL_FACTOR, cost):
+        if outnumbered or entries <= max(
+            _SMALL_FACTOR, cost, min(coupling, _LARGE_FACTOR)
+        ):
             return None
         torus = self._checked_torus(lattice)
         pattern = NeighbourSearch(points, self.covariance.blocks).pairs(points)

@@ -8,130 +8,22 @@ comes from a few such products, because each point's nearest neighbours predict 
 """
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 from scipy.spatial import KDTree
 
-from cskern._memory import available_memory, require_memory
+from cskern._memory import require_memory
 from cskern._threads import parallel_map, spans
 from cskern._types import FloatArray, OffsetArray
+from cskern.fields._coupling import Coupling
 from cskern.fields._lanczos import sqrt_times
-from cskern.fields._torus import Radial, Torus, evaluate
+from cskern.fields._torus import Radial, Torus
 
 _BLOCK_ENTRIES = 2**20
-_STORED_BYTES = 2**31
-# What a block costs in Python, and a cell of its window in copies, counted in entries.
-_BLOCK_OVERHEAD = 30_000
-_WINDOW_OVERHEAD = 4
 _EARLIER_POINTS = 12
-
-
-class _Group(NamedTuple):
-    """Points that lie close together, and the box of nodes within their reach."""
-
-    members: OffsetArray
-    window: tuple[slice, ...]
-
-
-class Coupling:
-    """The covariance B between points and the cells of a torus, in dense blocks.
-
-    Windows index the lattice with its halo on both sides, before it is wrapped.
-    """
-
-    def __init__(self, torus: Torus, radial: Radial, points: FloatArray) -> None:
-        self.torus, self.radial = torus, radial
-        self.index, rest = torus.lattice.locate(points)
-        self.height = np.linalg.norm(rest, axis=1)
-        self.margin = np.add(torus.halo, 1)
-        self.cell = np.clip(
-            np.floor(self.index), 0, np.subtract(torus.lattice.shape, 1)
-        )
-        self.extent = tuple(np.add(torus.lattice.shape, 2 * self.margin))
-        self.groups = list(self._groups())
-        entries = sum(g.members.size * _cell_count(g.window) for g in self.groups)
-        # Blocks that are not kept are computed again for each product.
-        kept = 8 * entries < min(_STORED_BYTES, available_memory() / 2)
-        self.blocks = parallel_map(self._block, self.groups) if kept else None
-
-    def _groups(self) -> Iterator[_Group]:
-        cell = self.cell.astype(np.int64)
-
-        def tiling(scale: float) -> tuple[float, Any]:
-            side = np.ceil(scale * self.margin).astype(np.int64)
-            tile = np.ravel_multi_index((cell // side).T, self.torus.lattice.shape)
-            window = np.minimum(side + 2.0 * self.margin, self.extent).prod()
-            overhead = _BLOCK_OVERHEAD + _WINDOW_OVERHEAD * window
-            return len(cell) * window + np.unique(tile).size * overhead, tile
-
-        _, tile = min(map(tiling, 2.0 ** np.arange(-2, 6)), key=lambda pair: pair[0])
-        order = np.argsort(tile, kind="stable")
-        for members in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
-            low, high = cell[members].min(axis=0), cell[members].max(axis=0)
-            window = tuple(map(slice, low, high + 2 * self.margin + 1))
-            rows = max(1, _BLOCK_ENTRIES // _cell_count(window))
-            for start, stop in spans(members.size, rows):
-                yield _Group(members[start:stop], window)
-
-    def _block(self, group: _Group) -> FloatArray:
-        each = (group.members, *[None] * len(group.window))
-        lags = [
-            nodes - margin - index[each]
-            for nodes, margin, index in zip(
-                np.ogrid[group.window], self.margin, self.index.T, strict=True
-            )
-        ]
-        r = self.torus.lattice.lengths(lags)
-        if self.height[group.members].any():
-            r = np.sqrt(r * r + self.height[each] ** 2)
-        return evaluate(self.radial, r).reshape(group.members.size, -1)
-
-    def _pieces(self) -> Iterator[tuple[_Group, FloatArray]]:
-        blocks = self.blocks or map(self._block, self.groups)
-        return zip(self.groups, blocks, strict=True)
-
-    def gather(self, fields: FloatArray) -> FloatArray:
-        """Return B times each of the fields (draws, *periods)."""
-        for axis, (count, margin) in enumerate(
-            zip(self.extent, self.margin, strict=True), start=1
-        ):
-            fields = fields.take(np.arange(count) - margin, axis, mode="wrap")
-        values = np.empty((len(fields), len(self.index)))
-        for (members, window), block in self._pieces():
-            values[:, members] = fields[:, *window].reshape(len(fields), -1) @ block.T
-        return values
-
-    def spread(self, values: FloatArray) -> FloatArray:
-        """Return B' times each row of values (draws, points)."""
-        fields = np.zeros((len(values), *self.extent))
-        for (members, window), block in self._pieces():
-            part = fields[:, *window]
-            part += (values[:, members] @ block).reshape(part.shape)
-        for axis, (period, margin) in enumerate(
-            zip(self.torus.periods, self.margin, strict=True), start=1
-        ):
-            fields = _wrap(fields, axis, period, margin)
-        return fields
-
-
-def _cell_count(window: tuple[slice, ...]) -> int:
-    return math.prod(int(side.stop - side.start) for side in window)
-
-
-def _wrap(fields: FloatArray, axis: int, period: int, margin: int) -> FloatArray:
-    """Add up the entries of an axis modulo ``period``; its entry ``margin`` is 0."""
-    shape = list(fields.shape)
-    shape[axis] = period
-    wrapped = np.zeros(shape)
-    source, target = np.moveaxis(fields, axis, 0), np.moveaxis(wrapped, axis, 0)
-    for zero in range(margin - period, len(source), period):
-        start, stop = max(zero, 0), min(zero + period, len(source))
-        target[start - zero : stop - zero] += source[start:stop]
-    return wrapped
 
 
 class OffGridPoints:
@@ -182,7 +74,7 @@ class OffGridPoints:
                 [lattice.origin + lags, points[others], points[own, None]], axis=1
             )
             squares = sum((x[:, :, None] - x[:, None]) ** 2 for x in sites.T.mT)
-            matrix = evaluate(radial, np.sqrt(squares))
+            matrix = radial.evaluate(np.sqrt(squares))
             present = np.pad(
                 others >= 0, [(0, 0), (len(stencil), 1)], constant_values=1
             )

@@ -20,6 +20,14 @@ from cskern.sparse._sites import find_sites
 ROUNDING = 1e-10
 
 
+def standard_normals(seeds: Sequence[SeedSequence], count: int) -> FloatArray:
+    """Return one row of white noise for each seed."""
+    noise = np.empty((len(seeds), count))
+    for seed, row in zip(seeds, noise, strict=True):
+        default_rng(seed).standard_normal(out=row)
+    return noise
+
+
 class Source(ABC):
     """Draws a field at fixed positions, one row for each seed."""
 
@@ -43,10 +51,7 @@ class Sampler(Source):
         """Map each row of white noise to a field."""
 
     def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
-        noise = np.empty((len(seeds), self.width))
-        for seed, row in zip(seeds, noise, strict=True):
-            default_rng(seed).standard_normal(out=row)
-        return self.apply(noise)
+        return self.apply(standard_normals(seeds, self.width))
 
 
 class ZeroSampler(Sampler):

@@ -30,6 +30,13 @@ class Radial(NamedTuple):
     reach: float
     constant: float = 0.0
 
+    def evaluate(self, r: FloatArray) -> FloatArray:
+        """Return the function, which is called only within its reach."""
+        values = np.zeros(r.shape)
+        inside = r <= self.reach
+        values[inside] = self.function(r[inside])
+        return values
+
 
 def halo(lattice: Lattice, reach: float) -> list[int]:
     """Return the largest lag on each axis at which the covariance may not be zero."""
@@ -113,7 +120,7 @@ class Torus:
             place = [slice(lags[0], lags[-1] + 1 or None) for lags in others]
             for start, stop in spans(self.halo[0] + 1, max(1, _SLAB // row)):
                 r = self.lattice.lengths(list(np.ix_(np.arange(start, stop), *others)))
-                wrapped[start:stop, *place] += evaluate(radial, r)
+                wrapped[start:stop, *place] += radial.evaluate(r)
         wrapped[1:] *= 2
         return wrapped
 
@@ -138,14 +145,6 @@ class Torus:
             modes = fft.ifft(modes, axis=axis, **options)
             modes = modes[(slice(None),) * axis + (slice(count),)]
         return fft.irfft(modes, self.periods[-1], **options)[..., : shape[-1]]
-
-
-def evaluate(radial: Radial, r: FloatArray) -> FloatArray:
-    """Return the function of ``radial``, calling it only within its reach."""
-    values = np.zeros(r.shape)
-    inside = r <= radial.reach
-    values[inside] = radial.function(r[inside])
-    return values
 
 
 def neighbour_count(lattice: Lattice, reach: float) -> float:

@@ -10,7 +10,7 @@ from field_maps import dense_covariance
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
-from cskern.fields import _off_grid
+from cskern.fields import _coupling
 
 RNG = np.random.default_rng(0)
 AXES = [np.arange(8.0), np.arange(7.0) / 2]
@@ -164,7 +164,7 @@ def test_a_large_grid_takes_the_torus_and_its_errors_are_standard(monkeypatch):
         1, abs=0.1
     )
     assert squares.mean() == pytest.approx(1, abs=0.05)
-    monkeypatch.setattr(_off_grid, "_STORED_BYTES", 0)
+    monkeypatch.setattr(_coupling, "_STORED_BYTES", 0)
     assert_allclose(ck.CondSRF(krige, seed=1).structured(axes), fields[0], atol=1e-10)
 
 
@@ -198,6 +198,14 @@ def test_exact_draws_pass_through_the_data(generator, nugget, exact):
     nodes, data = ON_NODES
     assert_allclose(fields.reshape(2, -1)[:, nodes], [values[data]] * 2, rtol=1e-10)
     assert np.abs(fields[0] - fields[1]).max() > 0.1
+
+
+def test_covariances_that_are_too_many_to_keep_give_the_same_draw(monkeypatch):
+    model = ck.Askey(dim=2, len_scale=4, nugget=0.3)
+    krige = ck.krige.Universal(model, DATA, VALUES, "linear", exact=True)
+    expected = ck.CondSRF(krige).ensemble(GRID, 2, seed=1)
+    monkeypatch.setattr(_coupling, "_STORED_BYTES", 0)
+    assert_allclose(ck.CondSRF(krige).ensemble(GRID, 2, seed=1), expected, atol=1e-12)
 
 
 def test_noisy_draws_scatter_about_the_data_by_the_kriging_variance():
