@@ -66,7 +66,10 @@ def _vanishes(model: gs.CovModel, support: float) -> bool:
 
 def compiled_terms(model: gs.CovModel) -> list[CompiledTerm] | None:
     """Return the covariance as compiled terms, or None if a part needs Python."""
-    if isinstance(model, gs.SumModel) and type(model) not in (gs.SumModel, gs.Nugget):
+    if isinstance(model, gs.SumModel) and any(
+        getattr(type(model), formula) is not getattr(gs.SumModel, formula)
+        for formula in ("correlation", "covariance")
+    ):
         return None
     terms = []
     for part in summands(model):

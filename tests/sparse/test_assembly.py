@@ -11,6 +11,7 @@ from scipy import sparse
 
 import cskern as ck
 from cskern.sparse import _neighbours
+from cskern.sparse._covariance import pair_covariance
 
 
 class Declared(gs.CovModel):
@@ -99,6 +100,14 @@ def test_map_offset_changes_nothing():
     model = ck.Wendland(dim=2, len_scale=[0.3, 0.1], angles=0.7)
     moved = ck.covariance_matrix(model, pos + 5e6)
     assert_array_equal(moved.toarray(), ck.covariance_matrix(model, pos).toarray())
+
+
+def test_our_models_and_their_sums_are_assembled_without_python():
+    models = [family(dim=2) for family in ck.MODELS.values()]
+    models += [models[0] + models[1], gs.SumModel(*models[:3])]
+    for model in models:
+        assert pair_covariance(model).terms, model
+        check(model, make_layout("uniform", 30, 2))
 
 
 def test_a_subclass_keeps_its_own_formula():
