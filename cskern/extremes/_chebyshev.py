@@ -42,28 +42,30 @@ class FittedDerivatives:
         self._end = cells[-1]
         self._starts = np.concatenate(starts)
         self._windows = np.concatenate(windows)
-        stacked = np.concatenate(series).T
-        self._degrees = _degrees(stacked.T)
-        self._series = np.zeros((_MOST_TERMS, 4, stacked.shape[1]))
+        stacked = np.concatenate(series)
+        self._degrees = _degrees(stacked)
+        self._series = np.zeros((len(stacked), 4, _MOST_TERMS))
         for order in range(4):
-            self._series[: _MOST_TERMS - order, order] = chebyshev.chebder(
-                stacked, order
-            )
+            derivative = chebyshev.chebder(stacked, order, axis=1)
+            self._series[:, order, : _MOST_TERMS - order] = derivative
 
     def __call__(self, radius: Jet) -> Jet:
         inside = radius.value < self._end
         r: Any = np.where(inside, radius, self._starts[-1])
-        cell = np.searchsorted(self._starts, r.value, side="right") - 1
-        low, high, power = np.moveaxis(self._windows[cell], -1, 0)
+        cells = np.searchsorted(self._starts, r.value, side="right") - 1
+        low, high, power = self._windows[cells].T
         depth = (high - r) / (high - low)
         x = 2 * np.where(power == 2, np.sqrt(depth), depth) - 1
-        # Clenshaw's recurrence, with its own series for each radius.
-        later = latest = np.zeros((4, *cell.shape))
-        for degree in range(self._degrees[cell].max(initial=0), 0, -1):
-            term = self._series[degree].take(cell, axis=1)
-            later, latest = latest, term + 2 * x.value * latest - later
-        outer = self._series[0].take(cell, axis=1) + x.value * latest - later
-        return x.chain(outer * inside)
+        order = np.argsort(cells.astype(np.int16), kind="stable")
+        terms = chebyshev.chebvander(
+            x.value[order], self._degrees[cells].max(initial=0)
+        )
+        outer = np.empty((cells.size, 4))
+        present, starts = np.unique(cells[order], return_index=True)
+        for cell, rows in zip(present, pairwise([*starts, cells.size]), strict=True):
+            part, length = slice(*rows), self._degrees[cell] + 1
+            outer[order[part]] = terms[part, :length] @ self._series[cell, :, :length].T
+        return x.chain(outer.T * inside)
 
 
 def _cells(function: Function, low: float, high: float) -> FloatArray:

@@ -65,6 +65,8 @@ class Term:
     def derivatives(self, h: FloatArray) -> FloatArray:
         terms = np.zeros((4, *h.shape))
         inside = h < self.edge
+        if not inside.any():
+            return terms
         with np.errstate(all="ignore"):
             found = self.formula(Jet.variable(h[inside])).stacked()
         # Far out, a factor that has underflowed can meet one that has overflowed.

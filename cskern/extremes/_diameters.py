@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-import gstools as gs
 import numpy as np
 from scipy import interpolate, special
 
@@ -24,7 +23,6 @@ _NEGLIGIBLE = 1e-15
 _NOISE_LIMIT = 1e-8
 _SMALLEST_ATOM = 1e-5
 _MISFIT_LIMIT = 2e-6
-_HATS = {1: gs.Linear, 2: gs.Circular, 3: gs.Spherical}
 
 
 class NoStormsError(ValueError):
@@ -60,7 +58,11 @@ class DiameterLaw:
     def tcf(self, h: float) -> float:
         middles, masses = self._masses()
         covers = middles > h
-        overlap = _HATS[self.dim](dim=self.dim).cor(h / middles[covers])
+        t = h / middles[covers]
+        if self.dim == 2:
+            overlap = 2 / np.pi * (np.arccos(t) - t * np.sqrt(1 - t * t))
+        else:
+            overlap = 1 - t if self.dim == 1 else (1 - t) ** 2 * (1 + t / 2)
         return float(overlap @ masses[covers])
 
     @cached_property

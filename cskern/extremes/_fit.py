@@ -10,11 +10,12 @@ from scipy import optimize
 
 from cskern._inputs import as_number
 from cskern._memory import require_memory
-from cskern._threads import parallel_map
 from cskern._types import FloatArray
 from cskern._warnings import warn
+from cskern.extremes._kinks import Function
 from cskern.extremes._madogram import Pairs, RankedMaxima, chords, madogram_from_tcf
 from cskern.extremes._process import MaxStableProcess, require_process
+from cskern.extremes._rank_bias import rank_bias
 from cskern.extremes._sources import is_length
 from cskern.models._box import Coordinate, ShapeBox
 
@@ -73,8 +74,9 @@ def fit_madogram(
     max_dist : float, optional
         Use only the pairs within this distance, measured as the process does.
     correct_bias : bool
-        As for ``madogram``. Without it independent sites look dependent, which
-        inflates a fitted support.
+        As for ``madogram``; without it independent sites look dependent, which
+        inflates a fitted support. The bias that is left for dependent sites is
+        simulated from a first fit, with a fixed seed, and allowed for in a second.
     anis : bool
         Also fit the anisotropy and the rotation.
     **para_select : bool or float
@@ -111,6 +113,12 @@ def fit_madogram(
         fits = [_search(start, selection, misfit, True) for start in starts]
         result = min(fits, key=lambda fit: fit.rmse)
     result.process._validate()
+    if correct_bias:
+        replicates = int(np.median(pairs.replicates))
+        dim = process.dim or len(sites)
+        misfit.bias = rank_bias(result.process, misfit.distances, replicates, dim)
+        result = _search(result.process, selection, misfit, anis)
+        result.process._validate()
     if not result.converged:
         warn("The fit did not converge. Hold some parameters, or start elsewhere.")
     return result
@@ -152,8 +160,7 @@ def _all_pairs(
     require_memory(
         300.0 * count, f"A fit to {count:,} pairs", "Give a smaller max_dist."
     )
-    columns = zip(*parallel_map(ranked.pairs, ranked.batches), strict=True)
-    pairs = Pairs(*map(np.concatenate, columns))
+    pairs = ranked.all_pairs()
     # Every process has the TCF 1 at a repeated site.
     return pairs.where(pairs.distances > 0)
 
@@ -163,6 +170,7 @@ class _Misfit:
 
     def __init__(self, sites: FloatArray, pairs: Pairs) -> None:
         self.sites, self.pairs = sites, pairs
+        self.bias: Function = np.zeros_like
         self.weights = np.sqrt(pairs.replicates / max(pairs.replicates.sum(), 1))
         # On a grid, most pairs share their distance with many others.
         self.distances, self.index = np.unique(pairs.distances, return_inverse=True)
@@ -175,7 +183,8 @@ class _Misfit:
             tcf = process.tcf(np.linalg.norm(lags, axis=1))
         else:
             tcf = process.tcf(self.distances)[self.index]
-        return (madogram_from_tcf(tcf) - pairs.madograms) * self.weights
+        expected = madogram_from_tcf(tcf) + self.bias(tcf)
+        return (expected - pairs.madograms) * self.weights
 
 
 def _best_lengths(

@@ -1,27 +1,23 @@
-"""Extremal functions of a process that is built on one Gaussian field.
-
-Nearly every spectral function is rejected by a site next to the present one. So
-each is first drawn at a few such sites alone. The few that pass are completed at
-all sites, for all fields in one matrix product, and with the same values at the
-near sites: the law is that of the plain algorithm.
-"""
+"""Feed the compiled screen with the draws of a process on one Gaussian field."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from cskern._memory import require_memory
 from cskern._threads import spans
-from cskern._types import FloatArray, OffsetArray
+from cskern._types import FloatArray
 from cskern.extremes._gaussian_draws import INDEFINITE, GaussianCore
-from cskern.extremes._screen import merge, screen
+from cskern.extremes._screen import Screen
 from cskern.sparse._tree import KdTree
 
-_NEAR = 16
-_POOL_ROWS = 4096
-_BLOCK_VALUES = 2**21
+_NEAR = 24
+# A near site that the others determine this well, relative to the largest variance,
+# does not screen: kriging from it would magnify rounding errors.
+_REDUNDANT = 1e-6
+_PANEL = 256
 
 
 class GaussianSampler:
@@ -36,83 +32,75 @@ class GaussianSampler:
             "needs no matrix.",
         )
         self.core = core
-        self.block_size = max(1, _BLOCK_VALUES // count)
+        self.block_size = max(1, 2**14 // count)
         self.centres = np.empty((count, count))
-        self.near: list[OffsetArray] = []
+        self.near = np.zeros((count, min(_NEAR, count)), dtype=np.int64)
         for start, stop in spans(count, max(1, 2**18 // count)):
             distances = cdist(points[start:stop], points)
             self.centres[start:stop] = core.centre(distances)
             for site, row in enumerate(distances, start):
-                near = np.argpartition(row[: site + 1], min(_NEAR, site))[: _NEAR + 1]
-                near = near[near != site]
-                self.near.append(near[np.argsort(row[near], kind="stable")][:_NEAR])
+                if width := min(_NEAR, site):
+                    nearest = np.argpartition(row[:site], width - 1)[:width]
+                    self.near[site, :width] = np.sort(nearest)
+        covariance = self.centres
         if core.has_increments:
             anchor = np.argmin(np.linalg.norm(points - points.mean(axis=0), axis=1))
             covariance = core.covariance(self.centres, self.centres[anchor])
-        else:
-            covariance = self.centres
-        self.root = _root(core, covariance)
+        largest = covariance.diagonal().max()
+        self._factorise(covariance, largest)
+        self._factorise_near(largest)
+
+    def _factorise(self, covariance: FloatArray, largest: float) -> None:
+        """Find a pivoted Cholesky factor, with as many columns as the rank."""
+        factor, pivots, rank, _ = lapack.dpstrf(covariance.T, lower=True)
+        self.root = np.tril(factor[:, :rank])
+        self.places = np.argsort(pivots)
+        # The factorisation stops in the same way at a zero and at a negative pivot.
+        rest, tail = pivots[rank:] - 1, self.root[rank:]
+        for start, stop in spans(rest.size, _PANEL):
+            block = covariance[np.ix_(rest[start:stop], rest)]
+            misfit = np.abs(block - tail[start:stop] @ tail.T).max()
+            if misfit > INDEFINITE * largest:
+                raise self.core.indefinite(misfit / largest)
+
+    def _factorise_near(self, largest: float) -> None:
+        count, width = self.near.shape
+        self.counts = np.zeros(count, dtype=np.int64)
+        self.roots = np.zeros((count, width, width))
+        for site in range(1, count):
+            near = self.near[site, : min(site, width)]
+            between = self.centres[np.ix_(near, near)]
+            covariance = self.core.covariance(between, self.centres[site, near])
+            # LAPACK takes its first pivot whatever the tolerance.
+            if covariance.diagonal().max() > (tolerance := _REDUNDANT * largest):
+                factor, pivots, rank, _ = lapack.dpstrf(covariance, tolerance, True)
+                near[:] = near[pivots - 1]
+                self.counts[site] = rank
+                self.roots[site, :rank, :rank] = factor[:rank, :rank]
 
     def run(self, fields: FloatArray, rng: np.random.Generator) -> Iterator[int]:
-        pool = np.empty((0, 3 + _NEAR))
-        for site, near in enumerate(self.near):
-            arrivals = rng.standard_exponential(len(fields))
-            centre = self.centres[site]
-            weights = np.ones(centre.size) if self.core.has_increments else centre
-            # G at the near sites depends on the noise through `basis` alone.
-            local = self.root[near] - np.outer(weights[near], self.root[site])
-            basis, triangle = np.linalg.qr(local.T)
-            root, link = np.ascontiguousarray(triangle.T), self.core.link
-            view = site, near, root, centre[near], link
-            pending = np.arange(len(fields))
-            while (
-                pending := pending[1 / arrivals[pending] > fields[pending, site]]
-            ).size:
-                passed, drawn = [], []
-                while pending.size:
-                    if not len(pool):
-                        pool = self._pool(min(_POOL_ROWS, 2 * fields.size), rng)
-                    chosen = np.empty(pending.size, dtype=np.int64)
-                    settled, used = screen(
-                        fields, arrivals, pending, *view, pool, chosen
-                    )
-                    kept = np.flatnonzero(chosen[:settled] >= 0)
-                    passed.append(pending[kept])
-                    drawn.append(pool[chosen[kept]])
-                    pending, pool = pending[settled:], pool[used:]
-                pending, rows = np.concatenate(passed), np.concatenate(drawn)
-                if pending.size:
-                    noise = rng.standard_normal((pending.size, len(basis)))
-                    noise += (rows[:, 3 : 3 + basis.shape[1]] - noise @ basis) @ basis.T
-                    gaussians = noise @ self.root.T
-                    gaussians -= np.outer(gaussians[:, site], weights)
-                    merge(
-                        fields, arrivals, pending, site, gaussians, centre, link, rows
-                    )
-            yield len(fields)
+        tables = self.centres, self.near, self.counts, self.roots
+        screen = Screen(fields, *tables, self.core.link, rng.standard_exponential())
+        draws, gaussians = min(fields.size + 8, 4096), max(128, 2**14 // len(self.root))
+        while (before := screen.sites_done) < fields.size:
+            if screen.needs_draws:
+                screen.load_draws(self._draws(draws, rng))
+            if screen.needs_gaussians:
+                screen.load_gaussians(self._gaussians(min(gaussians, draws), rng))
+            screen.advance()
+            yield screen.sites_done - before
+        if self.core.has_increments:
+            np.exp(fields, out=fields)
 
-    def _pool(self, count: int, rng: np.random.Generator) -> FloatArray:
-        a, b = self.core.coefficients(count, rng)
+    def _draws(self, count: int, rng: np.random.Generator) -> FloatArray:
+        normals = rng.standard_normal((count, self.near.shape[1]))
         steps = rng.standard_exponential(count)
-        return np.column_stack([a, b, steps, rng.standard_normal((count, _NEAR))])
+        return np.column_stack([*self.core.coefficients(count, rng), steps, normals])
 
-
-def _root(core: GaussianCore, covariance: FloatArray) -> FloatArray:
-    """Return L with L L' = covariance, with as many columns as its rank."""
-    largest = covariance.diagonal().max()
-    if largest == 0:
-        return np.zeros((len(covariance), 1))
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(covariance.T, lower=True)
-    root = np.zeros((len(covariance), rank))
-    for row, site in enumerate(pivots - 1):
-        width = min(row + 1, rank)
-        root[site, :width] = factor[row, :width]
-    del factor
-    # The factorisation stops in the same way at a zero and at a negative pivot.
-    rest = pivots[rank:] - 1
-    tail = root[rest]
-    for start, stop in spans(rest.size, 256):
-        block = covariance[np.ix_(rest[start:stop], rest)] - tail[start:stop] @ tail.T
-        if (size := np.abs(block).max() / largest) > INDEFINITE:
-            raise core.indefinite(size)
-    return root
+    def _gaussians(self, count: int, rng: np.random.Generator) -> FloatArray:
+        noise = rng.standard_normal((count, self.root.shape[1]))
+        fields = np.empty((count, len(self.root)))
+        # Panels skip the zeros, and unlike SciPy's triangular product free the GIL.
+        for start, stop in spans(len(self.root), _PANEL):
+            fields[:, start:stop] = noise[:, :stop] @ self.root[start:stop, :stop].T
+        return fields.take(self.places, axis=1)

@@ -76,6 +76,10 @@ class RankedMaxima:
         found = pair_madograms(self.scores, self.order, first, second, self.corrected)
         return Pairs(first, second, distances, *found).where(found[1] > 0)
 
+    def all_pairs(self) -> Pairs:
+        columns = zip(*parallel_map(self.pairs, self.batches), strict=True)
+        return Pairs._make(map(np.concatenate, columns))
+
 
 def _as_maxima(maxima: Any, sites: int) -> FloatArray:
     """Return a copy with a row for each site, and NaN for what is missing."""

@@ -8,10 +8,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from cskern._types import FloatArray
 from cskern.extremes._curve import Curve
 from cskern.extremes._quadrature import gauss_legendre, in_chunks, tanh_sinh
+
+_BRIDGE = 1e-3
 
 
 class Recovered(NamedTuple):
@@ -83,6 +86,28 @@ def _planar(curve: Curve, s: FloatArray) -> FloatArray:
 def _sinh(r: FloatArray, s: FloatArray) -> FloatArray:
     """Return sinh v where r = s cosh v."""
     return np.sqrt((r - s) / s) * np.sqrt((r + s) / s)
+
+
+def bridge_atom(
+    curve: Curve, atom: float, s: FloatArray, found: Recovered
+) -> Recovered:
+    """Mend planar values just below an atom, where their terms cancel.
+
+    They are smooth there, so a cubic from further below takes over, wherever it
+    agrees with them to within their rounding errors.
+    """
+    gaps = 1 - s / atom
+    close = (gaps > 0) & (gaps < _BRIDGE)
+    nodes = np.array([1.0, 2.0, 4.0, 6.0])
+    anchors = np.array(recover(curve, 2, atom * (1 - _BRIDGE * nodes)))
+    bridged = polynomial.polyval(
+        gaps[close] / _BRIDGE, polynomial.polyfit(nodes, anchors.T, 3)
+    )
+    units = np.array([[atom**-2], [1 / atom], [1.0]])
+    values = np.array(found)
+    differs = np.abs(bridged - values[:, close]) > 1e-13 * units * gaps[close] ** -2.5
+    values[:, close] = np.where(differs, values[:, close], bridged)
+    return Recovered(*values)
 
 
 def limit_of(values: FloatArray) -> float:

@@ -1,24 +1,22 @@
 from cskern._types import FloatArray, OffsetArray
 
-def screen(
-    fields: FloatArray,
-    arrivals: FloatArray,
-    pending: OffsetArray,
-    site: int,
-    near: OffsetArray,
-    root: FloatArray,
-    centre: FloatArray,
-    link: int,
-    pool: FloatArray,
-    chosen: OffsetArray,
-) -> tuple[int, int]: ...
-def merge(
-    fields: FloatArray,
-    arrivals: FloatArray,
-    candidates: OffsetArray,
-    site: int,
-    gaussians: FloatArray,
-    centre: FloatArray,
-    link: int,
-    rows: FloatArray,
-) -> None: ...
+class Screen:
+    def __init__(
+        self,
+        fields: FloatArray,
+        centres: FloatArray,
+        near: OffsetArray,
+        counts: OffsetArray,
+        roots: FloatArray,
+        link: int,
+        arrival: float,
+    ) -> None: ...
+    def load_draws(self, draws: FloatArray) -> None: ...
+    def load_gaussians(self, gaussians: FloatArray) -> None: ...
+    @property
+    def needs_draws(self) -> bool: ...
+    @property
+    def needs_gaussians(self) -> bool: ...
+    @property
+    def sites_done(self) -> int: ...
+    def advance(self) -> None: ...

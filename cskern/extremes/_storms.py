@@ -18,7 +18,7 @@ from cskern.extremes._diameters import DiameterLaw, NoStormsError, diameter_law
 from cskern.extremes._factors import Factor, Kind
 from cskern.extremes._laws import Law, checked_law
 from cskern.extremes._process import ModelProcess
-from cskern.extremes._recovery import Recovered, limit_of, recover
+from cskern.extremes._recovery import Recovered, bridge_atom, limit_of, recover
 from cskern.extremes._sources import correlation, draw_summands
 from cskern.models._box import ShapeBox
 from cskern.models._support import summands
@@ -97,7 +97,11 @@ class RadialStorms(CorrelationProcess):
     def _recover(self, s: FloatArray) -> Recovered:
         curve, dim = self._curve, self._model.dim
         if not self._has_one_diameter:
-            return recover(curve, dim, s)
+            found = recover(curve, dim, s)
+            for kink in curve.kinks if dim == 2 else ():
+                if np.isclose(s / kink, 1, 1e-3, 0).any() and kink in self._law.atoms:
+                    found = bridge_atom(curve, kink, s, found)
+            return found
         radius = curve.longest / 2
         volume = (math.sqrt(math.pi) * radius) ** dim / math.gamma(dim / 2 + 1)
         survival = curve.start * (s < curve.longest)
