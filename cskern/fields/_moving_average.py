@@ -15,7 +15,7 @@ from cskern.fields._samplers import Source
 from cskern.fields._shot_noise import hashed_normals, sum_kernels
 from cskern.models._roots import section_root
 from cskern.models._support import summands
-from cskern.radial._roots import ball_volume
+from cskern.radial._bounds import ball_volume
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._neighbours import row_spans
 

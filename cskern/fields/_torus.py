@@ -17,6 +17,7 @@ from cskern._memory import require_memory
 from cskern._threads import spans, thread_count
 from cskern._types import FloatArray
 from cskern.fields._lattice import Lattice
+from cskern.radial._bounds import ball_volume
 
 _SLAB = 2**18
 # The covariance, its transform, one draw's noise and that draw's transforms.
@@ -149,8 +150,6 @@ class Torus:
 
 def neighbour_count(lattice: Lattice, reach: float) -> float:
     """Return about how many nodes lie within reach of a node."""
-    axes = len(lattice.shape)
-    ball = math.pi ** (axes / 2) / math.gamma(axes / 2 + 1)
     cell = abs(np.prod(np.diag(np.linalg.qr(lattice.steps.T / reach, mode="r"))))
     box = np.minimum(lattice.shape, 2 * lattice.span(reach) + 1).prod()
-    return max(1.0, min(ball / cell, box))
+    return max(1.0, min(ball_volume(len(lattice.shape)) / cell, box))

@@ -2,8 +2,10 @@
 
 from cskern.models._compact import CompactModel
 from cskern.models._convolutions import EuclidHat, MinimumVariance, Spherical, Wu
+from cskern.models._diagnosis import Diagnosis, diagnose
 from cskern.models._operators import descente, hole_effect, montee, turning_bands
 from cskern.models._powers import Askey, Buhmann, GeneralizedAskey, TruncatedPower
+from cskern.models._roots import convolution_root, root_test
 from cskern.models._tapered import Tapered
 from cskern.models._validity import Validity
 from cskern.models._wendland import (
@@ -29,6 +31,7 @@ __all__ = [
     "Askey",
     "Buhmann",
     "CompactModel",
+    "Diagnosis",
     "EuclidHat",
     "GeneralizedAskey",
     "GeneralizedWendland",
@@ -42,8 +45,11 @@ __all__ = [
     "WendlandDifference",
     "WendlandMatern",
     "Wu",
+    "convolution_root",
     "descente",
+    "diagnose",
     "hole_effect",
     "montee",
+    "root_test",
     "turning_bands",
 ]

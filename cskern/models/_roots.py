@@ -3,6 +3,7 @@
 import gstools as gs
 
 from cskern._inputs import as_number
+from cskern.models._convolutions import MinimumVariance
 from cskern.models._unit_correlation import unit_correlation
 from cskern.radial._root_test import RootTest, RootTester
 from cskern.radial._roots import (
@@ -89,7 +90,7 @@ def root_test(
 
 def own_root(model: gs.CovModel, scan: Scan, support: float) -> ConvolutionRoot | None:
     """Return the correlation's radial root, in whichever dimension it has one."""
-    if type(model).__name__ == "MinimumVariance":
+    if type(model) is MinimumVariance:
         return BesselRoot(int(model.n), support / 2)
     return match_power_root(scan, support)
 

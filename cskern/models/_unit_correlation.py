@@ -28,7 +28,7 @@ def unit_correlation(model: gs.CovModel) -> tuple[Correlation, float]:
         raise ValueError(f"{model.name} has no correlation beside its nugget.")
     # SumModel.correlation takes variances below 1e-8 as equal.
     parts, weights = [model], [1.0]
-    if type(model) is gs.SumModel and model.var > 0:
+    if type(model).correlation is gs.SumModel.correlation and model.var > 0:
         parts, weights = model.models, [var / model.var for var in model.vars]
 
     def cor(r: FloatArray) -> FloatArray:

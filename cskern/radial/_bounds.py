@@ -3,22 +3,22 @@
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from cskern._types import FloatArray
-from cskern.radial._scan import Correlation, omega
+from cskern.radial._minimum_variance import _squared_zero
+from cskern.radial._scan import Correlation
+from cskern.radial._special import log_sphere_area
 
 
-def sphere_area(dim: int) -> float:
-    """Return the area of the unit sphere in ``dim`` dimensions."""
-    return 2 * math.pi ** (dim / 2) / math.gamma(dim / 2)
+def ball_volume(dim: int) -> float:
+    """Return the volume of the unit ball, which is 1 in no dimensions."""
+    return math.exp(log_sphere_area(dim)) / dim if dim else 1.0
 
 
 def first_bessel_zero(dim: int) -> float:
     """Return the first positive zero of the Bessel function of order dim/2 - 1."""
-    t = np.arange(1.0, dim + 4.0)
-    after = t[np.argmax(omega(dim, t) < 0)]
-    return optimize.brentq(lambda t: omega(dim, t), after - 1, after, xtol=1e-300)
+    return math.sqrt(_squared_zero(dim))
 
 
 def pointwise_bound(dim: int, r: FloatArray) -> FloatArray:
@@ -33,7 +33,7 @@ def pointwise_bound(dim: int, r: FloatArray) -> FloatArray:
 
 def turan_bound(dim: int) -> float:
     """Return the largest possible integral of ``|cor|`` over all space."""
-    return sphere_area(dim) / (dim * 2**dim)
+    return ball_volume(dim) / 2**dim
 
 
 def curvature_bound(dim: int) -> float:

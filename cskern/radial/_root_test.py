@@ -16,6 +16,7 @@ import numpy as np
 from scipy import integrate
 
 from cskern._types import FloatArray
+from cskern.radial._quadrature import gauss_on
 from cskern.radial._scan import SAMPLES_PER_UNIT, Scan
 
 # A local minimum this far below the next maximum may be a zero between two samples.
@@ -89,10 +90,8 @@ class RootTester:
     def run(self, x1: float, x2: float, A: float) -> RootTest:
         """Return the test's figures for the given parameters."""
         edges = np.linspace(0, A, math.ceil(A) + 1)
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        y = (edges[:-1, None] + edges[1] * (nodes + 1) / 2).ravel()
-        terms = (_sines(x1, x2, y) * self._height(y)).reshape(-1, nodes.size)
-        integral = float((terms @ weights).sum() * edges[1] / 2)
+        y, weights = gauss_on(edges[:-1], edges[1:])
+        integral = float(_sines(x1, x2, y) * self._height(y) @ weights)
         height = self._height(np.array([A]))[0]
         rest = float(_rest(x1, x2, height, np.interp(A, self.w, self.rises)))
         applies = self.positive_to > A

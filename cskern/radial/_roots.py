@@ -10,8 +10,9 @@ from scipy import special
 
 from cskern._inputs import as_floats
 from cskern._types import FloatArray
-from cskern.radial._bounds import first_bessel_zero, sphere_area
-from cskern.radial._scan import Scan, omega
+from cskern.radial._bounds import ball_volume, first_bessel_zero
+from cskern.radial._scan import Scan
+from cskern.radial._special import omega
 
 _MAX_DIM, _MAX_POWER = 256, 128
 
@@ -91,11 +92,6 @@ class RampRoot(ConvolutionRoot):
 
     def _profile(self, t: FloatArray) -> FloatArray:
         return math.sqrt(0.75) * (1 - t)
-
-
-def ball_volume(dim: int) -> float:
-    """Return the volume of the unit ball, which is 1 in no dimensions."""
-    return sphere_area(dim) / dim if dim else 1.0
 
 
 def match_power_root(scan: Scan, support: float) -> PowerRoot | None:

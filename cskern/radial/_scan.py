@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from scipy import special
 
 from cskern._types import FloatArray
+from cskern.radial._quadrature import chebyshev_nodes, chebyshev_series
+from cskern.radial._special import omega
 
 Correlation = Callable[[FloatArray], FloatArray]
 
@@ -63,7 +64,7 @@ class Scan:
 
     @cached_property
     def _coefficients(self) -> FloatArray:
-        nodes = chebyshev.chebpts1(_TERMS)
+        nodes = chebyshev_nodes(_TERMS)
         mass = self._weights * self._values * self._r ** (self.dim - 1)
         mass /= self.moment(self.dim, absolute=True)
         r, mass = (part[np.abs(mass) > 1e-20] for part in (self._r, mass))
@@ -71,9 +72,7 @@ class Scan:
             omega(self.dim, np.outer(_BAND * (band + (nodes + 1) / 2), r)) @ mass
             for band in range(_BANDS)
         ]
-        return np.linalg.solve(
-            chebyshev.chebvander(nodes, _TERMS - 1), np.array(values).T
-        )
+        return chebyshev_series(np.array(values)).T
 
     def spectrum(self, w: FloatArray) -> FloatArray:
         """Return the spectral density, scaled to 1 at 0 if the correlation is >= 0."""
@@ -92,14 +91,3 @@ class Scan:
         w, density = self.samples
         negative = density < -self.noise
         return float(w[np.argmax(negative)]) if negative.any() else None
-
-
-def omega(dim: int, t: FloatArray) -> FloatArray:
-    """Return the mean of cos(t u) over the first coordinate u of a unit sphere."""
-    if dim == 1:
-        return np.cos(t)
-    if dim == 2:
-        return special.j0(t)
-    if dim == 3:
-        return np.sinc(t / np.pi)
-    return special.hyp0f1(dim / 2, -t * t / 4)

@@ -29,6 +29,8 @@ def independent_copies(model, offsets, **options):
         gs.Spherical(dim=2, var=1e-10, len_scale=[4, 2], angles=1.0),
         ck.Spherical(dim=3, len_scale=3, nugget=0.5),
         gs.Circular(dim=2, len_scale=3),
+        ck.MinimumVariance(dim=2, n=4, len_scale=5),
+        ck.Wu(dim=1, k=2, l=5, len_scale=5),
         gs.Cubic(dim=2, len_scale=3) + gs.Spherical(dim=2, len_scale=1, var=0.5),
     ],
     ids=str,
