@@ -1,3 +1,42 @@
-"""Covariances on the sphere times Euclidean space."""
+"""Covariances on the sphere times Euclidean space.
 
-__all__: list[str] = []
+The models take positions ``(lat, lon, *y)`` and work in all solvers of cskern. Beside
+them are an empirical variogram, the Schoenberg expansion with a generator of fields,
+and five operators that walk between dimensions.
+"""
+
+from cskern.sphere._base import SphereModel
+from cskern.sphere._families import DynamicWendland, Gneiting, Multiquadric
+from cskern.sphere._great_circle import GreatCircle
+from cskern.sphere._harmonics import Harmonics
+from cskern.sphere._operators import (
+    DimensionWalk,
+    descente_euclidean,
+    descente_sphere,
+    montee_both,
+    montee_euclidean,
+    montee_sphere,
+    schoenberg,
+)
+from cskern.sphere._products import Product, ProductSum
+from cskern.sphere._variogram import Variogram, vario_estimate
+
+__all__ = [
+    "DimensionWalk",
+    "DynamicWendland",
+    "Gneiting",
+    "GreatCircle",
+    "Harmonics",
+    "Multiquadric",
+    "Product",
+    "ProductSum",
+    "SphereModel",
+    "Variogram",
+    "descente_euclidean",
+    "descente_sphere",
+    "montee_both",
+    "montee_euclidean",
+    "montee_sphere",
+    "schoenberg",
+    "vario_estimate",
+]

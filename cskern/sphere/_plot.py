@@ -1,0 +1,85 @@
+"""Pictures of models and of empirical variograms."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+_FORMS = {
+    "variogram": "vario_sphere",
+    "covariance": "cov_sphere",
+    "correlation": "cor_sphere",
+}
+
+
+def _axes(ax: Any, quantity: str) -> Any:
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError("Plots need matplotlib: install cskern[plot].") from error
+        ax = pyplot.subplots()[1]
+    ax.set(xlabel="great-circle distance", ylabel=quantity)
+    return ax
+
+
+def plot_model(
+    model: Any,
+    func: str = "variogram",
+    x_min: float = 0.0,
+    x_max: float | None = None,
+    lags: Any = None,
+    ax: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """Draw the model against great-circle distance, with a line for each lag.
+
+    Parameters
+    ----------
+    func : {"variogram", "covariance", "correlation"}
+        What to draw.
+    x_min, x_max : float, optional
+        The range of distances; by default a little beyond the support.
+    lags : array_like, optional
+        By default four, up to ``lag_scale``.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure. They are returned.
+    **kwargs
+        Passed to ``ax.plot``.
+    """
+    if func not in _FORMS:
+        raise ValueError(f"func must be one of {', '.join(_FORMS)}, not {func!r}.")
+    ax = _axes(ax, func)
+    if x_max is None:
+        x_max = min(1.2 * model.support, math.pi * model.geo_scale)
+    if lags is None:
+        lags = np.linspace(
+            0, model._sphere_kernel.lag_scale, 4 if model.euclidean_dim else 1
+        )
+    distances = np.linspace(x_min, x_max, 200)
+    for lag in model._lags(lags).ravel():
+        label = f"lag {lag:.3g}" if model.euclidean_dim else model.name
+        values = getattr(model, _FORMS[func])(distances, lag)
+        ax.plot(distances, values, **{"label": label} | kwargs)
+    ax.legend()
+    return ax
+
+
+def plot_estimate(estimate: Any, model: Any, ax: Any) -> Any:
+    ax = _axes(ax, "variogram")
+    unit = f" {estimate.time_unit}" if estimate.time_unit else ""
+    for column, counts in enumerate(estimate.counts.T):
+        if not (full := counts > 0).any():
+            continue
+        lag = np.average(estimate.lag[full, column], weights=counts[full])
+        distances, gamma = estimate.distance[full, column], estimate.gamma[full, column]
+        (dots,) = ax.plot(distances, gamma, "o", ms=4, label=f"lag {lag:.3g}{unit}")
+        if model is not None:
+            line = np.linspace(0, distances.max(), 200)
+            own = line * (model.geo_scale / estimate.geo_scale)
+            values = model.vario_sphere(own, lag if model.euclidean_dim else 0.0)
+            ax.plot(line, values, color=dots.get_color())
+    if ax.lines:
+        ax.legend()
+    ax.set_ylim(bottom=0)
+    return ax
