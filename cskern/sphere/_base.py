@@ -399,7 +399,7 @@ class SphereModel(CheckedModel):
         ends = ("c" if lower > bounds[0] else ends[0]) + (
             "c" if upper < bounds[1] else ends[1]
         )
-        return max(lower, bounds[0]), min(upper, bounds[1]), ends
+        return float(max(lower, bounds[0])), float(min(upper, bounds[1])), ends
 
     @len_scale_bounds.setter
     def len_scale_bounds(self, bounds: Any) -> None:

@@ -42,19 +42,23 @@ def expansion(
     rows = {int(degree): row for row, degree in enumerate(degrees)}
     count = max(rows) + 1
     even = np.linspace(0, top, 2 + int(top * (count + dim) / _PHASE_PER_PANEL))
-    out = np.empty((degrees.size, lags.size))
-    for start, stop in spans(lags.size, _LAGS_PER_RULE):
 
-        def family(angle: FloatArray, lag: FloatArray = lags[start:stop]) -> FloatArray:
-            return function(angle[:, None], lag)
+    def integrals(lags: FloatArray) -> FloatArray:
+        def family(angle: FloatArray) -> FloatArray:
+            return function(angle[:, None], np.append(0.0, lags))
 
         nodes, masses = resolve(
             lambda angle: family(angle) * np.sin(angle[:, None]) ** (dim - 1),
             np.union1d(even, graded_edges(family, top)),
         )
+        out = np.empty((len(rows), lags.size))
         for n, polynomial in enumerate(gegenbauer(dim, nodes, count)):
             if n in rows:
-                out[rows[n], start:stop] = polynomial @ masses
+                out[rows[n]] = (polynomial @ masses)[1:]
+        return out
+
+    batches = spans(lags.size, _LAGS_PER_RULE)
+    out = np.hstack([integrals(lags[start:stop]) for start, stop in batches])
     return out * _harmonics(dim, degrees)[:, None] / special.beta(dim / 2, 0.5)
 
 

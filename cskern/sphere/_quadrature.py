@@ -16,7 +16,6 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # From values at the nodes to the last two coefficients of their Legendre series.
 _LAST_TERMS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[-2:]
 _TOLERANCE = 1e-13
-_UNDERFLOW = 1e-290
 _MAX_HALVINGS = 60
 _MAX_GRADES = 200
 _MAX_EXTRA_PANELS = 8000
@@ -34,6 +33,8 @@ def resolve(family: Family, edges: FloatArray) -> Rule:
 
     The rule then also integrates the functions times any factor that is smooth
     between the edges. SciPy's adaptive routines would start anew for each factor.
+    Errors are judged against the largest function: callers include the one through
+    the origin, so that the rounding of a far tail is not taken for roughness.
     """
     low, high = edges[:-1], edges[1:]
     budget = low.size + _MAX_EXTRA_PANELS
@@ -47,7 +48,7 @@ def resolve(family: Family, edges: FloatArray) -> Rule:
         weighted = values * _WEIGHTS[:, None]
         sizes = np.abs(weighted).sum(axis=1).max(axis=1)
         errors = np.abs(_LAST_TERMS @ values).max(axis=(1, 2))
-        rough = errors > _TOLERANCE * (settled + sizes.sum()) + _UNDERFLOW
+        rough = errors > _TOLERANCE * (settled + sizes.sum())
         settled += sizes[~rough].sum()
         nodes.append(points[~rough].ravel())
         masses.append(weighted[~rough].reshape(-1, values.shape[-1]))
@@ -70,8 +71,9 @@ def graded_edges(family: Family, top: float) -> FloatArray:
     No peak at 0 can then hide between the nodes, however narrow it is.
     """
     peak = family(np.zeros(1))
+    rounding = _TOLERANCE * np.abs(peak).max()
     for count in range(4, _MAX_GRADES, 4):
         near = family(top * 0.5 ** np.array([count - 1, count]))
-        if np.all(np.abs(near - peak) <= 1e-3 * np.abs(peak)):
+        if np.all(np.abs(near - peak) <= 1e-3 * np.abs(peak) + rounding):
             break
     return np.append(0.0, top * 0.5 ** np.arange(count, -1, -1))

@@ -116,7 +116,7 @@ class AngleIntegral(_Integral):
         self, times: int, other_order: int, angles: FloatArray, lags: FloatArray
     ) -> FloatArray:
         def family(angle: FloatArray) -> FloatArray:
-            return self.base(angle[:, None], lags, 0, other_order)
+            return self.base(angle[:, None], np.append(0.0, lags), 0, other_order)
 
         edges = graded_edges(family, min(self.angle_reach, math.pi))
         nodes, masses = resolve(
@@ -125,7 +125,7 @@ class AngleIntegral(_Integral):
         )
         start = angles[:, None]
         gaps = 2 * np.sin((nodes + start) / 2) * np.sin((nodes - start) / 2)
-        return _cauchy_weights(gaps, times) @ masses
+        return _cauchy_weights(gaps, times) @ masses[:, 1:]
 
 
 class LagIntegral(_Integral):
@@ -141,7 +141,6 @@ class LagIntegral(_Integral):
     def _on_grid(
         self, times: int, other_order: int, angles: FloatArray, lags: FloatArray
     ) -> FloatArray:
-        # Angle 0 goes along, as the yardstick for what is negligible.
         angles = np.append(0.0, angles)
 
         def family(lag: FloatArray) -> FloatArray:

@@ -153,6 +153,11 @@ def test_results_are_positive_definite_on_their_space(make, space, corrected):
     assert np.linalg.eigvalsh(functions[:, abs(steps[:, None] - steps)]).min() > -1e-10
 
 
+def test_schoenberg_of_a_tabulated_model_far_in_its_tail():
+    walk = I2(gegenbauer(0.5, 1.0, 2, k=3))
+    assert sphere.schoenberg(walk, 0, 7.9) == pytest.approx(0, abs=1e-13)
+
+
 def test_a_negative_mean_is_corrected_on_a_sphere_alone():
     """This chordal model is nearly a multiple of a polynomial of degree 1."""
     waves = gs.JBessel(latlon=True, nu=1.0, len_scale=0.35)

@@ -164,7 +164,7 @@ def test_a_model_of_the_circle_takes_the_equator_only():
 
 def test_a_changed_model_is_never_served_from_a_cache():
     model = MODELS["depth"](nugget=0.1)
-    pos, values, _ = observed(model)
+    pos = awkward(2)
     field = ck.SRF(model, seed=1)
     before = field(pos).copy()
     field.model.lag_anis_1 = 2.0
