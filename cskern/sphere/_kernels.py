@@ -91,11 +91,15 @@ class SpaceKernel(Kernel):
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
     ) -> FloatArray:
         if lag_order:
-            return np.zeros_like(angle)
-        if not self.chordal:
-            return _along_arc(self.profile, angle, self.radius, x_order)
-        chord = 2 * self.radius * np.sin(angle / 2)
-        return self.profile(chord, x_order) * self.radius ** (2 * x_order)
+            values = np.zeros_like(angle)
+        elif self.chordal:
+            chord = 2 * self.radius * np.sin(angle / 2)
+            values = self.profile(chord, x_order) * self.radius ** (2 * x_order)
+        else:
+            values = _along_arc(self.profile, angle, self.radius, x_order)
+        if lag.size == 1 or lag.shape == angle.shape:
+            return values
+        return values + np.zeros_like(lag)
 
 
 class ProductSumKernel(Kernel):

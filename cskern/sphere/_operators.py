@@ -177,14 +177,18 @@ class DimensionWalk(Wrapper):
         return self._cached("unscaled", self._walk)
 
     def _walk(self) -> Kernel:
-        kernel, (around, along) = sphere_kernel_of(self._inner), self._gains()
+        source, times, (around, along) = self._inner, self.times, self._gains()
+        # Four nested integrals would be slow, and an iterate needs only two.
+        while self.operator == getattr(source, "operator", None) == "montee_both":
+            source, times = source._inner, times + source.times
+        kernel = sphere_kernel_of(source)
         if along:
             walk = _walks.LagDerivative if along > 0 else _walks.LagIntegral
-            kernel = walk(kernel, self.times)
+            kernel = walk(kernel, times)
         if around < 0:
             dim = _dimensions(self._inner)[0] + around
-            return _walks.angle_montee(kernel, self.times, dim)
-        return _walks.AngleDerivative(kernel, self.times) if around else kernel
+            return _walks.angle_montee(kernel, times, dim)
+        return _walks.AngleDerivative(kernel, times) if around else kernel
 
     def _make_kernel(self) -> Kernel:
         return _walks.Scaled(self._unscaled, 1 / self.divisor)

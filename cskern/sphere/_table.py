@@ -127,7 +127,7 @@ def _polynomials(x: FloatArray, panel: Panel) -> FloatArray:
         return np.ones((x.size, 1))
     scaled = np.clip((2 * x - low - high) / (high - low), -1, 1)
     if x.size > _FEW:
-        return chebyshev.chebvander(scaled, _TERMS - 1)
+        return np.asarray(chebyshev.chebvander(scaled, _TERMS - 1), np.float64)
     return np.cos(np.arccos(scaled)[:, None] * np.arange(_TERMS))
 
 
