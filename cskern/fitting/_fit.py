@@ -196,14 +196,18 @@ def _describe(
         names = dict.fromkeys(space.axes[i].name for i in np.flatnonzero(bound))
         message += f" On a bound: {', '.join(names)}."
     binding = limit.binding(trial.point)
-    # A maximum may lie just short of the bound.
-    limited = np.any(binding & (trial.gradient**2 > 0.01 * np.diag(trial.information)))
+    rising = trial.gradient > 0.1 * np.sqrt(np.diag(trial.information))
+    limited = limit.is_near(trial.point)
     if limited:
-        bound |= binding
+        where = f"within a tenth of the bound max_neighbours={limit.limit:.0f}"
+        why = "a higher maximum may lie beyond it"
+        if np.any(binding & rising):
+            bound |= binding
+            where = f"on the bound max_neighbours={limit.limit:.0f}"
+            why = "the likelihood still rises"
         message += (
-            f" The support ended on the bound max_neighbours={limit.limit:.0f}, where "
-            "the likelihood still rises. Raise that bound, or take the long-range "
-            "variation into a drift."
+            f" The support ended {where}, and {why}. Raise that bound, or take the "
+            "long-range variation into a drift."
         )
     at_bound = [space.axes[index].name for index in np.flatnonzero(bound)]
     errors = standard_errors(objective, trial, ~bound)
@@ -224,7 +228,7 @@ def _describe(
         log_likelihood=trial.value,
         parameter_count=len(space.axes) + data.drift.count,
         converged=summit.obstacle is None,
-        at_bound=(*dict.fromkeys(at_bound), *["max_neighbours"] * bool(limited)),
+        at_bound=(*dict.fromkeys(at_bound), *["max_neighbours"] * limited),
         message=message,
         size=data.size,
         neighbours=limit.neighbours(trial.point),

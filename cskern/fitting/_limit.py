@@ -101,6 +101,10 @@ class NeighbourLimit:
         room = self._room(point, direction)
         return self._space.clip(point + room * direction) if room > -math.inf else None
 
+    def is_near(self, point: FloatArray) -> bool:
+        """Tell whether a higher maximum, one wave further on, would be out of bounds."""
+        return bool(self._binds) and not self._allows(point + 0.1 * self.direction)
+
     def binding(self, point: FloatArray) -> BoolArray:
         """Return the coordinates that the bound keeps from growing by a hundredth."""
         if not self._binds or self._allows(point + 0.01 * self.direction):

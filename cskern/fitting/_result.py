@@ -38,7 +38,7 @@ class LikelihoodFit:
         Whether the search ended at a maximum, which may be on a bound.
     at_bound : tuple of str
         The parameters that ended on a bound, such as a nugget of zero, and
-        "max_neighbours" if the support did.
+        "max_neighbours" if the support ended on that bound or within a tenth of it.
     message : str
         How the search ended, in words.
     size : int

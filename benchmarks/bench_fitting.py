@@ -1,0 +1,94 @@
+"""Variograms and likelihoods.
+
+Points are uniform in the unit square. GSTools' variogram runs once, and must give the
+same pair counts. The likelihood has a Wendland C2 kernel with 50 neighbours and a
+nugget of 0.01, and is timed from the raw arrays: search, ordering, assembly and
+factorisation. GPBoost's time is its model's setup and one exact evaluation, which must
+give the same value. The fit starts from no guess, on a draw from that same model.
+"""
+
+import importlib.util
+import time
+from collections.abc import Iterator
+
+import gstools as gs
+import numpy as np
+
+import cskern as ck
+from benchmarks.harness import (
+    NUGGET,
+    Row,
+    best_time,
+    seconds,
+    skipped,
+    speedup,
+    workload,
+)
+
+
+def variogram(case: str, edges: np.ndarray | None, target: float) -> Row:
+    pos, values, _ = workload(20_000)
+    start = time.perf_counter()
+    expected = gs.vario_estimate(pos, values, edges, return_counts=True)[2]
+    theirs = time.perf_counter() - start
+    counts = ck.vario_estimate(pos, values, edges, return_counts=True)[2]
+    np.testing.assert_array_equal(counts, expected)
+    ours = best_time(lambda: ck.vario_estimate(pos, values, edges))
+    return speedup(f"variogram of 20,000 points, {case}", ours, "GSTools", theirs, target)
+
+
+def large_variogram() -> Row:
+    pos, values, _ = workload(1_000_000)
+    ours = best_time(lambda: ck.vario_estimate(pos, values, bin_no=15, max_dist=0.01), 1)
+    return Row("variogram of 1e6 points, 15 bins up to 1 %", seconds(ours))
+
+
+def likelihood() -> Iterator[Row]:
+    case = "one likelihood, 1e5 points"
+    pos, values, support = workload(100_000)
+    model = ck.Wendland(dim=2, len_scale=support, nugget=NUGGET)
+    ours = best_time(lambda: ck.log_likelihood(model, pos, values, mean=0.0))
+    if importlib.util.find_spec("gpboost") is None:
+        yield Row(case, seconds(ours))
+        yield skipped(f"{case}, against GPBoost", "gpboost is not installed")
+        return
+    import gpboost
+
+    start = time.perf_counter()
+    peer = gpboost.GPModel(
+        gp_coords=np.ascontiguousarray(pos.T),
+        cov_function="wendland",
+        cov_fct_taper_range=support,
+        cov_fct_taper_shape=1.0,
+        matrix_inversion_method="cholesky",
+    )
+    negated = peer.neg_log_likelihood(cov_pars=np.array([NUGGET, 1.0]), y=values)
+    theirs = time.perf_counter() - start
+    value = ck.log_likelihood(model, pos, values, mean=0.0)
+    np.testing.assert_allclose(value, -negated, rtol=1e-9)
+    yield speedup(case, ours, "GPBoost", theirs, 4)
+
+
+def fit() -> Row:
+    pos, _, support = workload(100_000)
+    truth = ck.Wendland(dim=2, len_scale=support, nugget=NUGGET)
+    values, model = ck.SRF(truth, seed=0)(pos), ck.Wendland(dim=2)
+    start = time.perf_counter()
+    result = ck.fit_likelihood(model, pos, values)
+    duration = time.perf_counter() - start
+    shares = ", ".join(
+        f"{name} {getattr(model, name) / getattr(truth, name):.3f}"
+        for name in ("var", "len_scale", "nugget")
+    )
+    return Row(
+        "REML fit, 1e5 points",
+        f"{seconds(duration)}, {result.evaluations} trials; of the truth: {shares}",
+    )
+
+
+def run() -> Iterator[Row]:
+    yield variogram("15 bins up to 3 %", np.linspace(0, 0.03, 16), 200)
+    yield variogram("default bins", None, 10)
+    yield large_variogram()
+    yield from likelihood()
+    yield fit()

@@ -1,0 +1,123 @@
+"""Fits to real data.
+
+**US precipitation:** the April 1948 anomalies at the 5,906 stations that measured
+them, with `latlon=True`. Each model is fitted by REML with a constant mean and at most
+400 neighbours, and scored by leave-one-out ordinary kriging. A lower AIC is better.
+
+**MODIS:** 105,569 cells of land surface temperature. An Askey model with a linear drift
+is fitted at default arguments, and the 44,431 cells under clouds are predicted with
+variances. For a score, the cloud mask is turned by 180 degrees and cut from the data;
+the model is fitted again without those cells and predicts them. These are not the test
+cells of Heaton et al. (2019), so the scores cannot be set beside theirs.
+
+CRPS and the coverage of 95 % intervals take the predictions as normal.
+"""
+
+import time
+import warnings
+from collections.abc import Iterator
+
+import gstools as gs
+import numpy as np
+from scipy.stats import norm
+
+import cskern as ck
+from benchmarks.harness import Row, data_file, seconds, skipped
+
+LATTICE = (500, 300)
+
+
+def read(name: str) -> np.ndarray | None:
+    path = data_file(name)
+    return None if path is None else np.genfromtxt(path, delimiter=",", names=True)
+
+
+def fit(model: gs.CovModel, *data: np.ndarray, **options: object) -> ck.LikelihoodFit:
+    with warnings.catch_warnings():
+        # The rows say where this happened.
+        warnings.filterwarnings("ignore", ".*max_neighbours")
+        return ck.fit_likelihood(model, *data, **options)
+
+
+def extent(result: ck.LikelihoodFit) -> str:
+    bounded = " (at the bound)" * ("max_neighbours" in result.at_bound)
+    return f"{result.neighbours:.0f} neighbours{bounded}"
+
+
+def scores(truth: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> str:
+    errors, spread = truth - mean, np.sqrt(variance)
+    z = errors / spread
+    crps = spread * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi))
+    return (
+        f"MAE {np.abs(errors).mean():.3f}, RMSE {np.sqrt(np.mean(errors**2)):.3f}, "
+        f"CRPS {crps.mean():.3f}, coverage {np.mean(np.abs(z) < norm.isf(0.025)):.3f}"
+    )
+
+
+def precipitation() -> Iterator[Row]:
+    table = read("us_precip_april1948.csv")
+    if table is None:
+        yield skipped("US precipitation", "no data in CSKERN_DATA")
+        return
+    table = table[table["observed"] == 1]
+    pos, values = np.array([table["lat"], table["lon"]]), table["anomaly"]
+    globe = {"latlon": True, "geo_scale": gs.KM_SCALE}
+    models = {
+        "Wendland C2": ck.Wendland(**globe),
+        "Askey": ck.Askey(**globe),
+        "Spherical": ck.Spherical(**globe),
+        "Wendland C2 + Askey": ck.Wendland(**globe) + ck.Askey(**globe),
+    }
+    for name, model in models.items():
+        start = time.perf_counter()
+        result = fit(model, pos, values, max_neighbours=400)
+        duration = time.perf_counter() - start
+        left_out = ck.krige.Ordinary(model, pos, values).leave_one_out()
+        yield Row(
+            f"US precipitation, {name}",
+            f"AIC {result.aic:,.1f}; {scores(values, *left_out)}; {extent(result)}, "
+            f"fitted in {seconds(duration)}",
+        )
+
+
+def fill_gaps(
+    pos: np.ndarray, values: np.ndarray, gaps: np.ndarray
+) -> tuple[ck.LikelihoodFit, np.ndarray, np.ndarray]:
+    model = ck.Askey(dim=2)
+    result = fit(model, pos, values, drift_functions="linear")
+    return result, *ck.krige.Universal(model, pos, values, "linear")(gaps)
+
+
+def modis() -> Iterator[Row]:
+    table = read("modis_lst_train.csv.gz")
+    if table is None:
+        yield skipped("MODIS", "no data in CSKERN_DATA")
+        return
+    # Cells are square, so their numbers serve as coordinates.
+    pos, values = np.array([table["col"], table["row"]]).astype(int), table["temp"]
+    cloudy = np.ones(LATTICE, dtype=bool)
+    cloudy[*pos] = False
+    start = time.perf_counter()
+    result = fill_gaps(pos, values, np.argwhere(cloudy).T)[0]
+    duration = time.perf_counter() - start
+    yield Row(
+        f"MODIS, fit to {values.size:,} cells and predict {cloudy.sum():,}",
+        f"{seconds(duration)}; {result.evaluations} trials, {extent(result)}",
+        "300 s",
+        duration < 300,
+    )
+    cut = cloudy[::-1, ::-1][*pos]
+    result, mean, variance = fill_gaps(pos[:, ~cut], values[~cut], pos[:, cut])
+    yield Row(
+        f"MODIS, {cut.sum():,} cells cut out, in °C",
+        f"{scores(values[cut], mean, variance)}; {extent(result)}",
+    )
+    columns = np.column_stack([np.ones(values.size), *pos])
+    plane = columns @ np.linalg.lstsq(columns[~cut], values[~cut])[0]
+    variance = np.var((values - plane)[~cut])
+    yield Row("the same, from a plane alone", scores(values[cut], plane[cut], variance))
+
+
+def run() -> Iterator[Row]:
+    yield from precipitation()
+    yield from modis()
