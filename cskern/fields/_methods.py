@@ -30,8 +30,6 @@ Method = Literal["auto", "circulant", "sparse"]
 
 # The entries of a factor that is made in a moment, and of one that strains memory.
 _SMALL_FACTOR, _LARGE_FACTOR = 2e6, 6e7
-# A cell of a torus costs as much memory, and time in a draw, as this many entries.
-_ENTRIES_PER_CELL = 8
 # A cut-off is a guess, so it is held to a stricter standard than the model itself.
 _CUTOFF_ROUNDING = 1e-13
 
@@ -114,15 +112,13 @@ class _Grid:
         lattice, box = self.lattice, tuple(map(slice, self.lattice.shape))
         cells = torus_size(lattice, self.radial.reach)
         if cells > max(4096, 4 ** len(box) * lattice.size):
-            if entries <= _SMALL_FACTOR:
-                return None
             for radial in cutoffs(self.radial, lattice):
                 size = torus_size(lattice, radial.reach)
-                if size < min(cells / 2, entries / _ENTRIES_PER_CELL):
+                if size < cells / 2 and not _factor_is_cheaper(entries, size):
                     torus = Torus(lattice, radial)
                     if torus.deficit <= _CUTOFF_ROUNDING * self.covariance.variance:
                         return GridSampler(torus, box, self.further)
-            if entries < _ENTRIES_PER_CELL * cells:
+            if _factor_is_cheaper(entries, cells):
                 return None
         return GridSampler(self._checked_torus(lattice), box, self.further)
 
@@ -141,12 +137,13 @@ class _Grid:
         # About its corner, map coordinates lose no digits in the sums that follow.
         lattice = Lattice(np.zeros(corner.size), inner.steps, shape)
         points = points - inner.origin + np.array(before, float) @ inner.steps
-        cost = _ENTRIES_PER_CELL * torus_size(lattice, self.radial.reach)
+        cells = torus_size(lattice, self.radial.reach)
         # The points' covariances with the torus take time, but need not be stored.
         coupling = len(points) * np.prod(2 * lattice.span(self.radial.reach))
-        outnumbered = len(points) >= inner.size and entries < math.inf
-        if outnumbered or entries <= max(
-            _SMALL_FACTOR, cost, min(coupling, _LARGE_FACTOR)
+        if (
+            _factor_is_cheaper(entries, cells)
+            or entries <= min(coupling, _LARGE_FACTOR)
+            or (len(points) >= inner.size and entries < math.inf)
         ):
             return None
         torus = self._checked_torus(lattice)
@@ -173,6 +170,12 @@ class _Grid:
                 "tells more)."
             )
         return torus
+
+
+def _factor_is_cheaper(entries: float, cells: float) -> bool:
+    """Weigh a factor against a torus: by time while it is small, and then by memory."""
+    entries_per_cell = 8 if entries <= _LARGE_FACTOR else 2
+    return entries <= max(_SMALL_FACTOR, entries_per_cell * cells)
 
 
 def _factor_entries(lattice: Lattice, reach: float) -> float:

@@ -115,7 +115,7 @@ def test_fields_are_free_of_units(pos, mesh_type, length, variance, offset):
     "generator", ["CirculantEmbedding", "SparseCholesky", "MovingAverage"]
 )
 def test_the_thread_count_does_not_change_a_field(generator, monkeypatch):
-    fields, axes = [], [np.arange(100.0)] * 2
+    fields, axes = [], [np.arange(100.0), np.arange(90.0)]
     for threads in 1, 3:
         monkeypatch.setattr(gs.config, "NUM_THREADS", threads)
         srf = ck.SRF(ck.Spherical(dim=2, len_scale=3), generator=generator, seed=1)

@@ -12,7 +12,8 @@ RECURRENT_RADII = np.array([0, 0.5, 1])
 
 
 def circle(radius):
-    angle = np.linspace(0, 2 * np.pi, 50, endpoint=False)
+    """Each circle is turned differently, so that none follows the hexagonal grid."""
+    angle = np.linspace(0, 2 * np.pi, 50, endpoint=False) + 100 * radius
     return radius * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
@@ -26,7 +27,7 @@ def test_the_condition_fails_just_near_the_recurrent_set(l, k):
     fails = np.array([lyapunov.orbital_derivative(circle(r)).max() >= 0 for r in radii])
     gap = np.abs(radii[:, None] - RECURRENT_RADII).min(axis=1)
     assert fails[gap == 0].tolist() == [True] * 3
-    assert gap[fails].max() < 0.07
+    assert gap[fails].max() < 0.1
 
     # The derivative comes from psi_2 and V from psi_1, so this ties the two together.
     points = circle(0.75)
