@@ -34,12 +34,16 @@ def variogram(case: str, edges: np.ndarray | None, target: float) -> Row:
     counts = ck.vario_estimate(pos, values, edges, return_counts=True)[2]
     np.testing.assert_array_equal(counts, expected)
     ours = best_time(lambda: ck.vario_estimate(pos, values, edges))
-    return speedup(f"variogram of 20,000 points, {case}", ours, "GSTools", theirs, target)
+    return speedup(
+        f"variogram of 20,000 points, {case}", ours, "GSTools", theirs, target
+    )
 
 
 def large_variogram() -> Row:
     pos, values, _ = workload(1_000_000)
-    ours = best_time(lambda: ck.vario_estimate(pos, values, bin_no=15, max_dist=0.01), 1)
+    ours = best_time(
+        lambda: ck.vario_estimate(pos, values, bin_no=15, max_dist=0.01), 1
+    )
     return Row("variogram of 1e6 points, 15 bins up to 1 %", seconds(ours))
 
 

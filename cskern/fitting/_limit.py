@@ -102,7 +102,7 @@ class NeighbourLimit:
         return self._space.clip(point + room * direction) if room > -math.inf else None
 
     def is_near(self, point: FloatArray) -> bool:
-        """Tell whether a higher maximum, one wave further on, would be out of bounds."""
+        """Tell whether a maximum one wave further on would be out of bounds."""
         return bool(self._binds) and not self._allows(point + 0.1 * self.direction)
 
     def binding(self, point: FloatArray) -> BoolArray:

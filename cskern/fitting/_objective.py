@@ -175,6 +175,13 @@ class Objective:
             return None, axis.unit
         if not space.tied and axis.name == "var":
             return pairs, _at_zero(covariance)
+        unbound = space.scalable and space.selection.mean_length is None
+        if unbound and axis.kind is Kind.VARIANCE:
+            # The covariance is linear in the variance of a term.
+            doubled = space.covariance(point + math.log(2) * np.eye(point.size)[index])
+            return self._pairs(doubled) - pairs, _at_zero(doubled) - _at_zero(
+                covariance
+            )
         ends = []
         for sign in 1, -1:
             end = space.clip(point + sign * _STEP * np.eye(point.size)[index])

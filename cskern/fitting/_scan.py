@@ -83,7 +83,10 @@ class Gap:
 
 
 class Scan:
-    """The likelihood along the line through a point in a direction of lengths."""
+    """The likelihood along the line through a point in a direction of lengths.
+
+    With ``whole``, the ladder goes on through hopeless stretches while it is cheap.
+    """
 
     def __init__(
         self,
@@ -91,9 +94,10 @@ class Scan:
         limit: NeighbourLimit,
         centre: FloatArray,
         direction: FloatArray,
+        whole: bool,
     ) -> None:
         self._objective, self._limit, self._space = objective, limit, objective.space
-        self._centre, self._direction = centre, direction
+        self._centre, self._direction, self._whole = centre, direction, whole
         self._wanted = self._space.variances | (direction != 0)
         self._best: Rung | None = None
         first = self._rung(0.0, centre)
@@ -140,6 +144,16 @@ class Scan:
             self._best = rung
         return rung
 
+    def _foreseen(self, offset: float) -> FloatArray:
+        """Continue the variances from the last two rungs, but not too far."""
+        if len(self._rungs) < 2:
+            return self._rungs[0].point if self._rungs else self._centre
+        before, last = self._rungs[-2:]
+        ahead = min((offset - last.offset) / (last.offset - before.offset), 2.0)
+        change = ahead * (last.point - before.point)
+        nugget = self._space.of_kind(Kind.NUGGET)
+        return last.point + np.maximum(change, np.where(nugget, -last.point / 2, -0.5))
+
     def _extend(self, sign: int) -> None:
         """Add rungs upward, or downward as far as the start of the search."""
         space, along = self._space, self._direction != 0
@@ -148,8 +162,7 @@ class Scan:
         distance, step, failures = 0.0, _RUNG, 0
         while distance < span - _FINEST and failures < 2:
             before, distance = distance, min(distance + step, span)
-            like = self._rungs[-1].point if self._rungs else self._centre
-            wished = self._at(sign * distance, like)
+            wished = self._at(sign * distance, self._centre)
             allowed = self._limit.retract(wished, self._direction)
             if allowed is None:
                 return
@@ -158,7 +171,7 @@ class Scan:
                 if distance < before + _FINEST:
                     return
             try:
-                rung = self._rung(sign * distance, like)
+                rung = self._rung(sign * distance, self._foreseen(sign * distance))
             except MemoryError:
                 if self._rungs and self._rungs[-1] is not self._best:
                     return
@@ -172,7 +185,7 @@ class Scan:
                 and sign * rung.slope < 0
                 and sign * (rung.offset - self._best.offset) > _BEYOND
             ):
-                if rung.cost > _CHEAP:
+                if rung.cost > _CHEAP or not self._whole:
                     return
                 step = 2 * _RUNG
             else:

@@ -41,7 +41,7 @@ class Search:
         alone = (~space.variances).sum() == 1
         if starts and scanned.any():
             lengths = 1.0 * (space.of_kind(Kind.LENGTH) & ~guessed)
-            scan = Scan(self._objective, self._limit, starts[0], lengths)
+            scan = Scan(self._objective, self._limit, starts[0], lengths, whole=True)
             if alone:
                 scan.refine()
             starts = scan.peaks()
@@ -76,26 +76,26 @@ class Search:
     ) -> Summit | None:
         for start in starts:
             found = self._climb(start)
-            if found and (best is None or found.trial.value > best.trial.value + _ROUGH):
+            if found and (
+                best is None or found.trial.value > best.trial.value + _ROUGH
+            ):
                 best = found
         return best
 
     def _look_again(self, best: Summit, directions: FloatArray) -> Summit:
         """Scan each support by itself, now that the other parameters are fitted."""
-        best = self._with_terms_swapped(best)
-        for _ in range(_MOST_ROUNDS):
-            before = best.trial.value
-            for direction in directions:
-                centre = best.trial.point
-                scan = Scan(self._objective, self._limit, centre, direction)
-                scan.refine()
-                others = [
-                    p for p in scan.peaks() if abs((p - centre) @ direction) > 0.03
-                ]
-                best = self._best_from(others, best) or best
-            if best.trial.value < before + _SAME:
+        best, unchanged = self._with_terms_swapped(best), 0
+        for direction in [*directions] * _MOST_ROUNDS:
+            centre, before = best.trial.point, best.trial.value
+            scan = Scan(self._objective, self._limit, centre, direction, whole=False)
+            scan.refine()
+            others = [p for p in scan.peaks() if abs((p - centre) @ direction) > 0.03]
+            best = self._best_from(others, best) or best
+            unchanged = unchanged + 1 if best.trial.value < before + _SAME else 1
+            if best.trial.value >= before + _SAME:
+                best = self._with_terms_swapped(best)
+            if unchanged == len(directions):
                 break
-            best = self._with_terms_swapped(best)
         return best
 
     def _with_terms_swapped(self, best: Summit) -> Summit:

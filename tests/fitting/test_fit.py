@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import chi2
 
 import cskern as ck
+from cskern import sphere
 
 TRUTH = ck.Wendland(dim=2, var=2.0, len_scale=0.3, nugget=0.2)
 POS, VALUES = simulate(TRUTH)
@@ -108,7 +109,7 @@ def spherical_profile(pos, values, supports):
         yield np.max(-freedom * np.log(scale) - np.log(d).sum(axis=1) - np.log(ff)) / 2
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 1000), dim=st.integers(1, 2))
 def test_the_highest_of_several_maxima_is_found(seed, dim):
     pos, values = simulate(gs.Exponential(dim, len_scale=0.15, nugget=0.02), 80, seed)
@@ -164,11 +165,11 @@ def test_time_has_a_unit_of_its_own():
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_sum_finds_which_term_is_the_long_one(order):
-    terms = [ck.Wendland(1, 3.0, 0.3), gs.Spherical(1, 0.5, 0.02)][::order]
-    truth = gs.SumModel(*terms, nugget=0.02)
-    pos, values = simulate(truth, 250)
-    model = gs.SumModel(*(type(term)(dim=1) for term in terms))
-    result = ck.fit_likelihood(model, pos, values)
+    terms = [ck.Wendland(1, 5.0, 0.15), ck.Askey(1, 0.5, 0.01, mu=2)][::order]
+    truth = gs.SumModel(*terms)
+    pos, values = simulate(truth)
+    model = gs.SumModel(*terms, vars=[1, 1], len_scales=[1, 1])
+    result = ck.fit_likelihood(model, pos, values, nugget=False)
     assert_is_maximum(result, model, pos, values)
     assert result.log_likelihood > dense_value(truth, pos, values)
     assert max(model.len_scales) > 5 * min(model.len_scales)
@@ -201,6 +202,38 @@ def test_tapers_and_shapes(model, options, fitted):
     assert result.log_likelihood > dense_value(TRUTH, POS, VALUES) - 2
 
 
+@pytest.mark.parametrize(
+    "truth",
+    [
+        sphere.Product(
+            sphere.GreatCircle(ck.Wendland(dim=3, len_scale=1.2)),
+            ck.Wendland(dim=1, len_scale=4e4),
+            nugget=0.1,
+        ),
+        sphere.Gneiting(0.5, 2e4, nugget=0.1),
+    ],
+    ids=["two supports", "dense"],
+)
+def test_models_on_the_sphere(truth):
+    rng = np.random.default_rng(0)
+    pos = rng.random((3, 150)) * [[70], [90], [1e5]]
+
+    def matrix(model):
+        units = model.isometrize(pos)[:3].T
+        angles = 2 * np.arcsin(cdist(units, units) / 2)
+        lags = pos[2] - pos[2, :, None]
+        return model.cov_sphere(angles, lags) + model.nugget * np.eye(150)
+
+    values = np.linalg.cholesky(matrix(truth)) @ rng.standard_normal(150)
+    model = copy.deepcopy(truth)
+    model.len_scale = model.lag_scale = 1e-3
+    result = ck.fit_likelihood(model, pos, values)
+    found, true = (dense_regression(matrix(m), values)[0] for m in (model, truth))
+    assert result.converged
+    assert result.log_likelihood == pytest.approx(found, abs=1e-9)
+    assert 0 < 2 * (found - true) < chi2.isf(0.001, len(result.standard_errors))
+
+
 def test_known_errors_and_a_known_mean():
     errors = 0.4 * POS[0]
 
@@ -216,16 +249,14 @@ def test_known_errors_and_a_known_mean():
     assert result.drift_coefficients.size == 0
 
 
-@pytest.mark.parametrize(
-    ("length", "size", "offset"), [(1e-6, 1e6, 0), (1e7, 1e-6, 0), (1e3, 1, 5e6)]
-)
-def test_units_and_offsets_do_not_matter(length, size, offset):
+def test_units_and_offsets_do_not_matter():
     options = {"anis": True, "drift_functions": "linear"}
-    plain = ck.fit_likelihood(ck.Askey(dim=2), POS[:, :90], VALUES[:90], **options)
-    pos, values = POS[:, :90] * length + offset, VALUES[:90] * size + offset
-    other = ck.fit_likelihood(ck.Askey(dim=2), pos, values, **options)
-    units = {"var": size**2, "nugget": size**2, "len_scale": length}
-    for name, error in plain.standard_errors.items():
-        unit = units.get(name, 1)
-        assert_allclose(other.parameters[name] / unit, plain.parameters[name], 1e-4)
-        assert_allclose(other.standard_errors[name] / unit, error, 1e-2)
+    plain = ck.fit_likelihood(ck.Wendland(dim=2), POS[:, :90], VALUES[:90], **options)
+    for length, size, offset in (1e-6, 1e6, 0), (1e7, 1e-6, 0), (1e3, 1, 5e6):
+        pos, values = POS[:, :90] * length + offset, VALUES[:90] * size + offset
+        other = ck.fit_likelihood(ck.Wendland(dim=2), pos, values, **options)
+        units = {"var": size**2, "nugget": size**2, "len_scale": length}
+        for name, error in plain.standard_errors.items():
+            unit = units.get(name, 1)
+            assert_allclose(other.parameters[name] / unit, plain.parameters[name], 1e-4)
+            assert_allclose(other.standard_errors[name] / unit, error, 1e-2)

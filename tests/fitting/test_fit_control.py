@@ -32,7 +32,8 @@ def assert_no_rival(result, model, *rivals):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("var", 1.5), ("len_scale", 0.25), ("nugget", 0.3), ("nugget", 0)]
+    ("name", "value"),
+    [("var", 1.5), ("len_scale", 0.25), ("nugget", 0.3), ("nugget", 0)],
 )
 def test_a_parameter_is_held_or_fixed(name, value):
     model, result = fit(**{name: value})

@@ -49,7 +49,9 @@ def test_a_known_mean_gives_the_normal_density(method):
 def test_drifts_are_taken_as_given(options, columns, method):
     matrix = dense_covariance(MODEL, POS)
     expected = dense_regression(matrix, VALUES, np.transpose(columns), method)[0]
-    assert ck.log_likelihood(MODEL, POS, VALUES, method, **options) == close_to(expected)
+    assert ck.log_likelihood(MODEL, POS, VALUES, method, **options) == close_to(
+        expected
+    )
 
 
 @METHODS
@@ -65,7 +67,9 @@ def test_measurement_errors_replace_the_nugget(errors, method):
     "model",
     [
         ck.Askey(dim=1, len_scale=0.1),
-        ck.Wendland(dim=3, k=2, len_scale=[0.6, 0.3, 0.2], angles=[1, 2, 3], nugget=0.1),
+        ck.Wendland(
+            dim=3, k=2, len_scale=[0.6, 0.3, 0.2], angles=[1, 2, 3], nugget=0.1
+        ),
         gs.Spherical(dim=2, len_scale=5.0, rescale=2.0),
         gs.Cubic(dim=2, len_scale=0.4, nugget=0.1) + ck.Askey(dim=2, len_scale=0.1),
         ck.Askey(latlon=True, temporal=True, geo_scale=gs.KM_SCALE, len_scale=40),
