@@ -132,6 +132,8 @@ def fit_likelihood(
 def _prepare(selection: Selection, data: Data) -> tuple[Space, Data]:
     """Return the space to search, and the data without points that break the fit."""
     _require_variation(data)
+    if selection.lengths and not np.ptp(data.pos, axis=1).any():
+        raise ValueError("All positions are the same, so no length can be fitted.")
     space = Space(selection, data)
     if not space.axes and not selection.variances:
         raise ValueError("No parameter is selected for fitting: all are held.")

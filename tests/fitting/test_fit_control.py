@@ -21,6 +21,11 @@ def fit(model=None, pos=POS, values=VALUES, **options):
     return model, result
 
 
+def climb(model=None, **options):
+    """A fit without the scan of supports, where that is not what is tested."""
+    return fit(model, init_guess={"len_scale": 0.4}, **options)
+
+
 def assert_no_rival(result, model, *rivals):
     """Each rival is a small change of parameters that keeps what was held."""
     for rival in rivals:
@@ -36,8 +41,8 @@ def assert_no_rival(result, model, *rivals):
     [("var", 1.5), ("len_scale", 0.25), ("nugget", 0.3), ("nugget", 0)],
 )
 def test_a_parameter_is_held_or_fixed(name, value):
-    model, result = fit(**{name: value})
-    held, _ = fit(ck.Wendland(dim=2, **{name: value}), **{name: np.False_})
+    model, result = climb(**{name: value})
+    held, _ = climb(ck.Wendland(dim=2, **{name: value}), **{name: np.False_})
     assert getattr(model, name) == value
     assert held == model
     assert set(result.standard_errors) == {"var", "len_scale", "nugget"} - {name}
@@ -49,8 +54,8 @@ def test_the_sill_is_held():
     assert model.sill == pytest.approx(1.8, rel=1e-15)
     assert result.parameter_count == 3
     assert_no_rival(result, model, {"var": 1, "nugget": -1}, {"len_scale": 1})
-    assert fit(sill=1.8, var=1.5)[0].nugget == pytest.approx(0.3)
-    assert fit(ck.Wendland(dim=2, var=1.8), sill=False, nugget=0.3)[0].var == 1.5
+    assert climb(sill=1.8, var=1.5)[0].nugget == pytest.approx(0.3)
+    assert climb(ck.Wendland(dim=2, var=1.8), sill=False, nugget=0.3)[0].var == 1.5
 
 
 def test_totals_and_terms_of_a_sum_are_held():
@@ -93,7 +98,7 @@ def test_max_neighbours_spares_a_held_support_and_an_interior_maximum():
     assert fit(max_neighbours=10, len_scale=0.9)[1].at_bound == ()
     bounded, result = fit(max_neighbours=90)
     assert result.at_bound == ()
-    assert bounded.len_scale == pytest.approx(fit()[0].len_scale, rel=1e-4)
+    assert bounded.len_scale == pytest.approx(climb()[0].len_scale, rel=1e-4)
 
 
 def test_one_pattern_serves_while_the_support_allows(monkeypatch):
@@ -104,7 +109,7 @@ def test_one_pattern_serves_while_the_support_allows(monkeypatch):
     model, result = fit(len_scale=0.4)
     assert len(built) == 1 < result.evaluations
     for options in {}, {"anis": True}:
-        fit(model, **options)
+        climb(model, **options)
         model.len_scale *= 1.01
         built.clear()
         result = fit(model, init_guess="current", **options)[1]
@@ -172,12 +177,12 @@ def test_an_interrupt_while_the_model_is_set_is_undone():
 def test_repeated_points():
     pos = np.hstack([POS, POS[:, :5], POS[:, 5:10] + 1e-12])
     differing = np.concatenate([VALUES, VALUES[:10] + 0.5])
-    assert fit(pos=pos, values=differing)[1].size == 130
+    assert climb(pos=pos, values=differing)[1].size == 130
     with pytest.warns(UserWarning, match="averaged"):
-        assert fit(pos=pos, values=differing, nugget=0)[1].size == 120
+        assert climb(pos=pos, values=differing, nugget=0)[1].size == 120
     with pytest.warns(UserWarning, match="10 data points are duplicates"):
-        model, _ = fit(pos=pos, values=np.concatenate([VALUES, VALUES[:10]]))
-    assert model == fit()[0]
+        model, _ = climb(pos=pos, values=np.concatenate([VALUES, VALUES[:10]]))
+    assert model == climb()[0]
 
 
 def test_a_pure_nugget_is_the_sample_variance():
@@ -212,6 +217,7 @@ SUM = ck.Wendland(dim=2) + ck.Askey(dim=2)
         ({"values": np.full(120, 0.1)}, "constant"),
         ({"values": 3 * POS[0], "drift_functions": 1}, "explains them exactly"),
         ({"pos": POS[:, :3], "values": VALUES[:3]}, "too few"),
+        ({"pos": 0 * POS}, "All positions are the same"),
         ({"max_neighbours": 0}, "max_neighbours"),
         ({"model": SUM, "len_scale_0": 0.5, "max_neighbours": 5}, "already"),
         ({"init_guess": "best"}, "init_guess"),

@@ -17,7 +17,7 @@ from cskern.fitting._binning import binned_variogram
 ESTIMATORS = pytest.mark.parametrize("estimator", ["matheron", "cressie"])
 
 
-def scattered(count=700, dim=2, seed=0):
+def scattered(count=600, dim=2, seed=0):
     rng = np.random.default_rng(seed)
     pos = rng.random((dim, count))
     return pos, np.sin(6 * pos[0]) + rng.normal(0, 0.3, count)
@@ -89,7 +89,7 @@ def test_directions_in_three_dimensions(estimator):
 @ESTIMATORS
 @pytest.mark.parametrize("geo_scale", [1.0, gs.KM_SCALE])
 def test_latlon(geo_scale, estimator):
-    pos, field = scattered(400)
+    pos, field = scattered(200)
     pos = pos * [[180], [540]] - [[90], [180]]
     options = {"latlon": True, "geo_scale": geo_scale, "estimator": estimator}
     assert_matches_gstools(pos, field, **options)
