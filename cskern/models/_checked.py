@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from gstools.covmodel.tools import check_bounds, default_arg_from_bounds
 
 from cskern._inputs import as_count, as_number
@@ -21,7 +22,9 @@ from cskern.models._sum import SumModel
 from cskern.models._validity import Validity
 
 # What copies may share, since it is replaced and never changed.
-_SHARED = frozenset({"_parts", "_shape", "_given", "_limits", "_structure"}) | SHARED_STATE
+_SHARED = (
+    frozenset({"_parts", "_shape", "_given", "_limits", "_structure"}) | SHARED_STATE
+)
 
 
 class CheckedModel(ExactHabits, UndecoratedModel):
@@ -291,6 +294,17 @@ class CheckedModel(ExactHabits, UndecoratedModel):
     def opt_arg_bounds(self) -> dict[str, Any]:
         """:class:`dict`: The range of each shape parameter in a default fit."""
         return super().opt_arg_bounds | ({} if self._busy else self._boxes)
+
+    def check_arg_bounds(self) -> None:
+        """Raise ``ValueError`` if an argument is outside its bounds."""
+        # This runs at every change, and GSTools' check is slow where all is well.
+        for name, bounds in self.arg_bounds.items():
+            value = getattr(self, name)
+            values = (
+                value.ravel().tolist() if isinstance(value, np.ndarray) else [value]
+            )
+            if not all(_box.is_within(entry, bounds) for entry in values):
+                super().check_arg_bounds()
 
     def default_opt_arg_bounds(self) -> dict[str, Any]:
         """Return the bounds of optional arguments that are added in GSTools' way."""

@@ -28,9 +28,9 @@ class DerivedModel(CheckedModel):
         self, model: Any, others: dict[str, Any] | None = None, **kwargs: Any
     ) -> None:
         bounds = {name: model.arg_bounds[name] for name in _BOUNDED}
-        inherited = _identity.arguments(model)
         is_sum = type(model) is gs.SumModel
         model = SumModel(model) if is_sum else copy.deepcopy(model)
+        inherited = _identity.arguments(model)
         model.set_arg_bounds(False, **gs.CovModel.default_arg_bounds(model))
         self._rescale_default = model.default_rescale()
         super().__init__(parts={"model": model, **(others or {})}, **inherited | kwargs)

@@ -15,7 +15,7 @@ from cskern._inputs import as_finite, as_floats, as_number
 from cskern._types import FloatArray
 from cskern.models._box import set_parameters, shape_box, with_bounds_of_sum
 from cskern.models._guess import scan
-from cskern.models._stand_in import StandIn, Units
+from cskern.models._stand_in import StandIn, StandInSum, Units
 
 
 @dataclass
@@ -95,7 +95,7 @@ def _stand_in_for(model: Any, selection: Mapping[str, bool], units: Units) -> An
         terms.append(StandIn(term, shape_box(term, own), units))
     if not isinstance(model, gs.SumModel):
         return terms[0]
-    total = gs.SumModel(*terms, nugget=model.nugget / units.variance)
+    total = StandInSum(*terms, nugget=model.nugget / units.variance)
     nugget = units.bounds(model.nugget_bounds, units.variance)
     total.set_arg_bounds(False, nugget=nugget, anis=model.anis_bounds)
     return total

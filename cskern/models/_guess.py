@@ -39,7 +39,8 @@ def _scan_axis(
         if order not in best or misfit < best[order][0]:
             best[order] = misfit, lengths, variances
     ranked = sorted(best.values(), key=lambda entry: entry[0])
-    return [entry[1:] for entry in ranked[:_MOST_GUESSES]]
+    close = [entry[1:] for entry in ranked if entry[0] <= 5 * ranked[0][0]]
+    return close[:_MOST_GUESSES]
 
 
 def scan(

@@ -211,6 +211,9 @@ class Buhmann(CompactModel):
         if total <= 1:
             reason = f"it needs mu + nu > 1, but that is {total:.15g}; {safe}"
             return Validity("invalid", reason)
+        if shape.nu < 1 and shape.alpha > 2 * shape.nu:
+            reason = f"it exceeds 1 for nu < min(1, alpha / 2); {safe}"
+            return Validity("invalid", reason)
         if shape.alpha >= 2 * shape.nu:
             return enough
         bound, formula = shape.alpha + (dim + 1) / 2, "alpha + (dim + 1) / 2"

@@ -4,6 +4,7 @@ import copy
 import math
 from typing import Any, NamedTuple
 
+import gstools as gs
 import numpy as np
 
 from cskern._types import FloatArray
@@ -59,6 +60,9 @@ class StandIn(UndecoratedModel):
     def default_opt_arg_bounds(self) -> dict[str, Any]:
         return {a.name: (a.lower / scale, a.upper / scale) for a, scale in self._axes()}
 
+    def check_arg_bounds(self) -> None:
+        """Do nothing: the optimiser keeps to the bounds, and the result is checked."""
+
     def spectral_density(self, k: Any) -> Any:
         """Not needed; its presence saves GSTools from preparing a Hankel transform."""
         raise NotImplementedError
@@ -81,8 +85,8 @@ class StandIn(UndecoratedModel):
 
     def correlation(self, r: Any) -> Any:
         values = self._shape_and_length()
-        if values != self._applied:
-            set_parameters(self._model, values)
+        if changes := dict(values.items() - self._applied.items()):
+            set_parameters(self._model, changes)
             self._applied = values
         lags = np.asarray(r) * self._units.length
         if hasattr(self._model, "_trial_correlation"):
@@ -116,6 +120,12 @@ class StandIn(UndecoratedModel):
             matrix[:, index] = [(values[n] - centre[n]) * scale / step for n in names]
         order = np.argsort(names).astype(int)
         return matrix[np.ix_(order, order)]
+
+
+class StandInSum(gs.SumModel):
+    """Stands for a sum of models."""
+
+    check_arg_bounds = StandIn.check_arg_bounds
 
 
 def _clipped(value: float, bounds: Any) -> float:

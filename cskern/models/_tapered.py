@@ -20,7 +20,7 @@ from cskern.models._support import support_of
 from cskern.models._validity import Validity, validity_of, weakest
 from cskern.radial._evaluator import Evaluator
 from cskern.radial._kernel import Kernel
-from cskern.radial._table import TableError
+from cskern.radial._table import FULL_ACCURACY, TableError
 
 
 class Tapered(DerivedModel, CompactModel):
@@ -129,7 +129,7 @@ class Tapered(DerivedModel, CompactModel):
 
         def fails() -> bool:
             try:
-                return self._formula.evaluator is None
+                return self._formula.function.table.tolerance > FULL_ACCURACY
             except TableError:
                 return True
 

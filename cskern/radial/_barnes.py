@@ -35,6 +35,8 @@ _DIAGONAL = complex(math.sqrt(0.5), math.sqrt(0.5))
 class BarnesSource:
     """Gives complex logarithms of S on a panel of wave numbers."""
 
+    is_exact = True
+
     def __init__(
         self, log_mellin: Callable[[Any], Any], origin_power: float, dim: int
     ) -> None:

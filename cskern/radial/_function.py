@@ -7,6 +7,7 @@ relative accuracy of the function itself.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from cskern._types import FloatArray
 from cskern.radial._evaluator import Evaluator
 from cskern.radial._logs import Logs
 from cskern.radial._quadrature import tanh_sinh
-from cskern.radial._table import SHALLOWEST, Table
+from cskern.radial._table import FULL_ACCURACY, SHALLOWEST, Table, TableError
 
 
 class Function:
@@ -61,8 +62,8 @@ class Function:
     def at_zero(self) -> float:
         power, coefficient = self.origin()
         if power == 0:
-            return coefficient
-        return 0.0 if power > 0 else coefficient * math.inf
+            return float(coefficient)
+        return 0.0 if power > 0 else float(coefficient) * math.inf
 
     @cached_property
     def table(self) -> Table:
@@ -76,7 +77,7 @@ class Function:
         return logs.times(self.edge * np.log(np.clip(depth / SHALLOWEST, 1e-300, 1)))
 
     def compiled(self, is_correlation: bool = False) -> Evaluator:
-        """Return the evaluator; that of a correlation is 1 at 0, and nowhere more."""
+        """Return the evaluator; rounding leaves that of a correlation at most 1."""
         if is_correlation:
             return self.table.evaluator(1.0, ceiling=1.0)
         return self.table.evaluator(self.at_zero())
@@ -186,6 +187,14 @@ class Sampled(Function):
 
     def logs(self, depth: FloatArray) -> Logs:
         return self._logs(depth)
+
+    @cached_property
+    def table(self) -> Table:
+        """The most accurate table that the function's own noise allows."""
+        for tolerance in FULL_ACCURACY, 1e-11, 1e-8:
+            with suppress(TableError):
+                return Table(self.logs, tolerance)
+        return Table(self.logs, 1e-5)
 
     @cached_property
     def _slope(self) -> "Sampled":

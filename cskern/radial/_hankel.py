@@ -27,6 +27,8 @@ _MOST_GROWTH = 1e14
 class HankelSource:
     """Gives complex logarithms of S on a panel of wave numbers."""
 
+    is_exact = False
+
     def __init__(self, function: Function, dim: int) -> None:
         self._function, self._dim = function, dim
         self._constant = log_sphere_area(dim) - dim * math.log(2 * math.pi)

@@ -196,7 +196,8 @@ LOOP void evaluate(const Shape *shape, const Units *units, const double *lag,
         if (shape->terms) polynomial_values(shape, x, gap, value, count);
         else table_values(shape, x, gap, value, count);
         for (int i = 0; i < count; i++) {
-            double v = value[i] > ceiling ? ceiling : value[i];
+            int is_lifted = (value[i] > ceiling) & (value[i] < ceiling + 1e-9);
+            double v = is_lifted ? ceiling : value[i];
             v = gap[i] > 0 ? v : gap[i]; /* 0 beyond the support, or NaN */
             out[i] = (u.scale * v + u.shift) + u.nugget;
         }

@@ -90,6 +90,8 @@ def minimum_variance_function(n: int) -> Factored:
 class MinimumVarianceSource:
     """Gives log S: a formula in n dimensions, and its projection in fewer."""
 
+    is_exact = True
+
     def __init__(self, n: int, dim: int) -> None:
         self._n, self._lost = n, n - dim
         self._zero = math.sqrt(_squared_zero(n))

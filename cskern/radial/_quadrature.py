@@ -83,7 +83,8 @@ def tanh_sinh(
     that ``rows`` selects. It may be as singular as u and v to their ``powers`` - 1.
     """
     left, right = (
-        math.ceil(4 * math.asinh(48 / math.pi / min(power, 1.0))) / 4 for power in powers
+        math.ceil(4 * math.asinh(48 / math.pi / min(power, 1.0))) / 4
+        for power in powers
     )
     rows, step = np.arange(count), _FIRST_STEP
     result = np.empty((3, count))
@@ -104,7 +105,7 @@ def tanh_sinh(
         total = Logs.of(even + odd)
         top[top == -1e300] = -np.inf
         result[:, rows] = total.size + top, total.sign, np.log(bound) + top
-        # Either half is a rule of twice the step, whose error is about the root of ours.
+        # Either half is a rule of twice the step, with about the root of our error.
         unsettled = np.abs(even - odd) > (2e-10 + 2e-14 * np.abs(top)) * bound
         rows, step = rows[unsettled & (step > _LAST_STEP)], step / 2
     return Logs(*result)

@@ -154,7 +154,9 @@ class MixedSpectrum(Spectrum):
         """The distribution function where most of the mass is, for speed."""
         table = Piecewise.starting(1.0, self._exact_cdf(np.ones(1)).item())
         edges = np.array([1.0, 2, 4, *range(8, 129, 8)])
-        nodes = edges[:-1, None] + np.diff(edges)[:, None] * (1 + chebyshev_nodes(32)) / 2
+        nodes = (
+            edges[:-1, None] + np.diff(edges)[:, None] * (1 + chebyshev_nodes(32)) / 2
+        )
         values = self._exact_cdf(nodes.ravel()).reshape(nodes.shape)
         for end, series in zip(edges[1:], chebyshev_series(values), strict=True):
             table = table.continued(end, series, np.zeros(1))

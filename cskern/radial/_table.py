@@ -26,6 +26,7 @@ _TO_POWERS = np.array(
     ]
 )
 
+FULL_ACCURACY = 1e-14
 SHALLOWEST = 2.0 ** PANEL_OCTAVES[0]
 # Logarithms of the smallest and of about the largest float.
 _UNDERFLOW, _OVERFLOW = -745.0, 690.0
@@ -38,14 +39,19 @@ class TableError(ArithmeticError):
     """The function is too rough or too noisy for a table."""
 
 
-def _series(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the Chebyshev series of each row, and the size of its last terms."""
+def _series(values: FloatArray, blur: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the Chebyshev series of each row, and the error that halving may cure.
+
+    The nodes are rounded, by ``blur`` times the width of their panel.
+    """
     series = chebyshev_series(values)
-    return series, np.abs(series[:, -2:]).max(axis=1)
+    # The terms fall by about 6 each, and the error is the first that is left out.
+    error = np.maximum(np.abs(series[:, -1]) / 3, np.abs(series[:, -2]) / 10)
+    return series, error - blur * np.abs(series[:, 1])
 
 
 def _fit_panels(
-    sample: Logs, tolerance: float
+    sample: Logs, tolerance: FloatArray, blur: FloatArray
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Return each panel's series, its sign (0 if not logarithmic), and if it fits."""
     logs, signs, scales = sample
@@ -57,19 +63,20 @@ def _fit_panels(
     # Logarithms far from 0 carry a rounding error of their own size.
     allowed = tolerance + 4e-16 * np.abs(finite_logs).max(axis=1)
     cancelled = np.exp(np.clip(scales - finite_logs, 0, 50).min(axis=1))
-    log_series, log_error = _series(finite_logs)
-    log_fits = (log_error <= np.minimum(allowed * cancelled, 1e-3)) | (
-        least > _OVERFLOW
-    )
-    log_fits &= one_signed
+    log_series, log_error = _series(finite_logs, blur)
+    log_fits = log_error <= np.minimum(allowed * cancelled, 1e-3)
+    log_fits = one_signed & (log_fits | (least > _OVERFLOW))
+    if log_fits.all():
+        return log_series, signs[:, 0], log_fits
 
-    series, error = _series(signs * np.exp(np.minimum(logs, _OVERFLOW)))
+    series, error = _series(signs * np.exp(np.minimum(logs, _OVERFLOW)), blur)
     scale = np.exp(np.minimum(scales.max(axis=1), _OVERFLOW))
     # A series of values is accurate only relative to the largest of them.
     level = ~one_signed | (scales.max(axis=1) < scales.min(axis=1) + 3)
     fits = level & (error <= np.minimum(allowed, tolerance + 3e-13) * scale)
     fits |= (error <= _NEGLIGIBLE) | (largest < _UNDERFLOW)
-    fits &= (largest < _OVERFLOW) | (least > _OVERFLOW) | (cancelled > 1e12)
+    fits &= largest < _OVERFLOW
+    fits |= (cancelled > 1e11) & (scale >= math.exp(_OVERFLOW))
     series[log_fits] = log_series[log_fits]
     return series, np.where(log_fits, signs[:, 0], 0.0), fits | log_fits
 
@@ -78,8 +85,9 @@ class Table:
     """A function of the depth, to a relative ``tolerance`` where nothing cancels."""
 
     def __init__(
-        self, function: Callable[[FloatArray], Logs], tolerance: float = 1e-14
+        self, function: Callable[[FloatArray], Logs], tolerance: float = FULL_ACCURACY
     ) -> None:
+        self.tolerance = tolerance
         starts = 2.0 ** np.array(PANEL_OCTAVES)
         widths = starts.copy()
         levels = []
@@ -90,7 +98,9 @@ class Table:
             series, signs, fits = _fit_panels(
                 Logs(*(part.reshape(depths.shape) for part in sample)),
                 # Rounding noise does not shrink with a panel: ask less of small ones.
-                tolerance * min(1.5**halvings, 25),
+                # Terms such as r^3 / r^3 bring noise that grows with the depth.
+                tolerance * min(1.5**halvings, 12) + 3e-16 * starts,
+                4e-16 * starts / widths,
             )
             fits |= (starts > -_UNDERFLOW) | (halvings == _MOST_HALVINGS)
             count += len(starts)
@@ -138,7 +148,7 @@ def build_table(
     function: Callable[[FloatArray], Any],
     at_zero: float = 1.0,
     ceiling: float = math.inf,
-    tolerance: float = 1e-14,
+    tolerance: float = FULL_ACCURACY,
 ) -> TableEvaluator:
     """Tabulate a function that gives log|f| and the sign of f at depths -log(r)."""
 

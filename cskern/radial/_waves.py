@@ -24,12 +24,16 @@ LAST_OCTAVE = 1000
 # A kernel of support 1 oscillates with period 2 pi at most; 24 terms resolve this.
 _SHORT = 8.0
 _FIRST_SPLIT = 7
+_MOST_HALVINGS = 3
 _NODES = chebyshev_nodes(24)
 _GAUSS_POINTS = 32
 
 
 class Source(Protocol):
     """Gives complex logarithms of S at the nodes of one panel."""
+
+    # Whether they keep their relative accuracy however small S is.
+    is_exact: bool
 
     def direct(self, w: FloatArray) -> Any: ...
 
@@ -119,25 +123,47 @@ class WaveTable:
     ) -> None:
         self._source, self._closed_form = source, closed_form
         # Entries never change in place, and are right whichever thread stores them.
-        self._octaves: dict[int, _Panel | None] = {}
+        self._splits: dict[tuple[float, float], tuple[_Panel | None, bool]] = {}
         self._short_panels: dict[float, _Panel] = {}
         self._integrals: dict[Any, Piecewise] = {}
+
+    def _split(self, lower: float, upper: float) -> tuple[_Panel | None, bool]:
+        """Return a panel of A and B, if any, and whether it is right at its ends."""
+        ends = np.array([1.0, -1.0])
+        places = np.insert(ends, 1, _NODES)
+        parts = self._source.split(lower + (upper - lower) * (1 + places) / 2)
+        if parts is None:
+            return None, False
+        known = [part for part in parts if part is not None]
+        series = [_Series(part[1:-1], real=part is parts[0]) for part in known]
+        size = np.max([part[[0, -1]].real for part in known], axis=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            error = sum(
+                np.abs(fitted(ends, -size) - np.exp(part[[0, -1]] - size))
+                for fitted, part in zip(series, known, strict=True)
+            )
+        fits = not self._source.is_exact or np.all(error < 1e-12 + 1e-14 * np.abs(size))
+        return _Panel(lower, upper, *series), bool(fits)
+
+    def _long_panel(self, w: float, lower: float, upper: float) -> _Panel | None:
+        """Return the part of an octave around w on which A and B are smooth enough."""
+        for _ in range(_MOST_HALVINGS + 1):
+            if (lower, upper) not in self._splits:
+                self._splits[lower, upper] = self._split(lower, upper)
+            panel, fits = self._splits[lower, upper]
+            if fits or panel is None:
+                return panel
+            middle = (lower + upper) / 2
+            lower, upper = (lower, middle) if w < middle else (middle, upper)
+        # Far out, short panels would be too many, and what is left is rounding noise.
+        return panel if lower >= 2**11 else None
 
     def _panel(self, w: float) -> _Panel:
         """Return the panel that holds w."""
         octave = max(math.frexp(w)[1], 0)
         lower, upper = 2.0 ** (octave - 1) if octave else 0.0, 2.0**octave
-        if octave not in self._octaves:
-            nodes = lower + (upper - lower) * (1 + _NODES) / 2
-            parts = self._source.split(nodes) if octave > _FIRST_SPLIT else None
-            self._octaves[octave] = parts and _Panel(
-                lower,
-                upper,
-                _Series(parts[0], real=True),
-                None if parts[1] is None else _Series(parts[1], real=False),
-            )
-        if whole := self._octaves[octave]:
-            return whole
+        if octave > _FIRST_SPLIT and (panel := self._long_panel(w, lower, upper)):
+            return panel
         if lower >= 2**16:
             raise ArithmeticError(
                 "The spectral density of this kernel cannot be computed at "
@@ -180,7 +206,9 @@ class WaveTable:
         first = self._panel(0.0)
         result = np.empty_like(w)
         low = w < first.upper
-        result[low] = first.integral(w[low], 0.0, power, log_factor + power * np.log(w[low]))
+        result[low] = first.integral(
+            w[low], 0.0, power, log_factor + power * np.log(w[low])
+        )
         if not low.all():
             known = self._integrals.get(key) or Piecewise.starting(
                 first.upper, first.integral(np.ones(1), 0.0, *key).item()

@@ -12,7 +12,7 @@ from cskern.radial._evaluator import Evaluator
 from cskern.radial._factored import Factored
 from cskern.radial._integers import expand, wendland_factor
 
-_LARGEST_L, _LARGEST_K = 2000, 500
+_LARGEST_L, _LARGEST_K = 2000, 300
 
 
 class WendlandPolynomial:
@@ -173,7 +173,7 @@ def wendland_polynomial(l: int, k: int, c: Any = 1) -> WendlandPolynomial:
     l : int
         The power to start from, 1 to 2000.
     k : int
-        The number of integrations, 0 to 500.
+        The number of integrations, 0 to 300.
     c : int, float or fractions.Fraction, optional
         The function is taken at c r, so that its support is 1 / c.
 

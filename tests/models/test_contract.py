@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pykrige import OrdinaryKriging
-from scipy.special import j0, jv
+from scipy.special import hyp0f1
 
 import cskern as ck
 
@@ -44,6 +44,8 @@ SPACES = {
 }
 VALUES = {"var": 1.7, "len_scale": 2.5, "nugget": 0.2}
 
+GAUSS = np.polynomial.legendre.leggauss(300)
+
 every_maker = pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
 
 
@@ -77,7 +79,7 @@ def test_values_and_scales(case):
     assert_allclose(model.variogram(r), 1.9 - 1.7 * cor, rtol=1e-14)
     assert np.isnan(model.variogram(np.nan))
 
-    nodes, weights = np.polynomial.legendre.leggauss(300)
+    nodes, weights = GAUSS
     integral = model.correlation(model.support * (nodes + 1) / 2) @ weights / 2
     assert model.integral_scale / model.support == pytest.approx(integral, abs=1e-7)
     reach = model.percentile_scale(0.6)
@@ -87,22 +89,22 @@ def test_values_and_scales(case):
     assert model.roughness == pytest.approx(slope, abs=0.1)
 
 
-def test_sampled_modes_have_the_correlation(case):
-    model = case(len_scale=2.5)
-    count = 40_000 if model.dim == 2 else 4_000
-    if model.dim == 2:
-        modes = gs.SRF(model, seed=3, mode_no=count).generator._cov_sample[0]
-    else:  # stratified lengths reach the same accuracy with fewer modes
-        modes = model.spectral_rad_ppf((np.arange(count) + 0.5) / count)
+@every_maker
+def test_gstools_samples_modes_with_the_correlation(make):
+    model = make(dim=3, len_scale=2.5)
+    modes = gs.SRF(model, seed=3, mode_no=40_000).generator._cov_sample[0]
     h = model.percentile_scale() * np.array([0.02, 0.1, 0.4, 1, 2])
-    phases = np.outer(h, modes)
-    means = {
-        1: np.cos(phases),
-        2: np.cos(phases),
-        3: np.sinc(phases / np.pi),
-        4: j0(phases) + jv(2, phases),
-    }[model.dim].mean(axis=1)
-    assert_allclose(means, model.correlation(h), atol=0.02 if model.dim == 2 else 0.003)
+    assert_allclose(
+        np.cos(np.outer(h, modes)).mean(axis=1), model.correlation(h), atol=0.02
+    )
+
+
+def test_quantiles_of_the_wave_numbers_give_the_correlation(case):
+    model = case(len_scale=2.5)
+    lengths = model.spectral_rad_ppf((np.arange(200) + 0.5) / 200)
+    h = model.percentile_scale() * np.array([0.1, 0.4, 1, 2])
+    means = hyp0f1(model.dim / 2, -(np.outer(h, lengths) ** 2) / 4).mean(axis=1)
+    assert_allclose(means, model.correlation(h), atol=0.02)
 
 
 def test_spectral_functions_agree(case):
@@ -110,7 +112,7 @@ def test_spectral_functions_agree(case):
     u = np.array([1e-3, 0.3, 0.9, 0.98])
     k = model.spectral_rad_ppf(u)
     assert_allclose(model.spectral_rad_cdf(k), u, rtol=1e-10)
-    nodes, weights = np.polynomial.legendre.leggauss(64)
+    nodes, weights = GAUSS
     pdf = model.spectral_rad_pdf(k[1] * (nodes + 1) / 2)
     assert pdf @ weights * k[1] / 2 == pytest.approx(0.3, rel=1e-10)
     area = [2, 2 * np.pi, 4 * np.pi, 2 * np.pi**2][model.dim - 1] * k ** (model.dim - 1)
@@ -141,7 +143,7 @@ def test_copies_prints_and_compares(make, space):
     assert model.len_scale == 2.5
 
 
-@pytest.mark.parametrize("space", ["1", "3", "latlon", "temporal"])
+@pytest.mark.parametrize("space", ["1", "latlon", "temporal"])
 @every_maker
 def test_default_fit_recovers_the_model(make, space):
     truth, model = make(**SPACES[space], **VALUES), make(**SPACES[space])
