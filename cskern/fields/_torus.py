@@ -72,7 +72,8 @@ def cutoffs(radial: Radial, lattice: Lattice) -> Iterator[Radial]:
 
         return Radial(function, diameter + tail, constant)
 
-    return map(with_tail, (diameter, 2 * diameter))
+    # A covariance that falls linearly needs the first in 2-D, and the second in 3-D.
+    return map(with_tail, (diameter, 2.5 * diameter))
 
 
 class Torus:

@@ -55,7 +55,10 @@ class ConvolutionRoot:
 
     def _peakedness(self) -> float:
         """Return the mean fourth power of the profile, which is 1 if it is flat."""
-        x, weights = special.roots_jacobi(2 * _MAX_POWER + 32, 0, self.dim / 2 - 1)
+        power, coefficients = self._series()
+        x, weights = special.roots_jacobi(
+            2 * (power + coefficients.size), 0, self.dim / 2 - 1
+        )
         return float(weights @ self._profile(np.sqrt((x + 1) / 2)) ** 4 / weights.sum())
 
 
@@ -100,17 +103,17 @@ def match_power_root(scan: Scan, support: float) -> PowerRoot | None:
     Matching moments finds it under every name: Wu's function, Euclid's hat, GSTools'
     cubic model, a special case of Buhmann's class, or a user's own formula.
     """
-    dim, power = np.ogrid[1 : _MAX_DIM + 1, : _MAX_POWER + 1]
-    mu = power + (dim + 1) / 2
-    matches = np.ones(mu.shape, dtype=bool)
-    for order in (1, 2, 3, 4, 6):
-        log_moment = (
-            special.betaln(order / 2, power + 1)
-            + special.betaln(power + (order + 1) / 2, mu)
-            - special.betaln(power + 0.5, mu)
-        )
-        matches &= np.abs(2 * scan.moment(order) * np.exp(-log_moment) - 1) < 1e-10
-        if not matches.any():
-            return None
-    row, column = np.argwhere(matches)[0]
-    return PowerRoot(int(row) + 1, support / 2, int(column))
+    dim, power = np.mgrid[1 : _MAX_DIM + 1, : _MAX_POWER + 1].reshape(2, -1)
+    for order in (2, 1, 3, 4, 6):
+        mu = power + (dim + 1) / 2
+        if order == 2:  # rational, so it sifts the candidates cheaply
+            moment = (power + 0.5) / ((power + 1) * (2 * power + 1 + 2 * mu))
+        else:
+            moment = 0.5 * np.exp(
+                special.betaln(order / 2, power + 1)
+                + special.betaln(power + (order + 1) / 2, mu)
+                - special.betaln(power + 0.5, mu)
+            )
+        matches = np.abs(scan.moment(order) / moment - 1) < 1e-10
+        dim, power = dim[matches], power[matches]
+    return PowerRoot(int(dim[0]), support / 2, int(power[0])) if dim.size else None

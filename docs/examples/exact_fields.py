@@ -1,8 +1,8 @@
 """Exact random fields, beside GSTools' own.
 
 The top row shows a spherical field from each package, and their variograms. GSTools
-sums waves whose lengths it samples from a numerical spectrum, which here makes the field
-too rough. cskern's field has the model's covariance exactly.
+sums waves whose lengths it samples from a numerical spectrum, which here makes the
+field too rough. cskern's field has the model's covariance exactly.
 
 The bottom row conditions a smooth field on a few data. Both packages pass through the
 data and have the kriging variance. GSTools rescales an unconditional field, so its

@@ -84,6 +84,15 @@ def test_the_stationary_row_is_a_row_of_the_covariance():
         )
 
 
+def test_a_long_support_is_cut_off_in_three_dimensions():
+    model, axes = ck.Spherical(dim=3, len_scale=1e4), counting(9, 9, 9)
+    sampler = sampler_of(
+        ck.SRF(model, generator="CirculantEmbedding"), axes, "structured"
+    )
+    expected = dense_covariance(model, np.zeros((3, 1)), gs.generate_grid(axes))[0]
+    assert_allclose(stationary_row(sampler), expected, rtol=0, atol=1e-12)
+
+
 def test_a_small_grid_under_a_huge_support_goes_to_the_factor():
     model, axes = ck.Spherical(dim=3, len_scale=1e5), counting(6, 5, 4)
     sampler = sampler_of(ck.SRF(model), axes, "structured")

@@ -119,7 +119,9 @@ def test_the_thread_count_does_not_change_a_field(generator, monkeypatch):
     for threads in 1, 3:
         monkeypatch.setattr(gs.config, "NUM_THREADS", threads)
         srf = ck.SRF(ck.Spherical(dim=2, len_scale=3), generator=generator, seed=1)
-        size = 1 if generator == "MovingAverage" else 10
+        size = 10
+        if generator == "MovingAverage":
+            srf.generator.overlap, size = 5, 1
         fields.append([srf.structured(axes), *srf.ensemble(None, size)])
     assert_allclose(*fields, rtol=0, atol=1e-13)
 

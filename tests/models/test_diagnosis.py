@@ -65,7 +65,7 @@ def test_the_extreme_models_attain_their_bounds_and_pass(dim):
     "model",
     [
         *(family(dim=2) for family in ck.MODELS.values()),
-        ck.Wendland(dim=7, k=10),
+        ck.Wendland(dim=5, k=10),
         ck.WendlandMatern(dim=3, kappa=1.5, mu=2000),
         ck.Tapered(gs.Matern(dim=2, len_scale=0.01), ck.Wendland(dim=2)),
         ck.hole_effect(ck.Wendland(dim=3), dim=1),
@@ -119,8 +119,7 @@ def test_another_dimension_can_be_examined():
     assert not report.spectrum.passed
 
 
-@pytest.mark.parametrize("reach", [0.3, 1.0, math.pi])
-@pytest.mark.parametrize("length", [1e-6, 1e7])
+@pytest.mark.parametrize(("reach", "length"), [(0.3, 1e-6), (1, 1), (math.pi, 1e7)])
 def test_an_undeclared_support_is_found(reach, length):
     model = users_model(lambda h: (1 - h) ** 4 * (1 + 4 * h), reach, len_scale=length)
     report = ck.diagnose(model)

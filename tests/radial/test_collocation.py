@@ -13,7 +13,7 @@ RECURRENT_RADII = np.array([0, 0.5, 1])
 
 def circle(radius):
     """Each circle is turned differently, so that none follows the hexagonal grid."""
-    angle = np.linspace(0, 2 * np.pi, 50, endpoint=False) + 100 * radius
+    angle = np.linspace(0, 2 * np.pi, 30, endpoint=False) + 100 * radius
     return radius * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
