@@ -8,10 +8,12 @@ import gstools as gs
 import numpy as np
 
 from cskern._types import FloatArray
+from cskern.extremes._bounds import is_family
 from cskern.extremes._chebyshev import FittedDerivatives
 from cskern.extremes._formulas import Formula, candidate_formulas
 from cskern.extremes._jet import Jet
 from cskern.extremes._kinks import find_edge, find_kinks
+from cskern.models import Tapered
 from cskern.models._support import summands, support_of
 
 _PROBES = np.geomspace(1.1e-3, 3.1, 150)
@@ -74,12 +76,36 @@ class Term:
         return terms
 
 
+class TaperedTerm(Term):
+    """A product, whose factors have better derivatives than its table has."""
+
+    def __init__(self, model: Tapered) -> None:
+        super().__init__(model)
+        self.factors = Curve(model.model), Curve(model.taper)
+
+    @cached_property
+    def kinks(self) -> list[float]:
+        found = {kink for factor in self.factors for kink in factor.kinks}
+        return sorted(kink / self.length for kink in found if kink < self.model.support)
+
+    def derivatives(self, h: FloatArray) -> FloatArray:
+        first, second = (
+            Jet(list(factor.derivatives(h * self.length) / factor.start))
+            for factor in self.factors
+        )
+        return (first * second).stacked()
+
+
+def _term(model: gs.CovModel) -> Term:
+    return TaperedTerm(model) if is_family(model, Tapered) else Term(model)
+
+
 class Curve:
     """The covariance of a model over its sill, at positive distances."""
 
     def __init__(self, model: gs.CovModel) -> None:
         parts = [part for part in summands(model) if part.var > 0]
-        self.terms = [(part.var / model.sill, Term(part)) for part in parts]
+        self.terms = [(part.var / model.sill, _term(part)) for part in parts]
         self.start = model.var / model.sill
         lengths = [term.length for _, term in self.terms] or [1.0]
         self.shortest, self.longest = min(lengths), max(lengths)

@@ -36,7 +36,8 @@ class PoissonStorms(CorrelationProcess):
         ``scipy.stats``, any object with such a ``ppf``, or equally likely values.
         Or the TCF itself, as ``Exponential``, ``Stable``, ``Matern``,
         ``TPLExponential``, ``TPLStable``, ``GeneralizedCauchy``, ``PoweredErfc`` or
-        a sum of these; the model then gives the geometry too.
+        a sum of these; the model then gives the geometry too. With a law, ``.model``
+        is the exponential model that holds the length and the geometry.
     dim : int, optional
         The dimension; 2 by default.
     len_scale : float, optional

@@ -51,8 +51,10 @@ def _planar(curve: Curve, s: FloatArray) -> FloatArray:
     ratio, root = split / s, _sinh(split, s)
 
     # r = s cosh v removes the kernel's pole.
-    nodes, weights = gauss_legendre(96)
     span = np.arcsinh(root)
+    nodes, weights = gauss_legendre(
+        32 * math.ceil(1.5 + min(span.max(initial=0), 60) / 6)
+    )
     stretch = np.cosh(span[:, None] * nodes)
     _, _, second, third = curve.derivatives(s[:, None] * stretch)
     shape = (second / stretch**2) @ weights * span

@@ -91,6 +91,10 @@ FORMULAS = [
     ),
     (ck.Askey(mu=7.5, len_scale=9), lambda h: (1 - h / 9) ** 7.5),
     (ex.GeneralizedCauchy(nu=0.6, beta=0.4), lambda h: (1 + h**0.6) ** -0.4),
+    (
+        ck.Tapered(gs.Stable(alpha=0.7), ck.Askey(mu=2, len_scale=9)),
+        lambda h: mp.exp(-(h**0.7)) * (1 - h / 9) ** 2,
+    ),
     (ex.Arctan(), lambda h: 1 - 2 / mp.pi * mp.atan(h)),
     (ex.Dagum(), lambda h: 1 - h / mp.sqrt(1 + h * h)),
 ]
@@ -255,7 +259,14 @@ def test_refusals(model, is_tcf, reason):
         (gs.TPLSimple(dim=1, nu=3), 5, True, True),
         (gs.TPLSimple(dim=1, nu=2.7), 4, None, None),
         (ck.Wendland(dim=3, k=0), 3, True, True),
-        (gs.TPLStable(alpha=0.9), 2, True, True),
+        (gs.TPLStable(alpha=0.9), 3, True, True),
+        (ck.GeneralizedWendland(kappa=-0.25, mu=3), 3, True, True),
+        (
+            user_model(lambda h: np.exp(-1e4 * h), dim=2) + gs.Exponential(2, 1, 1e3),
+            2,
+            True,
+            True,
+        ),
         (phi(3).as_model(), 1, True, True),
         (user_model(lambda h: (1 - np.exp(-h)) / h, True), 3, True, True),
     ],
