@@ -36,7 +36,9 @@ def ball_rows() -> Iterator[Row]:
     measured = f"{seconds(first)}; each further one {seconds(small)}"
     yield Row("a 500 x 500 field of random balls", measured, "5 s", first < 5)
     measured = f"{seconds(large)}: **{large / small:.1f}x** the time"
-    yield Row("16 times as many sites", measured, "20x at most", large < 1.25 * 16 * small)
+    yield Row(
+        "16 times as many sites", measured, "20x at most", large < 1.25 * 16 * small
+    )
 
 
 def plain_brown_resnick(pos: np.ndarray, size: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Users' models and example processes, shared by the tests of cskern.extremes."""
 
+from functools import cache
+
 import gstools as gs
 import numpy as np
 
@@ -28,6 +30,7 @@ def chi(dim):
     return ex.BallProduct(phi(dim, 0.5), gs.HyperSpherical(dim=dim))
 
 
+@cache
 def one_of_each():
     """Return a process of each class, in the plane and anisotropic."""
     geometry = {"dim": 2, "anis": 0.5, "angles": 0.7}

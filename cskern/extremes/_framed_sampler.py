@@ -7,6 +7,7 @@ and a function is drawn at a few near sites first, which reject most.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy import spatial
@@ -79,48 +80,48 @@ class FramedSampler:
         centre = core.centre(np.linalg.norm(points, axis=2))
 
         near = slice(_NEAR)
-        vectors, scales = self._eigensystem(points[:, near], centre[:, near])
-        normals = rng.standard_normal(scales.shape)
-        gaussians = np.einsum("cik,ck->ci", vectors, scales * normals)
-        values = core.apply_link(a * gaussians + b * centre[:, near])
+        near_roots = self._roots(points[:, near], centre[:, near])
+        normals = rng.standard_normal(near_roots.shape[:2])
+        values = core.apply_link(a * _times(near_roots, normals) + b * centre[:, near])
         functions[:, near] = values * covered[:, near]
         if len(lags) <= _NEAR:
             return functions
 
         passed = np.flatnonzero((functions[:, near] < ceilings[:, near]).all(axis=1))
-        # Times the symmetric root of the near covariance, this gives the near values.
-        whitened = np.einsum("cik,ck->ci", vectors, normals)
         for start, stop in spans(passed.size, max(1, 2**14 // len(lags) ** 2)):
             rows = passed[start:stop]
             wanted = covered[rows].any(axis=0) | (np.arange(len(lags)) < _NEAR)
             cells = np.ix_(rows, np.flatnonzero(wanted))
-            vectors, scales = self._eigensystem(points[cells], centre[cells])
-            gaussians = _complete(vectors * scales[:, None], whitened[rows], rng)
+            roots = self._roots(points[cells], centre[cells])
+            # Two roots of one matrix differ by a rotation. So this noise repeats the
+            # near values, with no inverse of a matrix that may be singular.
+            rotation = _polar(near_roots[rows]).mT @ _polar(roots[:, near])
+            noise = rng.standard_normal(roots.shape[:2])
+            noise += _times(rotation.mT, normals[rows] - _times(rotation, noise))
+            gaussians = _times(roots, noise)
             values = core.apply_link(a[rows] * gaussians + b[rows] * centre[cells])
             functions[cells] = values * covered[cells]
         return functions
 
-    def _eigensystem(
-        self, points: FloatArray, centre: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return each covariance's eigenvectors, and the roots of its eigenvalues."""
+    def _roots(self, points: FloatArray, centre: FloatArray) -> FloatArray:
+        """Return L with L L' the covariance of G, for each set of points."""
         distances = np.linalg.norm(points[:, :, None] - points[:, None], axis=3)
         covariance = self.core.covariance(self.core.centre(distances), centre)
+        with suppress(np.linalg.LinAlgError):
+            return np.asarray(np.linalg.cholesky(covariance), dtype=np.float64)
         values, vectors = np.linalg.eigh(covariance)
         # A spectral function has no unit, so neither has the floor of 1.
         size = (-values[:, 0] / np.maximum(values[:, -1], 1.0)).max()
         if size > INDEFINITE:
             raise self.core.indefinite(size)
-        return vectors, np.sqrt(np.maximum(values, 0.0))
+        return vectors * np.sqrt(np.maximum(values, 0.0))[:, None]
 
 
-def _complete(
-    roots: FloatArray, whitened: FloatArray, rng: np.random.Generator
-) -> FloatArray:
-    """Draw from each root, so as to repeat the values drawn at its first sites."""
-    left, _, right = np.linalg.svd(roots[:, :_NEAR], full_matrices=False)
-    rotation = left @ right
-    noise = rng.standard_normal(roots.shape[:2])
-    missing = whitened - np.einsum("cnk,ck->cn", rotation, noise)
-    noise += np.einsum("cnk,cn->ck", rotation, missing)
-    return np.einsum("cik,ck->ci", roots, noise)
+def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    return np.einsum("cik,ck->ci", matrices, vectors)
+
+
+def _polar(matrices: FloatArray) -> FloatArray:
+    """Return the orthonormal factor Q of each matrix S Q, where S is symmetric."""
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    return left @ right

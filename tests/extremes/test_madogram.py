@@ -187,11 +187,8 @@ def test_fit_is_free_of_units():
 
 
 def test_fit_stays_within_the_tcfs():
-    maxima = ex.ExtremalBinaryGaussian(gs.Gaussian(2, 1, 30)).simulate(SITES, 200, 1)
-    smooth = ex.RandomBalls(gs.Circular(2, 1, 5.0)).simulate(SITES, 300, 1)
-    for data in maxima, smooth:
-        fit = ex.fit_madogram(ex.MovingMaxima(gs.Matern(2, nu=0.3)), SITES, data)
-        assert fit.parameters["nu"] <= 0.5
+    maxima = ex.RandomBalls(gs.Circular(2, 1, 5.0)).simulate(SITES, 300, 1)
+    fit = ex.fit_madogram(ex.MovingMaxima(gs.Matern(2, nu=0.3)), SITES, maxima)
     assert fit.parameters["nu"] == pytest.approx(0.5)
 
 

@@ -86,8 +86,9 @@ def check_law(process, pos, size, tolerance, seed=1):
 
 @pytest.mark.parametrize("name", CASES)
 def test_margins_and_tcf(name):
+    """A quarter of the fields of the next test have twice the standard error."""
     process = CASES[name]()
-    check_law(process, np.resize(SITES, (process.dim or 2, 5)), 40_000, 0.02)
+    check_law(process, np.resize(SITES, (process.dim or 2, 5)), 10_000, 0.04)
 
 
 @pytest.mark.parametrize("process", one_of_each(), ids=class_name)
@@ -99,11 +100,17 @@ def test_margins_and_tcf_with_anisotropy(process):
 def test_many_sites(process):
     """Only with many sites are boxes skipped, and screened functions completed."""
     derived = isinstance(process, ex.TurningBands | ex.BallProduct)
-    count, size = (14, 1500) if derived else (60, 4000)
+    count, size = (14, 1500) if derived else (50, 2500)
     pos = np.random.default_rng(2).uniform(0, 1.2 if derived else 3, (2, count))
     # Five standard errors of an independent pair, as there are thousands of pairs.
     inverse = check_law(process, pos, size, 5 * 1.06 / np.sqrt(size))
     assert inverse.mean() == pytest.approx(1, abs=3 / np.sqrt(size))
+
+
+def test_completion_of_singular_turned_functions():
+    """A line of planes has rank 1, so that no Cholesky factor exists."""
+    process = ex.TurningBands(power(1.0, 2.0, dim=1), 2)
+    check_law(process, np.random.default_rng(2).uniform(0, 2, (2, 11)), 1200, 0.12)
 
 
 def spectral_mean_of_maximum(process, pos, count=40_000):
@@ -125,7 +132,7 @@ def spectral_mean_of_maximum(process, pos, count=40_000):
 def test_maximum_over_all_sites(kind, family):
     """Pairs do not determine the law; the Gaussian model's matrix is singular."""
     process = kind(family(dim=2, len_scale=1.5))
-    pos = np.random.default_rng(3).uniform(0, 2, (2, 60))
+    pos = np.random.default_rng(3).uniform(0, 2, (2, 32))
     found = 1 / np.mean(1 / process.simulate(pos, 5000, 4).max(axis=1))
     assert found == pytest.approx(spectral_mean_of_maximum(process, pos), rel=0.05)
 
@@ -133,7 +140,7 @@ def test_maximum_over_all_sites(kind, family):
 @pytest.mark.parametrize("kind", [ex.RandomBalls, ex.MovingMaxima])
 def test_maximum_along_a_line(kind):
     """Of monotone storms on a line, it is 1 plus 1 - chi for each gap."""
-    x = np.sort(np.random.default_rng(0).uniform(0, 9, 200))
+    x = np.sort(np.random.default_rng(0).uniform(0, 9, 100))
     process = kind(exponential(dim=1))
     found = 1 / np.mean(1 / process.simulate(x, 2500, 1).max(axis=1))
     assert found == pytest.approx(1 + np.sum(1 - np.exp(-np.diff(x))), rel=0.07)

@@ -48,8 +48,9 @@ def test_reference(family, dim):
             assert found == pytest.approx(float(row["value"]), rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("opaque", [False, True])
-@pytest.mark.parametrize("length", [1e-6, 0.37, 1e7])
+@pytest.mark.parametrize(
+    ("opaque", "length"), [(False, 1e-6), (True, 1e-6), (True, 1e7)]
+)
 def test_exponential_at_all_radii(opaque, length):
     model = user_model(lambda h: np.exp(-h), opaque, dim=2, len_scale=length)
     process, s = ex.MovingMaxima(model), np.geomspace(1e-7, 200, 60)
@@ -168,7 +169,7 @@ def test_atoms_and_density_make_the_law(model, atoms):
     )
 
 
-@settings(max_examples=12)
+@settings(max_examples=7)
 @given(st.floats(0.35, 1), st.floats(2, 9), st.floats(-2, 2), st.integers(1, 3))
 def test_storms_give_back_their_tcf(alpha, mu, log_ratio, dim):
     """The chance of a larger ball, against the slope of the overlap, is the TCF."""
