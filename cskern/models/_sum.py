@@ -1,5 +1,6 @@
 """Sums that start with one of our models."""
 
+import copy
 from typing import Any
 
 import gstools as gs
@@ -17,6 +18,13 @@ class SumModel(ExactHabits, gs.SumModel):
 
     def __add__(self, other: Any) -> "SumModel":
         return SumModel(self, other)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "dim":  # a term that refuses must do so before the others change
+            for term in self.models:
+                if term.dim != value:
+                    copy.deepcopy(term).dim = value
+        super().__setattr__(name, value)
 
     @property
     def ratios(self) -> FloatArray:

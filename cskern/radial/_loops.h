@@ -14,14 +14,17 @@
 #include <string.h>
 
 #define BLOCK 256
+#define STRIP 32
 #define TERMS 20         /* coefficients on a panel */
 #define FIRST_OCTAVE -56 /* the panels cover -log(x) from 2^-56 to 2^10 */
 #define OCTAVES 66
 
 #if defined(__GNUC__)
 #define LOOP static inline __attribute__((always_inline))
+#define PREFETCH(address) __builtin_prefetch(address)
 #else
 #define LOOP static inline
+#define PREFETCH(address)
 #endif
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAS_WIDE_VECTORS 1
@@ -179,28 +182,44 @@ LOOP void table_values(const Shape *shape, const double *x, const double *gap,
     }
 }
 
-LOOP void evaluate(const Shape *shape, const Units *units, const double *lag,
-                   double *out, ptrdiff_t total) {
+LOOP void evaluate_block(const Shape *shape, const Units *u, double inverse,
+                         const double *lag, double *out, int count, int is_table) {
     double x[BLOCK], gap[BLOCK], value[BLOCK];
+    for (int i = 0; i < count; i++) {
+        double r = fabs(lag[i]), radius = r * inverse;
+        double rest = ((u->support - r) + u->support_error) * inverse;
+        rest = radius < 0.5 ? 1 - radius : rest;
+        gap[i] = rest < 0 ? 0 : rest;
+        x[i] = radius > 1 ? 1 : radius;
+    }
+    if (is_table) table_values(shape, x, gap, value, count);
+    else polynomial_values(shape, x, gap, value, count);
+    for (int i = 0; i < count; i++) {
+        double v = value[i], ceiling = shape->ceiling;
+        v = (v > ceiling) & (v < ceiling + 1e-9) ? ceiling : v;
+        v = gap[i] > 0 ? v : gap[i]; /* 0 beyond the support, or NaN */
+        out[i] = (u->scale * v + u->shift) + u->nugget;
+    }
+}
+
+LOOP void evaluate(const Shape *given, const Units *units, const double *lag,
+                   double *out, ptrdiff_t left) {
+    /* Local copies cannot be changed by a write to `out`, so they stay in registers. */
+    const Shape shape = *given;
     const Units u = *units;
-    const double inverse = fmin(1 / u.support, DBL_MAX), ceiling = shape->ceiling;
-    for (; total > 0; total -= BLOCK, lag += BLOCK, out += BLOCK) {
-        int count = total < BLOCK ? (int)total : BLOCK;
-        for (int i = 0; i < count; i++) {
-            double r = fabs(lag[i]), radius = r * inverse;
-            double rest = ((u.support - r) + u.support_error) * inverse;
-            rest = radius < 0.5 ? 1 - radius : rest;
-            gap[i] = rest < 0 ? 0 : rest;
-            x[i] = radius > 1 ? 1 : radius;
+    const double inverse = fmin(1 / u.support, DBL_MAX);
+    /* A polynomial is so cheap that short strips, which keep memory busy, pay. */
+    if (shape.terms)
+        for (; left >= STRIP; left -= STRIP, lag += STRIP, out += STRIP) {
+            for (int i = 0; i < STRIP && left > 2 * BLOCK; i += 8) {
+                PREFETCH(lag + BLOCK + i);
+                PREFETCH(out + BLOCK + i);
+            }
+            evaluate_block(&shape, &u, inverse, lag, out, STRIP, 0);
         }
-        if (shape->terms) polynomial_values(shape, x, gap, value, count);
-        else table_values(shape, x, gap, value, count);
-        for (int i = 0; i < count; i++) {
-            int is_lifted = (value[i] > ceiling) & (value[i] < ceiling + 1e-9);
-            double v = is_lifted ? ceiling : value[i];
-            v = gap[i] > 0 ? v : gap[i]; /* 0 beyond the support, or NaN */
-            out[i] = (u.scale * v + u.shift) + u.nugget;
-        }
+    for (; left > 0; left -= BLOCK, lag += BLOCK, out += BLOCK) {
+        int count = left < BLOCK ? (int)left : BLOCK;
+        evaluate_block(&shape, &u, inverse, lag, out, count, !shape.terms);
     }
 }
 

@@ -195,6 +195,16 @@ def test_equals_gstools(ours, theirs):
     assert_allclose(ours.variogram(r), theirs.variogram(r), atol=1e-13)
 
 
+def test_the_wu_functions_of_spam():
+    r = np.linspace(0, 1, 9)
+    for k, l, power, factor in [
+        (0, 1, 3, [1, 3, 1]),
+        (1, 3, 6, [1, 6, 41 / 3, 12, 5, 5 / 6]),
+    ]:
+        expected = (1 - r) ** power * np.polynomial.Polynomial(factor)(r)
+        assert_allclose(ck.Wu(dim=1, k=k, l=l).cor(r), expected, rtol=1e-14)
+
+
 def test_wendland_matern_tends_to_matern():
     r = np.linspace(0, 12, 30)
     matern = gs.Matern(nu=1.2, len_scale=2 * np.sqrt(1.2)).correlation(r)

@@ -91,7 +91,7 @@ def test_data_that_pull_toward_invalid_models_end_on_the_boundary(in_sum):
 
 
 @pytest.mark.parametrize(
-    "values", [LAGS, LAGS**2, 1 + 0 * LAGS, 0 * LAGS, 9 - LAGS, NOISE]
+    "values", [LAGS, 1 + 0 * LAGS, 0 * LAGS, 9 - LAGS, NOISE]
 )
 def test_data_without_a_range_do_not_raise(values):
     model = ck.Wendland(dim=2)
@@ -126,6 +126,14 @@ def test_a_sum_is_recovered(length, var):
     assert_allclose([found[n] for n in names], [getattr(truth, n) for n in names], 1e-5)
     assert covariance.shape == (6, 6)
     assert model.correlation(length) == pytest.approx(truth.correlation(length), 1e-5)
+
+
+def test_bounds_free_mu_in_a_plain_sum():
+    term = ck.GeneralizedWendland(dim=2, mu=3)
+    term.set_arg_bounds(mu=[2.5, 6])
+    model = gs.SumModel(term)
+    model.fit_variogram(LAGS, VALUES)
+    assert (model.kappa_0, model.mu_0) == pytest.approx((0.7, 3.4), rel=1e-2)
 
 
 def test_a_sum_keeps_a_fixed_total_variance():

@@ -195,6 +195,14 @@ def test_parameters_can_be_set_through_a_sum(duplicate):
     assert original.arg_bounds["k_0"][:2] == [1, 1]
 
 
+def test_a_sum_refuses_a_dimension_as_a_whole():
+    total = ck.Askey() + ck.Spherical()
+    with pytest.raises(ValueError, match="dim <= 3"):
+        total.dim = 4
+    assert total == ck.Askey() + ck.Spherical()
+    assert total.dim == 3
+
+
 def test_bounds_of_the_user_hold():
     model = ck.GeneralizedWendland(dim=2)
     model.set_arg_bounds(kappa=[2, 3], len_scale=[0.5, 2])
