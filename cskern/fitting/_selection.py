@@ -89,6 +89,10 @@ class Selection:
         if sill is not None and not (_is_flag(sill) and sill):
             self._hold_sill(model.sill if _is_flag(sill) else as_number(sill, "sill"))
         self._check_total()
+        for name in guesses:
+            if not set(self.terms(name)) & set(self.free):
+                raise ValueError(f"init_guess has {name}, which is not being fitted.")
+            self.guessed.update(self.terms(name))
 
     def covariance(
         self, values: Mapping[str, Any], near: FloatArray | None = None
@@ -111,7 +115,7 @@ class Selection:
 
     def terms(self, name: str) -> list[str]:
         """Return the names that ``var`` or ``len_scale`` has in each term."""
-        if self.is_sum:
+        if self.is_sum and name in ("var", "len_scale"):
             return [f"{name}_{index}" for index in range(self.template.size)]
         return [name]
 

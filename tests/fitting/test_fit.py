@@ -96,6 +96,7 @@ def test_parameters_are_recovered_from_thousands_of_points():
     assert_recovers(result, truth, NAMES)
     assert result.standard_errors["len_scale"] < 0.03 * truth.len_scale
     assert result.evaluations < 30
+    assert result.max_neighbours == 2500
 
 
 def spherical_profile(pos, values, supports):
@@ -165,9 +166,9 @@ def test_time_has_a_unit_of_its_own():
 
 def test_a_sum_finds_which_term_is_the_long_one():
     """Of two equal lengths, the search takes the first for the shorter."""
-    terms = [ck.Wendland(1, 5.0, 0.15), ck.Askey(1, 0.5, 0.01, mu=2)]
+    terms = [ck.Wendland(1, 5.0, 0.15), ck.Wendland(1, 0.5, 0.01, k=2)]
     truth = gs.SumModel(*terms)
-    pos, values = simulate(truth)
+    pos, values = simulate(truth, 150)
     model = gs.SumModel(*terms, vars=[1, 1], len_scales=[1, 1])
     result = ck.fit_likelihood(model, pos, values, nugget=False)
     assert_is_maximum(result, model, pos, values)

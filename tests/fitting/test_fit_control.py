@@ -222,6 +222,7 @@ SUM = ck.Wendland(dim=2) + ck.Askey(dim=2)
         ({"model": SUM, "len_scale_0": 0.5, "max_neighbours": 5}, "already"),
         ({"init_guess": "best"}, "init_guess"),
         ({"init_guess": {"range": 1}}, "Unknown initial guess"),
+        ({"init_guess": {"angles": 1}}, "not being fitted"),
         ({"cond_err": 0.1, "nugget": True}, "place of the nugget"),
         ({"sill": 1, "var": 2}, "cover the variances"),
         ({"sill": 1, "var": 2, "nugget": 0}, "add up"),
