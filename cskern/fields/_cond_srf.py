@@ -145,10 +145,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
         numpy.ndarray, shape (size, ...)
             The further axes are those of one field.
         """
-        layout, entropy = (
-            self._layout(pos, mesh_type),
-            entropy_for(self.generator, seed),
-        )
+        layout = self._layout(pos, mesh_type)
+        entropy = entropy_for(self.generator, seed)
         fields = self._empty_ensemble(layout, size)
         ready = self._prepare(layout, ext_drift, pos is None, False, progress)
         ready.simulation.fill(fields, entropy, executor, progress)
@@ -172,13 +170,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
         external = krige._target_drift(ext_drift, layout.size)
         external = None if external is None else external.copy()
         drift = None if external is None else external.tobytes()
-        key = (
-            system,
-            layout,
-            drift,
-            self.generator,
-            getattr(self.generator, "overlap", 0),
-        )
+        method = self.generator, getattr(self.generator, "overlap", None)
+        key = system, layout, drift, method
         variance = None
         if last and last.key == key:
             simulation, variance = last.simulation, last.variance

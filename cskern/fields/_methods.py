@@ -51,14 +51,10 @@ def exact_sampler(
         if sampler := grid.sampler(forced=method == "circulant"):
             return sampler
     elif method == "circulant" and layout.size > 1:
+        fault = "these positions are uneven" if euclidean else "this one is on a sphere"
         raise ValueError(
-            "Circulant embedding needs a regular grid in Euclidean space, but "
-            + (
-                "these positions are uneven"
-                if euclidean
-                else "the model is on a sphere"
-            )
-            + '. Use the generator "SparseCholesky", or "Exact", which chooses.'
+            f"Circulant embedding needs a regular grid in Euclidean space, but "
+            f'{fault}. Use the generator "SparseCholesky", or "Exact", which chooses.'
         )
     pos = np.hstack([layout.points(), further])
     covariance = pair_covariance(model, near=pos)
@@ -133,9 +129,8 @@ class _Grid:
                 before, inner.shape, index.max(axis=0), strict=True
             )
         )
-        corner = inner.origin - np.array(before, float) @ inner.steps
         # About its corner, map coordinates lose no digits in the sums that follow.
-        lattice = Lattice(np.zeros(corner.size), inner.steps, shape)
+        lattice = Lattice(np.zeros_like(inner.origin), inner.steps, shape)
         points = points - inner.origin + np.array(before, float) @ inner.steps
         cells = torus_size(lattice, self.radial.reach)
         # The points' covariances with the torus take time, but need not be stored.

@@ -27,7 +27,7 @@ _EARLIER_POINTS = 12
 
 
 class OffGridPoints:
-    """Points within the box of a lattice, none of them on a node.
+    """Points within the box of a lattice, whose own matrix is ``covariance``.
 
     ``floor`` is a variance at the level of the eigenvalues' rounding error. It is added
     to nodes and points alike, so that C and S stay definite for the smoothest models.
