@@ -83,9 +83,6 @@ class Geometry:
             gs.Exponential(**self.arguments()).isometrize(pos).T
         )
 
-    def in_dimension(self, dim: int) -> "Geometry":
-        return self if self.dim else self.euclidean(dim)
-
 
 def _dimension_of(pos: Any) -> int:
     """Tell the dimension from positions or axes, where no model says it."""

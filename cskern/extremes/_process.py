@@ -161,7 +161,7 @@ class MaxStableProcess:
             repeated gets the same value each time.
         size : int
             The number of fields.
-        seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
+        seed : int or numpy.random.Generator, optional
             The same seed, size and sites give the same fields.
         mesh_type : {"unstructured", "structured"}
             Whether ``pos`` holds sites or axes.

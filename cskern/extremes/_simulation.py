@@ -14,7 +14,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from cskern._executor import MAX_TASKS, Recipe, executor_map
-from cskern._inputs import as_count
 from cskern._memory import require_memory
 from cskern._threads import (
     parallel_map,
@@ -24,6 +23,7 @@ from cskern._threads import (
     thread_count,
 )
 from cskern._types import FloatArray
+from cskern.fields._simulation import as_entropy
 from cskern.sparse._tree import KdTree
 
 Block = tuple[int, np.random.SeedSequence]
@@ -45,7 +45,7 @@ def simulate(
     executor: Executor | None,
 ) -> FloatArray:
     """Return ``size`` fields with unit Frechet margins at the points (n, dim)."""
-    entropy = _seed_sequence(seed)
+    entropy = np.random.SeedSequence(as_entropy(seed))
     require_memory(
         8.0 * len(points) * (2 * size + 4 * points.shape[1] + 6),
         f"An ensemble of {size:,} fields at {len(points):,} sites",
@@ -79,15 +79,6 @@ def simulate(
             )
             fields = np.concatenate(parts)
     return fields.take(np.argsort(tree.order)[columns], axis=1)
-
-
-def _seed_sequence(seed: Any) -> np.random.SeedSequence:
-    if isinstance(seed, np.random.Generator):
-        return np.random.SeedSequence(seed.integers(2**63, size=4).tolist())
-    if isinstance(seed, np.random.SeedSequence):
-        # Spawning from the user's own object would change it.
-        return np.random.SeedSequence(seed.generate_state(8))
-    return np.random.SeedSequence(None if seed is None else as_count(seed, "seed"))
 
 
 def _distinct(points: FloatArray) -> tuple[FloatArray, np.ndarray]:

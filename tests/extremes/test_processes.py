@@ -126,6 +126,12 @@ def test_example_4_has_one_tcf():
         np.testing.assert_allclose(process.tcf(h), special.erfc(h**0.5), rtol=1e-10)
 
 
+def test_power_variogram_follows_gstools_at_zero():
+    variogram = ex.PowerVariogram(2.0, 1.5, nugget=0.5)
+    assert variogram.variogram([0, -8]).tolist() == [0.5, 8.5]
+    assert variogram.vario_nugget([0, 1e-30]).tolist() == [0, 0.5]
+
+
 def test_a_nugget_is_a_jump_after_zero():
     model = gs.Exponential(dim=2, var=3.0, nugget=1.0)
     expected = {
