@@ -1,12 +1,14 @@
 """What the models that are made from another model have in common."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 import gstools as gs
 import numpy as np
 
 from cskern.models import _identity
+from cskern.models._box import ShapeBox, narrowed
 from cskern.models._checked import CheckedModel
 from cskern.models._sum import SumModel
 
@@ -49,6 +51,17 @@ class DerivedModel(CheckedModel):
         }
         if changes:
             self._change_part("model", changes)
+
+    def _narrowed(self, box: ShapeBox) -> ShapeBox:
+        """Cut the nested models' box down to where this model is valid."""
+        status = self._enforced().status
+
+        def allows(values: Mapping[str, float]) -> bool:
+            trial = copy.deepcopy(self)
+            trial._assign(values)
+            return trial._enforced().status in ("valid", status)
+
+        return narrowed(box, allows)
 
     @property
     def model(self) -> Any:

@@ -153,6 +153,9 @@ def _proven_mu(shape: Shape, dim: int) -> float:
 
 
 def _buhmann_mu(shape: Shape, dim: int) -> float:
+    """Return a valid mu, if there is one, without the steps that would stall a fit."""
+    if shape.delta <= 1 and reaches(2 * shape.nu, shape.alpha + 1):
+        return max(1.0, (shape.alpha + dim) / 2) + (shape.delta < 1)
     proven = _proven_mu(shape, dim)
     return proven if proven <= 1e4 else shape.alpha + (dim + 1) / 2
 
@@ -180,7 +183,7 @@ class Buhmann(CompactModel):
     delta : float, optional
         From 0.01 to 100; 1 by default.
     mu : float, optional
-        Positive and at most 1e4. Left out, it follows the least value proven valid.
+        Positive and at most 1e4. Left out, it follows a value proven valid.
     nu : float, optional
         Positive and at most 200. Left out, it follows ``(alpha + 1) / 2``.
     alpha : float, optional

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from cskern._inputs import as_floats
 from cskern._types import FloatArray
 from cskern.models import _identity
+from cskern.models._box import ShapeBox
 from cskern.models._compact import CompactModel
 from cskern.models._derived import DerivedModel, require_model
 from cskern.models._foreign import kernel_of, known_roughness, sampled_kernel
@@ -108,6 +109,11 @@ class Tapered(DerivedModel, CompactModel):
         # A factor that is unproven has said so itself, or is the user's own.
         verdict = weakest(*self._verdicts(self.dim))
         return verdict if verdict.status == "invalid" else Validity("valid", "")
+
+    def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> ShapeBox:
+        box = super()._shape_box(selection, excess)
+        # The taper's own box holds only in the taper's own dimension.
+        return self._narrowed(box) if self._parts["taper"].dim < self.dim else box
 
     def _make_kernel(self) -> Kernel:
         other, shorter = self._parts.values()

@@ -1,6 +1,5 @@
 """The models that walks between dimensions give."""
 
-import copy
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -47,14 +46,7 @@ class Walk(DerivedModel):
         )
 
     def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> _box.ShapeBox:
-        status = self.validity().status
-
-        def allows(values: Mapping[str, float]) -> bool:
-            trial = copy.deepcopy(self)
-            trial._assign(values)
-            return trial.validity().status in ("valid", status)
-
-        return _box.narrowed(super()._shape_box(selection, excess), allows)
+        return self._narrowed(super()._shape_box(selection, excess))
 
     def __repr__(self) -> str:
         shown = _identity.shown_arguments(self)

@@ -56,6 +56,7 @@ class BarnesSource:
         # The offset turns 0 / 0, met in dimensions below 1, into its limit.
         moments = self._log_reduced(dim + 2 * orders + 1e-18j)
         self._taylor = moments - special.gammaln(orders + 1)
+        self._last_rule: tuple[Any, Any] = None, None
 
     def _log_reduced(self, p: Any) -> Any:
         return self._log_mellin(p) - special.loggamma(p / 2) + self._constant
@@ -72,11 +73,17 @@ class BarnesSource:
         if w.max() <= 1 or (converged.all() and growth.max() < 8):
             return total
         start, clearance = self._crossing(w)
-        height = 0.6 * w.max() + 10
-        upward = start + 1j * _graded(clearance, height)
-        # Beyond the second saddle the integrand falls fast toward the left.
-        leftward = upward[-1] + 1j * _DIAGONAL * _graded(2.0, 2 * height + 60)
-        return self._along(np.append(upward, leftward[1:]), w)[0]
+        top = 2.0 ** math.ceil(math.log2(w.max()))
+        # The panels of an octave mostly share their path.
+        key, rule = self._last_rule
+        if key != (start, top):
+            height = 0.6 * top + 10
+            upward = start + 1j * _graded(clearance, height)
+            # Beyond the second saddle the integrand falls fast toward the left.
+            leftward = upward[-1] + 1j * _DIAGONAL * _graded(2.0, 2 * height + 60)
+            rule = self._rule(np.append(upward, leftward[1:]), np.array([top, top / 2]))
+            self._last_rule = (start, top), rule
+        return _integrate(rule, w)[0]
 
     def split(self, w: FloatArray) -> tuple[Any, Any] | None:
         """Return log A and log B of S = A + Re(exp(i w) B), if the two separate."""
@@ -86,7 +93,7 @@ class BarnesSource:
         fallen = (heights < heights[:, :1] - _NEGLIGIBLE - 5).all(axis=0)
         smooth = None
         if fallen.any():
-            smooth, growth = self._along(ray[: fallen.argmax() + 1], w)
+            smooth, growth = _integrate(self._rule(ray[: fallen.argmax() + 1], w), w)
             # A zero of A, which only a kernel that is not valid has, is no failure.
             smooth = smooth if np.median(growth) < _MOST_GROWTH else None
         passing = np.log(1 + 2 * start / (1j * w))[:, None]
@@ -104,8 +111,8 @@ class BarnesSource:
     def _exponents(self, s: Any, w: FloatArray) -> Any:
         return self._log_integrand(s + 1e-18j) - 2 * s * np.log(w / 2)[:, None]
 
-    def _along(self, corners: Any, w: FloatArray) -> tuple[Any, FloatArray]:
-        """Integrate along a polygon from the real axis, and along its mirror image."""
+    def _rule(self, corners: Any, w: FloatArray) -> tuple[Any, Any, Any]:
+        """Return nodes, weights and log integrands on a polygon, for a range of w."""
         probes = self._exponents(corners[1:], w[[0, -1]])
         probes = np.hstack([probes[:, :1], probes])
         matters = (probes.real > probes.real[:, :1] - _NEGLIGIBLE - 5).any(axis=0)
@@ -117,7 +124,7 @@ class BarnesSource:
         step = np.diff(corners)[side] / counts[side]
         starts = corners[side] + place * step
         s, weights = gauss_on(starts, starts + step)
-        return log_sum(self._exponents(s, w), weights / (1j * math.pi), real=True)
+        return s, weights, self._log_integrand(s)
 
     def _wave_exponents(self, x: Any, w: FloatArray) -> Any:
         """Return the log of exp(i w) times the integrand, at s = i w exp(x) / 2."""
@@ -146,6 +153,13 @@ class BarnesSource:
         if ends.max() > 5 - _NEGLIGIBLE or growth.max() > _MOST_GROWTH:
             return None
         return total.conj()
+
+
+def _integrate(rule: tuple[Any, Any, Any], w: FloatArray) -> tuple[Any, FloatArray]:
+    """Integrate along a path from the real axis, and along its mirror image."""
+    s, weights, logs = rule
+    exponents = logs - 2 * s * np.log(w / 2)[:, None]
+    return log_sum(exponents, weights / (1j * math.pi), real=True)
 
 
 def _graded(clearance: float, length: float) -> FloatArray:

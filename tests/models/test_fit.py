@@ -90,9 +90,7 @@ def test_data_that_pull_toward_invalid_models_end_on_the_boundary(in_sum):
     assert (model.kappa, model.mu) == pytest.approx((0.5, 2), abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    "values", [LAGS, 1 + 0 * LAGS, 0 * LAGS, 9 - LAGS, NOISE]
-)
+@pytest.mark.parametrize("values", [LAGS, 1 + 0 * LAGS, 0 * LAGS, 9 - LAGS, NOISE])
 def test_data_without_a_range_do_not_raise(values):
     model = ck.Wendland(dim=2)
     model.fit_variogram(LAGS, values)
@@ -107,10 +105,17 @@ def test_integer_orders_are_never_fitted():
     assert (model.k, model.l) == (1, 3)
 
 
-def test_other_shape_parameters_are_fitted_on_request():
-    truth = ck.TruncatedPower(dim=2, lam=0.8, kappa=2.5, len_scale=6)
-    model = ck.TruncatedPower(dim=2)
-    model.fit_variogram(LAGS, truth.variogram(LAGS), lam=True, kappa=True, nugget=0)
+@pytest.mark.parametrize(
+    ("family", "held", "shape"),
+    [
+        (ck.TruncatedPower, {}, {"lam": 0.8, "kappa": 2.5}),
+        (ck.Buhmann, {"delta": 0.5}, {"alpha": 1.3}),
+    ],
+)
+def test_other_shape_parameters_are_fitted_on_request(family, held, shape):
+    truth, model = family(dim=2, len_scale=6, **held, **shape), family(dim=2, **held)
+    selection = dict.fromkeys(shape, True)
+    model.fit_variogram(LAGS, truth.variogram(LAGS), nugget=0, **selection)
     assert_allclose(model.iso_arg_list, truth.iso_arg_list, rtol=1e-5)
 
 

@@ -71,6 +71,13 @@ def test_the_parameters_of_both_factors_can_be_fitted():
     assert model.support == pytest.approx(6, 1e-4)
 
 
+def test_a_taper_made_for_fewer_dimensions_stays_valid_in_a_fit():
+    model = ck.Tapered(gs.Gaussian(dim=3), ck.Askey(dim=1, mu=3, len_scale=5))
+    lags = np.linspace(0.2, 6, 12)
+    model.fit_variogram(lags, np.minimum(lags, 5), len_scale=99, taper_mu=True)
+    assert model.taper_mu == pytest.approx(2, abs=1e-3)
+
+
 def test_changes_reach_the_factors_and_are_checked():
     base = gs.Matern(dim=2, nu=0.8, anis=0.5, nugget=0.1)
     model = ck.Tapered(base, ck.Wendland(dim=2, len_scale=6))
