@@ -349,6 +349,9 @@ class SphereModel(CheckedModel):
         return [*super()._shape_names(), *self._ratio_names()]
 
     def _nested_names(self) -> dict[str, dict[str, str]]:
+        return self._cached("names", self._distinct_nested_names)
+
+    def _distinct_nested_names(self) -> dict[str, dict[str, str]]:
         nested: dict[str, dict[str, str]] = {}
         taken: set[str] = set()
         for part, names in reversed(super()._nested_names().items()):

@@ -1,0 +1,116 @@
+"""The sphere times time.
+
+Kriging: uniform points on the sphere over a time span, against uniform points in a cube,
+both with 50 neighbours a point and a nugget of 0.01. The supports are the same share of
+each side, taking the root of its area as the sphere's. Time runs from the constructor
+to ordinary kriging's mean and variance at as many grid nodes as points, best of two.
+
+Winds: the 18,973 Jason-3 wind speeds of the R package GpGp, in stretches of 30
+consecutive measurements, of which a random tenth is held out. Each model is fitted to
+the rest by REML with `fit_likelihood`, with Askey's function in each factor and at most
+100 neighbours a point. CRPS and coverage are those of the normal predictive law.
+"""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import gstools as gs
+import numpy as np
+from scipy.stats import norm
+
+import cskern as ck
+from benchmarks.bench_kriging import COUNT, time_kriging
+from benchmarks.harness import (
+    NUGGET,
+    Row,
+    best_time,
+    data_file,
+    in_fresh_process,
+    seconds,
+    skipped,
+)
+
+STRETCH, MAX_NEIGHBOURS = 30, 100
+
+
+def time_sphere(count: int, neighbours: int = 50) -> float:
+    rng = np.random.default_rng(0)
+    height, turn, when = rng.random((3, count))
+    pos = np.degrees(np.arcsin(2 * height - 1)), 360 * turn, when
+    values = np.sin(9 * height) * np.cos(6 * np.pi * turn) + rng.normal(0, 0.1, count)
+    # A cylinder of radius `share` and height 2 * `share` holds the neighbours.
+    share = (neighbours / (2 * math.pi * count)) ** (1 / 3)
+    model = ck.sphere.Product(
+        ck.sphere.GreatCircle(ck.Wendland(len_scale=share * math.sqrt(4 * math.pi))),
+        ck.Wendland(dim=1, len_scale=share),
+        nugget=NUGGET,
+    )
+    side = round(count ** (1 / 3))
+    centres = (np.arange(side) + 0.5) / side
+    axes = np.degrees(np.arcsin(2 * centres - 1)), 360 * centres, centres
+    return best_time(lambda: ck.krige.Ordinary(model, pos, values).structured(axes), 2)
+
+
+def kriging() -> Row:
+    ours, peak = in_fresh_process(time_sphere, COUNT)
+    cube, _ = in_fresh_process(time_kriging, COUNT, 2, 50, 3)
+    return Row(
+        "1e5 points on sphere x time, mean and variance",
+        f"{seconds(ours)}, {peak:.1f} GiB; in a cube {seconds(cube)}: "
+        f"**{ours / cube:.2f}x** its time",
+        "at most 2x",
+        ours <= 2 * cube,
+    )
+
+
+def winds(path: Path) -> Iterator[Row]:
+    lat, lon, when, speed = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
+    stretch = np.argsort(np.argsort(when)) // STRETCH
+    order = np.random.default_rng(0).permutation(stretch.max() + 1)
+    held = np.isin(stretch, order[: order.size // 10])
+    space = ck.sphere.GreatCircle(ck.Askey(dim=3), geo_scale=gs.KM_SCALE)
+    models = {
+        "product of great circle and time": ck.sphere.Product(space, ck.Askey(dim=1)),
+        "great circle alone": space,
+        "`latlon=True, temporal=True`": ck.Askey(
+            latlon=True, temporal=True, geo_scale=gs.KM_SCALE
+        ),
+    }
+    begun = time.perf_counter()
+    for name, model in models.items():
+        start = time.perf_counter()
+        pos = np.array([lat, lon, when / 3600])[: model.field_dim]
+        known = pos[:, ~held], speed[~held]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*max_neighbours")
+            fit = ck.fit_likelihood(
+                model,
+                *known,
+                anis=model.temporal and not isinstance(model, ck.sphere.SphereModel),
+                max_neighbours=MAX_NEIGHBOURS,
+            )
+        mean, variance = ck.krige.Ordinary(model, *known)(pos[:, held])
+        errors, spread = speed[held] - mean, np.sqrt(variance)
+        z = errors / spread
+        crps = spread * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5)
+        yield Row(
+            f"Jason-3 winds: {name}",
+            f"RMSE **{np.sqrt(np.mean(errors**2)):.3f} m/s**, CRPS {crps.mean():.3f}, "
+            f"95 % coverage {np.mean(abs(z) < norm.ppf(0.975)):.3f}; "
+            f"log-likelihood {fit.log_likelihood:,.0f}; support {model.support:,.0f} km"
+            f"{', at a bound' if fit.at_bound else ''}; "
+            f"{seconds(time.perf_counter() - start)}",
+        )
+    total = time.perf_counter() - begun
+    yield Row("Jason-3 winds: all three", seconds(total), "under 180 s", total < 180)
+
+
+def run() -> Iterator[Row]:
+    yield kriging()
+    if path := data_file("jason3_wind.csv"):
+        yield from winds(path)
+    else:
+        yield skipped("Jason-3 winds", "set CSKERN_DATA to the folder of data sets")
