@@ -1,14 +1,15 @@
 """The sphere times time.
 
-Kriging: uniform points on the sphere over a time span, against uniform points in a cube,
-both with 50 neighbours a point and a nugget of 0.01. The supports are the same share of
-each side, taking the root of its area as the sphere's. Time runs from the constructor
-to ordinary kriging's mean and variance at as many grid nodes as points, best of two.
+Kriging: uniform points on the sphere over a time span, against uniform points in a
+cube, both with 50 neighbours a point and a nugget of 0.01. The supports are the same
+share of each side, taking the root of its area as the sphere's.
+Time runs from the constructor to ordinary kriging's mean and variance at as many
+grid nodes as points.
 
 Winds: the 18,973 Jason-3 wind speeds of the R package GpGp, in stretches of 30
 consecutive measurements, of which a random tenth is held out. Each model is fitted to
 the rest by REML with `fit_likelihood`, with Askey's function in each factor and at most
-100 neighbours a point. CRPS and coverage are those of the normal predictive law.
+200 neighbours a point. CRPS and coverage are those of the normal predictive law.
 """
 
 import math
@@ -33,7 +34,7 @@ from benchmarks.harness import (
     skipped,
 )
 
-STRETCH, MAX_NEIGHBOURS = 30, 100
+STRETCH, MAX_NEIGHBOURS = 30, 200
 
 
 def time_sphere(count: int, neighbours: int = 50) -> float:
@@ -51,12 +52,12 @@ def time_sphere(count: int, neighbours: int = 50) -> float:
     side = round(count ** (1 / 3))
     centres = (np.arange(side) + 0.5) / side
     axes = np.degrees(np.arcsin(2 * centres - 1)), 360 * centres, centres
-    return best_time(lambda: ck.krige.Ordinary(model, pos, values).structured(axes), 2)
+    return best_time(lambda: ck.krige.Ordinary(model, pos, values).structured(axes), 1)
 
 
 def kriging() -> Row:
     ours, peak = in_fresh_process(time_sphere, COUNT)
-    cube, _ = in_fresh_process(time_kriging, COUNT, 2, 50, 3)
+    cube, _ = in_fresh_process(time_kriging, COUNT, 1, 50, 3)
     return Row(
         "1e5 points on sphere x time, mean and variance",
         f"{seconds(ours)}, {peak:.1f} GiB; in a cube {seconds(cube)}: "

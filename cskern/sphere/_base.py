@@ -16,9 +16,9 @@ from cskern.models._checked import CheckedModel
 from cskern.models._parameter import Shape
 from cskern.models._validity import Validity
 from cskern.sphere import _plot
-from cskern.sphere._gegenbauer import expansion
 from cskern.sphere._geometry import SphereCovariance, checked_time_unit, unit_vectors
 from cskern.sphere._kernels import Kernel
+from cskern.sphere._one_distance import OneDistance
 from cskern.sphere._variogram import Variogram
 from cskern.sphere._variogram_fit import fit_estimate
 
@@ -33,7 +33,7 @@ _NOT_TAKEN = {
 }
 
 
-class SphereModel(CheckedModel):
+class SphereModel(OneDistance, CheckedModel):
     """The base of all models on S^d x R^k, whose arguments they all take.
 
     Positions are ``(lat, lon, *y)``: degrees, then k Euclidean coordinates such as time
@@ -261,56 +261,6 @@ class SphereModel(CheckedModel):
             [*np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]), *rest]
         )
 
-    # GSTools' view: right for a sphere alone, and refused otherwise
-
-    def correlation(self, r: Any) -> FloatArray:
-        """Return the correlation at chords, as for any of GSTools' lat-lon models.
-
-        With Euclidean coordinates, one distance is not enough, and this raises.
-        """
-        if self.euclidean_dim:
-            raise ValueError(
-                f"{self.name} depends on a distance and a lag, but GSTools knows one "
-                "distance for each pair. Use cskern.Krige or a class of cskern.krige, "
-                "cskern.SRF and cskern.CondSRF, or cov_sphere(distance, lag)."
-            )
-        sine = np.minimum(np.abs(as_floats(r, "The chords")) / (2 * self.geo_scale), 1)
-        return self.cor_sphere(2 * self.geo_scale * np.arcsin(sine))
-
-    def cor(self, h: Any) -> FloatArray:
-        """Return the correlation at chords in units of ``len_scale``."""
-        return self.correlation(as_floats(h, "The chords") * self.len_scale)
-
-    def cor_yadrenko(self, zeta: Any) -> FloatArray:
-        """Return :meth:`cor_sphere` at lag 0."""
-        return self.cor_sphere(zeta)
-
-    def cov_yadrenko(self, zeta: Any) -> FloatArray:
-        """Return :meth:`cov_sphere` at lag 0."""
-        return self.cov_sphere(zeta)
-
-    def vario_yadrenko(self, zeta: Any) -> FloatArray:
-        """Return :meth:`vario_sphere` at lag 0."""
-        return self.vario_sphere(zeta)
-
-    def spectral_density(self, k: Any) -> FloatArray:
-        """Raise: a model on the sphere has Schoenberg functions, and no density."""
-        raise ValueError(
-            f"{self.name} has no spectral density in Euclidean space, which GSTools' "
-            "generators need. Use cskern.SRF or cskern.CondSRF, or the generator "
-            "cskern.sphere.Harmonics; cskern.sphere.schoenberg gives its spectrum."
-        )
-
-    # With this, gstools.SRF stops before it starts a Markov chain.
-    spectral_rad_ppf = spectral_density
-
-    def calc_integral_scale(self) -> float:
-        """Return the integral of the correlation at lag 0 along half a great circle."""
-        circle = expansion(
-            self._sphere_kernel, self._sphere_kernel.angle_reach, 1, *np.zeros((2, 1))
-        )
-        return math.pi * self.geo_scale * circle.item()
-
     # Parameters
 
     def _check_settings(self) -> None:
@@ -341,6 +291,11 @@ class SphereModel(CheckedModel):
                 raise ValueError(f"{name} cannot be set. {_NOT_TAKEN[name]}")
         if len(self.anis) != self.dim - 1:
             self.anis, self.angles = 1.0, 0.0
+
+    def _len_scale_for(self, integral_scale: float) -> float:
+        raise ValueError(
+            f"integral_scale cannot be set. {_NOT_TAKEN['integral_scale']}"
+        )
 
     def _ratio_names(self) -> list[str]:
         return [f"{_RATIO}{axis}" for axis in range(1, int(self.euclidean_dim))]

@@ -28,6 +28,8 @@ class Profile:
         self.support = support_of(model)
         self.scale = float(model.len_rescaled)
         self._derivatives: dict[int, Radial] = {0: model.correlation}
+        if type(model) is gs.SumModel:  # it gives equal shares to tiny variances
+            self._derivatives[0] = _derivative(model, 0)
 
     def __call__(self, r: FloatArray, order: int = 0) -> FloatArray:
         """Return (-1/r d/dr)**order, or raise ValueError if it is unbounded at 0."""

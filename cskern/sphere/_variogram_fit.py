@@ -93,15 +93,16 @@ class _Problem:
         return self.model.vario_sphere(self.distance, self.lag)
 
     def residuals(self, point: FloatArray) -> FloatArray:
-        curve = self.curve(point)
+        return self._misfit(self.curve(point))
+
+    def _misfit(self, curve: FloatArray) -> FloatArray:
         size = np.maximum(curve, 1e-9 * self.sill) if self.relative else self.sill
         misfit = (self.gamma - curve) / size * self.weights / self.weights.max()
         return np.nan_to_num(misfit, nan=1e10)
 
     def scan(self) -> list[FloatArray]:
         """Return the best starts on a grid of lengths: a compact model has plateaus."""
-        names = [axis.name for axis in self.axes]
-        linear = [names.index(name) for name in ("var", "nugget") if name in names]
+        places = {axis.name: index for index, axis in enumerate(self.axes)}
         grids = [
             np.log(_SCANNED) if log else [x]
             for log, x in zip(self.logs, self.start, strict=True)
@@ -110,15 +111,19 @@ class _Problem:
         for corner in np.unique(
             np.clip(list(product(*grids)), self.lower, self.upper), axis=0
         ):
-            if linear and np.isfinite(self.curve(corner)).all():
-                shape = 1 - self.model.cor_sphere(self.distance, self.lag)
-                fitted = nnls(
-                    np.c_[shape, np.ones_like(shape)], self.gamma / self.sill
-                )[0]
-                for index in linear:
-                    corner[index] = max(fitted[int(names[index] == "nugget")], 0.01)
-            start = np.clip(corner, self.lower, self.upper)
-            starts.append((np.sum(self.residuals(start) ** 2), start))
+            if np.isnan(self.curve(corner)).any():
+                continue
+            shape = 1 - self.model.cor_sphere(self.distance, self.lag)
+            columns = np.c_[shape, np.ones_like(shape)]
+            shares = nnls(columns, self.gamma / self.sill)[0].clip(0.01)
+            for column, name in enumerate(("var", "nugget")):
+                if (index := places.get(name)) is None:
+                    shares[column] = getattr(self.model, name) / self.sill
+                else:
+                    ends = self.lower[index], self.upper[index]
+                    corner[index] = shares[column] = np.clip(shares[column], *ends)
+            misfit = self._misfit(self.sill * columns @ shares)
+            starts.append((misfit @ misfit, corner))
         return [start for _, start in sorted(starts, key=lambda s: s[0])[:_STARTS]]
 
 

@@ -116,7 +116,9 @@ def read_csv(path, value):
 def draw(pos, values, estimate, model):
     moment = np.quantile(pos[2], 0.5, method="nearest")
     lat, lon = np.linspace(-90, 90, 91), np.linspace(-180, 180, 181)
-    mean, variance = ck.krige.Ordinary(model, pos, values).structured([lat, lon, [moment]])
+    mean, variance = ck.krige.Ordinary(model, pos, values).structured(
+        [lat, lon, [moment]]
+    )
 
     figure = plt.figure(figsize=(11, 5.4), layout="constrained")
     grid = figure.add_gridspec(2, 2, width_ratios=(1, 1.25))
@@ -128,7 +130,11 @@ def draw(pos, values, estimate, model):
     for row, (field, title, colours) in enumerate(maps):
         ax = figure.add_subplot(grid[row, 1], projection="mollweide")
         image = ax.pcolormesh(
-            np.radians(lon), np.radians(lat), field[..., 0], cmap=colours, shading="gouraud"
+            np.radians(lon),
+            np.radians(lat),
+            field[..., 0],
+            cmap=colours,
+            shading="gouraud",
         )
         ax.plot(*sites, "w.", markersize=2)
         ax.set(title=f"{title} at time {moment:.6g}", xticks=[], yticks=[])
@@ -142,11 +148,17 @@ def main():
     parser.add_argument("--value", help="the name of the column of values")
     options = parser.parse_args()
     try:
-        pos, values = read_csv(options.csv, options.value) if options.csv else simulate()
+        pos, values = (
+            read_csv(options.csv, options.value) if options.csv else simulate()
+        )
         estimate = ck.sphere.vario_estimate(pos, values, geo_scale=gs.KM_SCALE)
         model = product_model()
         model.fit_variogram(estimate)
-        print(ck.fit_likelihood(model, pos, values, init_guess="current", max_neighbours=250))
+        print(
+            ck.fit_likelihood(
+                model, pos, values, init_guess="current", max_neighbours=250
+            )
+        )
     except (OSError, ValueError, csv.Error) as error:
         parser.exit(1, f"{options.csv}: {error}\n")
     draw(pos, values, estimate, model)

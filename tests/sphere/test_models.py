@@ -221,6 +221,7 @@ def test_an_unknown_formula_is_refuted_or_warned_about():
         ("product", "dim", 3),
         ("product", "anis", [1, 1, 2]),
         ("product", "rescale", 2),
+        ("product", "integral_scale", 0.2),
         ("depth", "lag_anis_1", -1),
         ("sum", "weights", (1, 1)),
         ("gneiting", "euclidean_dim", 5),

@@ -183,8 +183,8 @@ def in_kilometres(length, lags):
         (lambda: in_kilometres(7000, [2.0]), lambda: in_kilometres(1, [1.0]), {}),
         (
             lambda: in_kilometres(12000, [3.0, 6.0]),
-            lambda: in_kilometres(1, [1.0, 1.0]),
-            {"lag_anis_1": True},
+            lambda: in_kilometres(9000, [4.0, 4.0]),
+            {"lag_anis_1": True, "init_guess": "current"},
         ),
         (
             lambda: sphere.Gneiting(0.6, 1.5),

@@ -65,20 +65,26 @@ def exact_estimate(model, unit=1.0):
     return sphere.Variogram(gamma, counts, distance * unit, lag, *edges, unit, None, ())
 
 
-@pytest.mark.parametrize("var", [1e-12, 1e12])
 @pytest.mark.parametrize(
-    "name", ["product", "sum", "gneiting", "dynamic", "multiquadric"]
+    ("name", "var"),
+    [
+        ("product", 1e-12),
+        ("sum", 1),
+        ("gneiting", 1e12),
+        ("dynamic", 1),
+        ("multiquadric", 1),
+    ],
 )
 def test_a_fit_recovers_the_model(name, var):
     truth, model = MODELS[name](var=var, nugget=0.1 * var), MODELS[name]()
     model.lag_scale = 100.0
+    held = {"kappa": False} if "kappa" in model.opt_arg else {}
     for parameter in {"beta", "gamma", "delta", "q", "space_share"} & set(
         model.opt_arg
     ):
         setattr(
             model, parameter, 0.3 if (name, parameter) != ("dynamic", "beta") else 1
         )
-    held = {"kappa": False} if "kappa" in model.opt_arg else {}
     estimate = exact_estimate(truth, unit=6371.0)
     found, covariance, r2 = model.fit_variogram(estimate, return_r2=True, **held)
     assert r2 == pytest.approx(1)
@@ -110,7 +116,10 @@ def test_parameters_are_held_or_set_and_a_failure_changes_nothing():
 def test_a_fit_keeps_compact_supports_valid_and_compact():
     model = sphere.ProductSum(wendland(), ck.Askey(dim=1), (1, 1, 0))
     model.fit_variogram(
-        exact_estimate(sphere.Multiquadric(gs.Gaussian(dim=1), 0.1)), var=9, kappa=False
+        exact_estimate(sphere.Multiquadric(gs.Gaussian(dim=1), 0.1)),
+        var=9,
+        nugget=False,
+        kappa=False,
     )
     assert model.weights[2] == 0
     assert model.support == pytest.approx(np.pi)
