@@ -32,6 +32,14 @@ def summands(model: gs.CovModel) -> list[gs.CovModel]:
     return list(model.models) if isinstance(model, gs.SumModel) else [model]
 
 
+def is_plain_sum(model: gs.CovModel) -> bool:
+    """Tell whether the model is a sum whose class has not replaced the formula."""
+    return isinstance(model, gs.SumModel) and all(
+        getattr(type(model), formula) is getattr(gs.SumModel, formula)
+        for formula in ("correlation", "covariance")
+    )
+
+
 def support_of(model: gs.CovModel) -> float:
     """Return the distance beyond which the covariance is zero, or infinity."""
     declared = getattr(model, "support", None)
@@ -66,10 +74,7 @@ def _vanishes(model: gs.CovModel, support: float) -> bool:
 
 def compiled_terms(model: gs.CovModel) -> list[CompiledTerm] | None:
     """Return the covariance as compiled terms, or None if a part needs Python."""
-    if isinstance(model, gs.SumModel) and any(
-        getattr(type(model), formula) is not getattr(gs.SumModel, formula)
-        for formula in ("correlation", "covariance")
-    ):
+    if isinstance(model, gs.SumModel) and not is_plain_sum(model):
         return None
     terms = []
     for part in summands(model):

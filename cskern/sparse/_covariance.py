@@ -9,7 +9,13 @@ import gstools as gs
 import numpy as np
 
 from cskern._types import FloatArray
-from cskern.models._support import CompiledTerm, compiled_terms, summands, support_of
+from cskern.models._support import (
+    CompiledTerm,
+    compiled_terms,
+    is_plain_sum,
+    summands,
+    support_of,
+)
 
 
 class Block(NamedTuple):
@@ -65,7 +71,12 @@ class PairCovariance:
 
     def __call__(self, *distances: FloatArray) -> FloatArray:
         """Return the covariance, without the nugget, from one array for each block."""
-        return np.asarray(self.model.covariance(distances[0]), dtype=np.float64)
+        # GSTools weights the terms of a sum equally if its variance is below 1e-8.
+        parts = summands(self.model) if is_plain_sum(self.model) else [self.model]
+        values = np.zeros(np.shape(distances[0]))
+        for part in parts:
+            values += part.covariance(distances[0])
+        return values
 
     @cached_property
     def fingerprint(self) -> tuple[Any, ...]:

@@ -110,6 +110,14 @@ def test_our_models_and_their_sums_are_assembled_without_python():
         check(model, make_layout("uniform", 30, 2))
 
 
+def test_a_sum_with_a_tiny_variance_keeps_its_weights():
+    def matrix(unit):
+        terms = gs.Spherical(var=0.1 * unit), gs.Cubic(var=0.9 * unit, len_scale=0.5)
+        return ck.covariance_matrix(gs.SumModel(*terms), make_layout("uniform", 30, 3))
+
+    assert_allclose(matrix(1e-12).toarray() * 1e12, matrix(1).toarray(), atol=1e-14)
+
+
 def test_a_subclass_keeps_its_own_formula():
     class Squared(ck.Askey):
         def cor(self, h):
