@@ -15,7 +15,7 @@ from cskern.radial._logs import Logs, log_gap
 from cskern.radial._quadrature import chebyshev_nodes, chebyshev_series, tanh_sinh
 from cskern.radial._special import log_beta, real_log_beta
 
-_EDGE_NODES = (1 + chebyshev_nodes(8)) / 2
+_EDGE_NODES = (1 + chebyshev_nodes(14)) / 2
 _CIRCLE = np.exp(2j * np.pi * np.arange(64) / 64)
 
 
@@ -90,8 +90,8 @@ class BuhmannIntegral(Function):
 
     def _positive(self, depth: FloatArray) -> FloatArray:
         """Return the log of the integral, with quadrature only where it is needed."""
-        # Up to this depth, eight terms give f / depth^edge.
-        limit = 2.0**-6 / max(2.0, self.delta, abs(self.alpha) / (self.mu + self.nu))
+        # Up to this depth, a short series gives f / depth^edge.
+        limit = 0.25 / max(2.0, self.delta, abs(self.alpha) / (self.mu + self.nu))
         shallow, deep = depth < limit, depth > self._deep
         between = ~(shallow | deep)
         depths = np.append(limit * _EDGE_NODES, depth[between])

@@ -8,7 +8,6 @@ and is halved until its Chebyshev series has converged.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -142,18 +141,3 @@ class Table:
         size += np.where(sign == 0, 0.0, value.size)
         scale = np.maximum(size, value.size + np.log(PANEL_TERMS**2 / depth))
         return Logs(size, slope_sign * np.where(sign == 0, 1.0, sign), scale)
-
-
-def build_table(
-    function: Callable[[FloatArray], Any],
-    at_zero: float = 1.0,
-    ceiling: float = math.inf,
-    tolerance: float = FULL_ACCURACY,
-) -> TableEvaluator:
-    """Tabulate a function that gives log|f| and the sign of f at depths -log(r)."""
-
-    def logs(depth: FloatArray) -> Logs:
-        size, sign = function(depth)
-        return Logs(size, sign, size)
-
-    return Table(logs, tolerance).evaluator(at_zero, ceiling)

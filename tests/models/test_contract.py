@@ -152,7 +152,7 @@ def test_copies_prints_and_compares(make, space):
     assert model.len_scale == 2.5
 
 
-@pytest.mark.parametrize("space", ["1", "latlon"])
+@pytest.mark.parametrize("space", ["3", "latlon"])
 @every_maker
 def test_default_fit_recovers_the_model(make, space):
     truth, model = make(**SPACES[space], **VALUES), make(**SPACES[space])

@@ -10,7 +10,7 @@ import cskern as ck
 from cskern.radial import _evaluator
 from cskern.radial._evaluate import evaluate
 from cskern.radial._logs import Logs, log_gap
-from cskern.radial._table import TableError, build_table
+from cskern.radial._table import Table, TableError
 
 RADII = np.concatenate(
     [
@@ -22,6 +22,16 @@ RADII = np.concatenate(
 both_evaluators = pytest.mark.parametrize(
     "model", [ck.Wendland(len_scale=0.9), ck.Askey(mu=2.3, len_scale=0.9)], ids=repr
 )
+
+
+def build_table(function):
+    """Tabulate a function that gives log|f| and its sign."""
+
+    def logs(depth):
+        size, sign = function(depth)
+        return Logs(size, sign, size)
+
+    return Table(logs).evaluator(at_zero=1.0)
 
 
 def test_every_instruction_set_gives_the_same_bits():
