@@ -1,4 +1,4 @@
-"""Run the benchmarks and print their results as Markdown tables."""
+"""Run the benchmarks and print their results as the page docs/benchmarks.md."""
 
 import argparse
 import importlib
@@ -11,6 +11,13 @@ TOPICS = sorted(
     path.stem.removeprefix("bench_")
     for path in Path(__file__).parent.glob("bench_*.py")
 )
+INTRODUCTION = """\
+# Benchmarks
+
+This page is the output of `python -m benchmarks`; [development](development.md) says
+what it needs. Times are wall times, and the two sides of a ratio are taken in one run.
+
+{machine}"""
 
 
 def describe_machine() -> str:
@@ -32,7 +39,7 @@ def main() -> None:
     topics = parser.parse_args().topics or TOPICS
     if unknown := set(topics) - set(TOPICS):
         parser.error(f"unknown topics {sorted(unknown)}; choose from {TOPICS}")
-    print(describe_machine())
+    print(INTRODUCTION.format(machine=describe_machine()))
     for topic in topics:
         module = importlib.import_module(f"benchmarks.bench_{topic}")
         # A benchmark's docstring is its title and its method.

@@ -19,6 +19,8 @@ autodoc_typehints = "none"
 # GSTools' docstrings refer to pages of its own documentation.
 autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
+# Types such as "array_like, shape (dim, n)" are prose, not links.
+napoleon_use_param = False
 html_theme_options = {"description": "Compactly supported covariances for GSTools"}
 
 GALLERY_PAGE = """\

@@ -1,4 +1,6 @@
+import multiprocessing
 import os
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import matplotlib
@@ -25,6 +27,34 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set CSKERN_DATA to the folder of data sets (docs/data.md)")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", params=["threads", "spawn", "fork", "dask"])
+def executor(request):
+    """Each kind of executor, with its workers on this machine."""
+    if request.param == "threads":
+        with ThreadPoolExecutor(3) as pool:
+            yield pool
+    elif request.param == "dask":
+        distributed = pytest.importorskip("distributed")
+        # Given these, Dask neither looks for nor listens on an outward address.
+        options = {
+            "protocol": "tcp://",
+            "host": "127.0.0.1",
+            "dashboard_address": "127.0.0.1:0",
+        }
+        with (
+            distributed.LocalCluster(
+                n_workers=2, threads_per_worker=2, **options
+            ) as cluster,
+            distributed.Client(cluster) as client,
+        ):
+            yield client.get_executor()
+    else:
+        if request.param not in multiprocessing.get_all_start_methods():
+            pytest.skip(f"this platform cannot {request.param}")
+        with ProcessPoolExecutor(2, multiprocessing.get_context(request.param)) as pool:
+            yield pool
 
 
 @pytest.fixture(autouse=True)

@@ -1,11 +1,9 @@
 """Ensembles on executors equal those without one, and tasks carry no factor."""
 
-import multiprocessing
 import pickle
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
@@ -30,25 +28,6 @@ def fields():
     yield ck.CondSRF(krige, "CirculantEmbedding"), AXES, "structured"
 
 
-@pytest.fixture(params=["threads", "fork", "spawn", "dask"])
-def executor(request):
-    if request.param == "threads":
-        with ThreadPoolExecutor(3) as pool:
-            yield pool
-    elif request.param == "dask":
-        distributed = pytest.importorskip("distributed")
-        options = {"processes": False, "n_workers": 1, "protocol": "tcp://"}
-        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        with distributed.Client(**options, **local) as client:
-            yield client.get_executor()
-    else:
-        if request.param not in multiprocessing.get_all_start_methods():
-            pytest.skip(f"this platform cannot {request.param}")
-        with ProcessPoolExecutor(1, multiprocessing.get_context(request.param)) as pool:
-            yield pool
-
-
-@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 def test_an_executor_gives_the_same_ensemble(executor):
     for field, pos, mesh_type in fields():
         shared = field.ensemble(pos, 10, mesh_type, 3, executor=executor)

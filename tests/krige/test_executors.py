@@ -1,8 +1,7 @@
 """Executors, processes and threads give what a plain call gives."""
 
-import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -21,36 +20,6 @@ def make_krige():
     model = ck.Wendland(dim=2, len_scale=0.08, nugget=0.01)
     # A lambda does not pickle, so this checks that it stays with the caller.
     return ck.krige.Universal(model, POS, np.sin(9 * POS[0]), lambda x, y: x * y)
-
-
-@pytest.fixture(scope="module", params=["threads", "spawn", "fork", "dask"])
-def executor(request):
-    if request.param == "threads":
-        with ThreadPoolExecutor(3) as pool:
-            yield pool
-    elif request.param == "dask":
-        distributed = pytest.importorskip("distributed")
-        # Given these, Dask neither looks for nor listens on an outward address.
-        options = {
-            "protocol": "tcp://",
-            "host": "127.0.0.1",
-            "dashboard_address": "127.0.0.1:0",
-        }
-        with (
-            distributed.LocalCluster(
-                n_workers=2, threads_per_worker=2, **options
-            ) as cluster,
-            distributed.Client(cluster) as client,
-        ):
-            yield client.get_executor()
-    else:
-        with ProcessPoolExecutor(2, multiprocessing.get_context(request.param)) as pool:
-            yield pool
-
-
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*multi-threaded.*fork:DeprecationWarning"
-)
 
 
 def test_kriging_in_tiles(executor):
