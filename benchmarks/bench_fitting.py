@@ -3,7 +3,7 @@
 Points are uniform in the unit square. GSTools' variogram runs once, and must give the
 same pair counts. The likelihood has a Wendland C2 kernel with 50 neighbours and a
 nugget of 0.01, and is timed from the raw arrays: search, ordering, assembly and
-factorisation. GPBoost's time is its model's setup and one exact evaluation, which must
+factorisation. GPBoost's time is one exact evaluation without its setup, and it must
 give the same value. The fit starts from no guess, on a draw from that same model.
 """
 
@@ -58,7 +58,6 @@ def likelihood() -> Iterator[Row]:
         return
     import gpboost
 
-    start = time.perf_counter()
     peer = gpboost.GPModel(
         gp_coords=np.ascontiguousarray(pos.T),
         cov_function="wendland",
@@ -66,6 +65,7 @@ def likelihood() -> Iterator[Row]:
         cov_fct_taper_shape=1.0,
         matrix_inversion_method="cholesky",
     )
+    start = time.perf_counter()
     negated = peer.neg_log_likelihood(cov_pars=np.array([NUGGET, 1.0]), y=values)
     theirs = time.perf_counter() - start
     value = ck.log_likelihood(model, pos, values, mean=0.0)
