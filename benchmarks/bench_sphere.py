@@ -102,7 +102,7 @@ def winds(path: Path) -> Iterator[Row]:
             f"RMSE **{np.sqrt(np.mean(errors**2)):.3f} m/s**, CRPS {crps.mean():.3f}, "
             f"95 % coverage {np.mean(abs(z) < norm.ppf(0.975)):.3f}; "
             f"log-likelihood {fit.log_likelihood:,.0f}; support {model.support:,.0f} km"
-            f"{', at a bound' if fit.at_bound else ''}; "
+            f"{' (the limit)' if 'max_neighbours' in fit.at_bound else ''}; "
             f"{seconds(time.perf_counter() - start)}",
         )
     total = time.perf_counter() - begun

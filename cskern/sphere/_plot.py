@@ -77,7 +77,9 @@ def plot_estimate(estimate: Any, model: Any, ax: Any) -> Any:
         if model is not None:
             line = np.linspace(0, distances.max(), 200)
             own = line * (model.geo_scale / estimate.geo_scale)
-            values = model.vario_sphere(own, lag if model.euclidean_dim else 0.0)
+            # Along a satellite's track the lag grows with distance, even within a bin.
+            lags = np.interp(line, distances, estimate.lag[full, column])
+            values = model.vario_sphere(own, lags if model.euclidean_dim else 0.0)
             ax.plot(line, values, color=dots.get_color())
     if ax.lines:
         ax.legend()

@@ -59,7 +59,7 @@ class Variogram:
         Parameters
         ----------
         model : SphereModel, optional
-            Drawn as lines, at the mean lag of each bin.
+            Drawn as lines, which follow the lags that the bins hold.
         ax : matplotlib.axes.Axes, optional
             By default those of a new figure. They are returned.
         """

@@ -151,3 +151,16 @@ def test_from_simulated_data_to_a_fit_and_its_plot():
     dots, line = estimate.plot(model).lines[2:4]
     assert_allclose(dots.get_ydata(), estimate.gamma[:, 1])
     assert_allclose(line.get_ydata(), model.vario_sphere(line.get_xdata(), 1.0))
+
+
+def test_the_plotted_model_follows_lags_that_grow_with_distance():
+    track = np.linspace(0, 60, 40)
+    estimate = sphere.vario_estimate(
+        (0 * track, track, track / 30), track, None, [0, 9]
+    )
+    model = MODELS["product"]()
+    end = estimate.plot(model).lines[1].get_ydata()[-1]
+    last = np.nanargmax(estimate.distance[:, 0]), 0
+    assert end == pytest.approx(
+        model.vario_sphere(estimate.distance[last], estimate.lag[last])
+    )
