@@ -10,11 +10,13 @@ its set-up, and its variances scaled up from 500 and 2,000 nodes. gstat kriges f
 """
 
 import importlib.util
+import runpy
 import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
 import gstools as gs
@@ -116,7 +118,21 @@ def small_problem(count: int, nodes: int) -> Row:
     return speedup(case, ours, "GSTools", theirs, 1)
 
 
+def quickstart() -> Row:
+    script = Path(__file__).resolve().parents[1] / "docs/examples/quickstart.py"
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), redirect_stdout(None):
+        found = runpy.run_path(str(script))
+    measured = (
+        f"{seconds(found['duration'])}; RMSE {found['rmse']:.2f} m; 95 % intervals "
+        f"cover {100 * found['coverage']:.1f} %"
+    )
+    target = f"below cubic `griddata`'s {found['cubic_rmse']:.2f} m"
+    case = "the quickstart: 50,000 elevations to 88,632 cells"
+    return Row(case, measured, target, found["rmse"] < found["cubic_rmse"])
+
+
 def run() -> Iterator[Row]:
+    yield in_fresh_process(quickstart)[0]
     base, peak = in_fresh_process(time_kriging, COUNT, 3)
     yield speedup("1e5 points", base, "`splu`", in_fresh_process(time_splu)[0], 1)
     yield Row("1e5 points, memory", f"{peak:.2f} GiB", "under 1 GiB", peak < 1)

@@ -25,14 +25,19 @@ targets, truth = pos[:, ~known], terrain[~known]
 start = time.perf_counter()
 
 # Kriging between close points depends on the short lags, so these are fitted. The
-# support is chosen, since it decides the cost: 1,200 m holds about 240 points.
-edges = np.arange(70, 400, 10)
+# support is chosen, since it decides the cost: 900 m holds about 130 points.
+edges = np.arange(70, 330, 10)
 lags, gamma, pairs = ck.vario_estimate(data_pos, data, edges, return_counts=True)
 lags, gamma = lags[pairs > 0], gamma[pairs > 0]
 model = ck.Wendland(dim=2, k=1)
-model.fit_variogram(lags, gamma, len_scale=1200, nugget=0)
+model.fit_variogram(lags, gamma, len_scale=900, nugget=0)
 
-mean, variance = ck.krige.Ordinary(model, data_pos, data)(targets)
+krige = ck.krige.Ordinary(model, data_pos, data)
+mean, variance = krige(targets)
+
+# Predicting each datum from all the others shows how large the errors really are.
+left_out, expected = krige.leave_one_out()
+variance *= np.mean((left_out - data) ** 2 / expected)
 
 duration = time.perf_counter() - start
 error = np.sqrt(variance)
@@ -49,7 +54,7 @@ print(f"Coverage of the 95 % intervals: {100 * coverage:.1f} %")
 figure, (left, middle, right) = plt.subplots(
     1, 3, figsize=(13, 3.7), layout="constrained"
 )
-curve = np.linspace(0, 450)
+curve = np.linspace(0, 350)
 left.plot(curve, model.variogram(curve), label="Wendland model")
 left.plot(lags, gamma, "k.", label="data")
 left.set(title="Variogram", xlabel="distance (m)", ylabel="semivariance (m²)")
