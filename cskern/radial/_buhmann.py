@@ -133,7 +133,9 @@ class BuhmannIntegral(Function):
             return Logs(size, 1.0, size)
 
         ends = self.mu, self.nu if self.nu > 0 else 1.0
-        return tanh_sinh(integrand, len(depth), ends).times(np.log(length))
+        # With small powers, most of these integrals settle at twice the usual step.
+        step = 2.0**-4 if max(*ends, self.alpha, self.delta) < 10 else 2.0**-5
+        return tanh_sinh(integrand, len(depth), ends, step).times(np.log(length))
 
     def _finite_part(self, depth: FloatArray) -> Logs:
         """Integrate Taylor's series next to s = r, and the rest as usual."""

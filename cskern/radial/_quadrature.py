@@ -76,17 +76,19 @@ def tanh_sinh(
     integrand: Callable[[Any, FloatArray, FloatArray], Logs],
     count: int,
     powers: tuple[float, float] = (1.0, 1.0),
+    step: float = _FIRST_STEP,
 ) -> Logs:
     """Return ``count`` integrals over u in [0, 1], each refined until it converges.
 
     ``integrand(rows, log u, log v)``, with v = 1 - u, gives a row for each integral
     that ``rows`` selects. It may be as singular as u and v to their ``powers`` - 1.
+    ``step`` is that of the first rule.
     """
     left, right = (
         math.ceil(4 * math.asinh(48 / math.pi / min(power, 1.0))) / 4
         for power in powers
     )
-    rows, step = np.arange(count), _FIRST_STEP
+    rows = np.arange(count)
     result = np.empty((3, count))
     while rows.size:
         log_u, log_v, weights = _tanh_sinh_rule(left, right, step)
