@@ -1,5 +1,6 @@
 """GSTools' ``Krige`` interface over the sparse kriging system."""
 
+import copy
 import functools
 import threading
 from collections.abc import Callable
@@ -263,7 +264,12 @@ class Krige(CheckedPositions, gs.Krige):
             self._data_error if cond_err is None else cond_err, kept
         )
         with self._lock:
-            before = vars(self).copy()
+            # The fits work in place, on objects that the caller may hold too.
+            fitted = [self.model] * bool(fit_variogram) + [self.normalizer] * bool(
+                fit_normalizer
+            )
+            before = [(part, vars(copy.deepcopy(part))) for part in fitted]
+            before.append((self, vars(self).copy()))
             try:
                 self._data_pos, self._data_val = pos, values
                 self._data_drift, self._data_error = drift, error
@@ -273,7 +279,8 @@ class Krige(CheckedPositions, gs.Krige):
                     self._fit_variogram()
                 self._solve(progress or self._progress)
             except BaseException:
-                self.__dict__.update(before)
+                for part, state in before:
+                    part.__dict__.update(state)
                 raise
 
     def set_drift_functions(self, drift_functions: Any = None) -> None:
@@ -283,6 +290,11 @@ class Krige(CheckedPositions, gs.Krige):
     def _solve(self, progress: bool = False) -> _Solved:
         """Return the system and solution for the object as it is now."""
         with self._lock:
+            if self.model.field_dim != len(self.cond_pos):
+                raise ValueError(
+                    f"The model now takes {self.model.field_dim} coordinates, but the "
+                    f"data have {len(self.cond_pos)}. Give new ones to set_condition."
+                )
             covariance = pair_covariance(self.model, near=self.cond_pos)
             arrays = self.cond_pos, self.cond_ext_drift, np.asarray(self.cond_err)
             digests = [(array.shape, hash(array.tobytes())) for array in arrays]
@@ -321,6 +333,8 @@ class Krige(CheckedPositions, gs.Krige):
                 "Krige: can't fit a variogram to spatio-temporal latlon data. Fit the "
                 "model with cskern.fit_likelihood first."
             )
+        if np.ptp(values) == 0:
+            raise ValueError("Krige: can't fit a variogram to values that do not vary.")
         options = {"latlon": model.latlon, "geo_scale": model.geo_scale}
         if not model.is_isotropic:
             options = {"direction": model.main_axes()}

@@ -172,3 +172,25 @@ def test_progress_bars(capsys):
     shown = capsys.readouterr().err
     for label in "factorising", "variances", "kriging", "inverting":
         assert f"{label}: 100%" in shown
+
+
+def test_refused_data_leave_the_model_and_the_normalizer_unfitted():
+    own, normalizer = model(anis=1.0), gs.normalizer.YeoJohnson()
+    krige = ck.krige.Universal(own, POS, VAL, "linear", normalizer=normalizer)
+    before = krige(TARGETS)
+    with pytest.raises(ValueError, match="collinear"):
+        krige.set_condition(POS[[0, 0]], fit_normalizer=True, fit_variogram=True)
+    assert (own, normalizer.lmbda) == (model(anis=1.0), 1)
+    assert_array_equal(krige(TARGETS), before)
+
+
+def test_a_model_of_another_dimension_is_named_as_the_cause():
+    krige = ck.krige.Ordinary(model(), POS, VAL)
+    krige.model.dim = 3
+    with pytest.raises(ValueError, match="3 coordinates, but the data have 2"):
+        krige(TARGETS)
+
+
+def test_constant_values_have_no_variogram_to_fit():
+    with pytest.raises(ValueError, match="do not vary"):
+        ck.krige.Ordinary(model(), POS, np.ones(80), fit_variogram=True)
