@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from cskern._inputs import as_count, as_floats, as_number
+from cskern._inputs import as_count, as_floats
 from cskern._types import FloatArray
 from cskern.models._checked import CheckedModel
 from cskern.models._foreign import sampled_kernel
+from cskern.models._habits import first_crossing, percentile_level
 from cskern.models._parameter import Shape
 from cskern.models._validity import Validity
 from cskern.radial._evaluate import evaluate
@@ -63,9 +63,7 @@ class SpectralModel(CheckedModel):
 
     def percentile_scale(self, per: float = 0.9) -> float:
         """Return the least lag at which the correlation has fallen to ``1 - per``."""
-        if not 0 < as_number(per, "per") < 1:
-            raise ValueError(f"per must lie between 0 and 1, not {per!r}.")
-        return self._first_crossing(1 - float(per))
+        return self._first_crossing(percentile_level(per))
 
     def _first_crossing(self, level: float) -> float:
         raise NotImplementedError
@@ -178,21 +176,3 @@ class CompactModel(SpectralModel):
     def calc_integral_scale(self) -> float:
         """Return the integral of the correlation over all positive lags."""
         return self.support * float(self._kernel.moment(1))
-
-
-def first_crossing(correlation: Any, level: float) -> float:
-    """Return the least radius at which a correlation falls to ``level``."""
-    small, large = np.geomspace(1e-300, 2.0**-8, 1024), np.geomspace(1, 1e17, 256)
-    grid = np.concatenate([small[:-1], np.linspace(2.0**-8, 1, 256), large[1:]])
-    grid = grid[grid <= 1] if correlation(np.array([1.0]))[0] <= level else grid
-    # The scan starts where formulas are sound, and goes deeper only if it must.
-    if correlation(np.array([2.0**-40]))[0] > level:
-        grid = np.append(2.0**-40, grid[grid > 2.0**-40])
-    first = int(np.argmax(correlation(grid) <= level))
-    if first == 0:
-        return float(grid[0])
-    return brentq(
-        lambda r: correlation(np.array([r]))[0] - level,
-        *grid[first - 1 : first + 1],
-        xtol=5e-324,
-    )

@@ -15,7 +15,7 @@ from cskern._inputs import as_finite, as_floats, as_number
 from cskern._types import FloatArray
 from cskern.models._box import set_parameters, shape_box, with_bounds_of_sum
 from cskern.models._guess import scan
-from cskern.models._stand_in import StandIn, StandInSum, Units
+from cskern.models._stand_in import StandIn, StandInSum, Units, clipped
 
 
 @dataclass
@@ -187,6 +187,38 @@ def _r2_score(stand_in: Any, data: _Data) -> float:
     return float(1 - misfit / spread) if spread else math.nan
 
 
+def _fit_from(
+    template: Any,
+    data: _Data,
+    start: dict[str, Any],
+    settings: dict[str, Any],
+    selection: dict[str, Any],
+) -> tuple[Any, dict[str, Any], FloatArray, set[str]]:
+    """Return a fitted stand-in, GSTools' two results, and the names that were held."""
+
+    def run(start: dict[str, Any], **changes: Any) -> tuple[Any, Any, Any]:
+        stand_in = copy.deepcopy(template)
+        arguments = settings | selection | changes | {"init_guess": dict(start)}
+        arguments["curve_fit_kwargs"] = dict(settings["curve_fit_kwargs"])
+        fit = gs.CovModel.fit_variogram(stand_in, data.lags, data.values, **arguments)
+        return stand_in, *fit
+
+    sill = template.kept_sill
+    if sill is None:
+        return *run(start), set(selection)
+    stand_in, found, covariance = run(start, sill=None, nugget=False)
+    nugget = clipped(sill - stand_in.var, template.nugget_bounds)
+    if abs(sill - stand_in.var - nugget) <= 1e-12 * sill:
+        stand_in.nugget = nugget
+        return stand_in, found, covariance, set(selection)
+    # The terms of a sum have together pushed the nugget past a bound: it lies there.
+    start = start | {
+        name: _inside(found[name], template.arg_bounds[name])
+        for name in template.sub_arg
+    }
+    return *run(start, sill=sill, nugget=nugget), {*selection, "nugget"}
+
+
 def fit_variogram(
     self: Any,
     x_data: Any,
@@ -288,44 +320,51 @@ def fit_variogram(
         "gtol": 1e-11,
     } | options
 
-    fits = []
-    set_parameters(
-        template,
-        {
-            n: v
-            for n, v in selection.items()
-            if v is not False and n.startswith("len_scale")
-        },
-    )
-    for start in _starts(template, data, guess, held, bool(anis)):
-        stand_in = copy.deepcopy(template)
-        found, covariance = gs.CovModel.fit_variogram(
-            stand_in,
-            data.lags,
-            data.values,
-            anis=bool(anis),
-            sill=sill,
-            init_guess=start,
-            method=method,
-            loss=loss,
-            max_eval=max_eval or 3000,
-            curve_fit_kwargs=dict(options),
-            **selection,
+    given = {name: value for name, value in selection.items() if value is not False}
+    set_parameters(template, {n: given[n] for n in given if n.startswith("len_scale")})
+    if sill is not None and not {"var", "nugget"} & held:
+        variances = {
+            name: given.get(name, getattr(template, name))
+            for name in ("var" + ending for ending in _terms(template))
+        }
+        template.keep_sill(
+            template.sill if sill is False else sill,
+            [name for name in variances if name not in held],
+            sum(variances[name] for name in variances if name in held),
         )
-        misfit = np.linalg.norm(_residuals(stand_in, data) / data.errors)
-        fits.append((misfit, stand_in, found, covariance))
-    _, stand_in, found, covariance = min(fits, key=lambda fit: fit[0])
+    settings = {
+        "anis": bool(anis),
+        "sill": sill,
+        "method": method,
+        "loss": loss,
+        "max_eval": max_eval or 3000,
+        "curve_fit_kwargs": options,
+    }
+    fits = [
+        _fit_from(template, data, start, settings, selection)
+        for start in _starts(template, data, guess, held, bool(anis))
+    ]
+    stand_in, found, covariance, stayed = min(
+        fits, key=lambda fit: np.linalg.norm(_residuals(fit[0], data) / data.errors)
+    )
 
-    values = fixed | {"nugget": stand_in.nugget * units.variance}
+    nugget = clipped(stand_in.nugget * units.variance, self.nugget_bounds)
+    values = fixed | {"nugget": nugget}
     for ending, term in _terms(stand_in).items():
         values |= {name + ending: value for name, value in term.fitted().items()}
+        moved = abs(values["var" + ending] / units.variance - term.var)
+        if "var" + ending not in held and moved > 1e-6 * stand_in.sill:
+            raise ValueError(
+                f"fit: under a fixed total, var{ending} has left its bounds. Hold it "
+                "at a value, or widen them."
+            )
     if anis and "anis" in found:
         values["anis"] = stand_in.anis
     for name in held & set(values) - set(self.opt_arg):  # without a rounding error
         values[name] = numbers.get(name, getattr(self, name))
     set_parameters(self, values)
 
-    jacobian = _jacobian(stand_in, held, sill is not None, len(covariance), units)
+    jacobian = _jacobian(stand_in, stayed, sill is not None, len(covariance), units)
     if np.isfinite(covariance).all():
         covariance = jacobian @ covariance @ jacobian.T
     if absolute:

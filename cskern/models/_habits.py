@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 from gstools.covmodel.tools import rad_fac
+from scipy.optimize import brentq
 
-from cskern._inputs import as_floats
+from cskern._inputs import as_floats, as_number
 from cskern._types import FloatArray
 from cskern.models import _fit
 
@@ -30,3 +31,28 @@ class ExactHabits:
         return rad_fac(self.dim, np.where(density == 0, 0.0, r)) * density
 
     fit_variogram = _fit.fit_variogram
+
+
+def percentile_level(per: Any) -> float:
+    """Return the correlation at which the variogram has made ``per`` of its rise."""
+    if not 0 < as_number(per, "per") < 1:
+        raise ValueError(f"per must lie between 0 and 1, not {per!r}.")
+    return 1 - float(per)
+
+
+def first_crossing(correlation: Any, level: float) -> float:
+    """Return the least radius at which a correlation falls to ``level``."""
+    small, large = np.geomspace(1e-300, 2.0**-8, 1024), np.geomspace(1, 1e17, 256)
+    grid = np.concatenate([small[:-1], np.linspace(2.0**-8, 1, 256), large[1:]])
+    grid = grid[grid <= 1] if correlation(np.array([1.0]))[0] <= level else grid
+    # The scan starts where formulas are sound, and goes deeper only if it must.
+    if correlation(np.array([2.0**-40]))[0] > level:
+        grid = np.append(2.0**-40, grid[grid > 2.0**-40])
+    first = int(np.argmax(correlation(grid) <= level))
+    if first == 0:
+        return float(grid[0])
+    return brentq(
+        lambda r: correlation(np.array([r]))[0] - level,
+        *grid[first - 1 : first + 1],
+        xtol=5e-324,
+    )

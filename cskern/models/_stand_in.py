@@ -28,7 +28,36 @@ class Units(NamedTuple):
         return bounds[0] / unit, bounds[1] / unit
 
 
-class StandIn(UndecoratedModel):
+class KeptSill:
+    """A mixin whose nugget can be whatever the variances leave of a sill.
+
+    Under ``sill=``, GSTools overlooks the bounds, and in a sum the sill itself.
+    """
+
+    kept_sill: float | None = None
+
+    def variogram(self: Any, r: Any) -> Any:
+        sill = self.sill if self.kept_sill is None else self.kept_sill
+        return sill - self.covariance(r)
+
+    def keep_sill(self: Any, sill: float, free: list[str], held: float) -> None:
+        """Narrow the ``free`` variances to what the sill and the ``held`` one allow."""
+        names = [*free, "nugget"]
+        lower, upper = np.array([self.arg_bounds[name][:2] for name in names]).T
+        rest, rounding = sill - held, 1e-12 * abs(sill)
+        if not lower.sum() - rounding <= rest <= upper.sum() + rounding:
+            raise ValueError(
+                "fit: sill out of bounds. The variances and the nugget cannot add up "
+                "to it, given their bounds and those that are held."
+            )
+        for index, name in enumerate(free):
+            others = [np.delete(ends, index).sum() for ends in (upper, lower)]
+            bounds = np.clip(rest - np.array(others), lower[index], upper[index])
+            self.set_arg_bounds(**{name: bounds.tolist()})
+        self.kept_sill = sill
+
+
+class StandIn(KeptSill, UndecoratedModel):
     """Stands for one model. Its optional arguments are the coordinates of a box."""
 
     def __init__(self, model: Any, box: ShapeBox, units: Units) -> None:
@@ -72,12 +101,12 @@ class StandIn(UndecoratedModel):
 
     def _shape_and_length(self) -> dict[str, float]:
         length = min(max(self.len_scale, _LENGTHS[0]), _LENGTHS[1]) * self._units.length
-        length = _clipped(length, self._limits["len_scale"])
+        length = clipped(length, self._limits["len_scale"])
         return self._box.values(self._point().tolist()) | {"len_scale": length}
 
     def fitted(self) -> dict[str, float]:
         """Return the parameters of the model that this one stands for."""
-        var = _clipped(self.var * self._units.variance, self._limits["var"])
+        var = clipped(self.var * self._units.variance, self._limits["var"])
         return self._shape_and_length() | {"var": var}
 
     def cor(self, h: Any) -> Any:
@@ -122,13 +151,14 @@ class StandIn(UndecoratedModel):
         return matrix[np.ix_(order, order)]
 
 
-class StandInSum(gs.SumModel):
+class StandInSum(KeptSill, gs.SumModel):
     """Stands for a sum of models."""
 
     check_arg_bounds = StandIn.check_arg_bounds
 
 
-def _clipped(value: float, bounds: Any) -> float:
+def clipped(value: float, bounds: Any) -> float:
+    """Return the nearest value within GSTools' bounds."""
     if is_within(value, bounds):
         return float(value)
     lower, upper = closed_range(bounds)

@@ -5,11 +5,13 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from scipy.integrate import quad
 
 from cskern._inputs import as_floats
 from cskern._types import FloatArray
-from cskern.models._habits import ExactHabits
-from cskern.models._identity import same_model
+from cskern.models._habits import ExactHabits, first_crossing, percentile_level
+from cskern.models._identity import same_model, show
+from cskern.models._support import support_of
 from cskern.radial._spectrum import quantiles
 
 
@@ -36,6 +38,20 @@ class SumModel(ExactHabits, gs.SumModel):
     @ratios.setter
     def ratios(self, ratios: Any) -> None:
         gs.SumModel.ratios.fset(self, ratios)
+
+    @property
+    def support(self) -> float:
+        """:class:`float`: The longest support of a term, which may be infinite."""
+        return max(map(support_of, self.models), default=0.0)
+
+    def calc_integral_scale(self) -> float:
+        """Return the integral of the correlation over all positive lags."""
+        return float(np.dot(self.ratios, list(map(_integral_scale, self.models))))
+
+    def percentile_scale(self, per: float = 0.9) -> float:
+        """Return the least lag at which the correlation has fallen to ``1 - per``."""
+        level, unit = percentile_level(per), max(self.len_scales)
+        return first_crossing(lambda h: self.correlation(h * unit), level) * unit
 
     @property
     def has_cdf(self) -> bool:
@@ -75,6 +91,9 @@ class SumModel(ExactHabits, gs.SumModel):
             )
         return result[()]
 
+    def __repr__(self) -> str:
+        return show(self)
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, gs.SumModel)
@@ -82,3 +101,12 @@ class SumModel(ExactHabits, gs.SumModel):
             and len(self) == len(other)
             and all(map(same_model, self.models, other.models))
         )
+
+
+def _integral_scale(term: Any) -> float:
+    if type(term).calc_integral_scale is not gs.CovModel.calc_integral_scale:
+        return term.integral_scale
+    # GSTools' quadrature misses a correlation whose length is far from 1.
+    unit = term.len_rescaled
+    area = quad(lambda h: term.correlation(h * unit), 0, support_of(term) / unit)
+    return unit * area[0]

@@ -9,9 +9,10 @@ import numpy as np
 from cskern._inputs import as_floats
 from cskern._types import FloatArray
 from cskern.models import _box, _identity
-from cskern.models._compact import CompactModel, SpectralModel, first_crossing
+from cskern.models._compact import CompactModel, SpectralModel
 from cskern.models._derived import DerivedModel
 from cskern.models._foreign import kernel_of
+from cskern.models._habits import first_crossing
 from cskern.models._parameter import Part, Shape
 from cskern.models._support import support_of
 from cskern.models._validity import Validity, validity_of
