@@ -48,6 +48,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
     """
 
     _prepared: _Prepared | None = None
+    # The targets and external drifts of the last call; an ensemble leaves them alone.
+    _last_drift: tuple[Layout, FloatArray | None] | None = None
 
     def __init__(
         self, krige: Krige, generator: Any = "Exact", **generator_kwargs: Any
@@ -90,7 +92,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
             The same for the ``field`` and ``krige_var`` of ``krige``. A draw does not
             need the variance, so ``[True, False]`` or False saves its time.
         ext_drift : array_like, optional
-            The external drifts at the targets. Without ``pos``, the last ones.
+            The external drifts at the targets. Without ``pos``, those of the last call.
         chunk_size : int, optional
             Accepted as in GSTools, and not needed.
 
@@ -106,6 +108,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         entropy = entropy_for(self.generator, np.nan)
         error, raw = ready.simulation.draw_with_source(entropy, range(1))
         self.set_pos(layout.pos, layout.mesh_type)
+        self._last_drift = layout, ready.simulation.external
         # post_field keeps and changes the array that it is given.
         self.krige.post_field(
             ready.mean.copy(), krige_names[0], post_process, krige_save[0]
@@ -164,9 +167,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
         """Return the simulation and the kriging, redoing only what has changed."""
         krige, last = self.krige, self._prepared
         _, system, _, solution = krige._solve(progress)
-        repeated = same_targets and last and last.simulation.layout == layout
-        if ext_drift is None and krige.ext_drift_no and last and repeated:
-            ext_drift = last.simulation.external
+        if ext_drift is None and krige.ext_drift_no and same_targets:
+            ext_drift = self._drift_of_last_call(layout)
         external = krige._target_drift(ext_drift, layout.size)
         external = None if external is None else external.copy()
         drift = None if external is None else external.tobytes()
@@ -192,7 +194,15 @@ class CondSRF(gs.CondSRF, SimulatedField):
         self._prepared = ready
         return ready
 
+    def _drift_of_last_call(self, layout: Layout) -> FloatArray:
+        targets, drift = self._last_drift or (None, None)
+        if drift is None or targets != layout:
+            raise ValueError(
+                "ext_drift is needed: this object has not yet been called with the "
+                "external drifts at these targets. Copies and pickles do not keep them."
+            )
+        return drift
+
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name != "_prepared"
-        }
+        caches = "_prepared", "_last_drift"
+        return {name: value for name, value in vars(self).items() if name not in caches}

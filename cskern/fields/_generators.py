@@ -225,6 +225,9 @@ class MovingAverage(SeededGenerator):
             raise ValueError(f"overlap must be between 1 and 1e6, not {overlap:g}.")
         self._overlap, self._cached = overlap, None
 
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, overlap={self.overlap:g})"
+
 
 class _ForeignSource(Source):
     """Draws from a generator that is not cskern's, such as GSTools' ``RandMeth``."""

@@ -36,8 +36,10 @@ def keeps_seed(seed: Any) -> bool:
 
 def as_entropy(seed: Any) -> int:
     """Return the whole number from which all streams derive; a random one for None."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int.from_bytes(np.random.default_rng(seed).bytes(16))
+    if seed is None or isinstance(seed, SeedSequence | np.random.BitGenerator):
+        seed = np.random.default_rng(seed)
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(16))
     return as_count(seed, "seed")
 
 

@@ -299,3 +299,20 @@ def test_storage_options_and_pickling():
 def test_a_dense_krige_is_refused_by_name():
     with pytest.raises(ValueError, match=r"cskern\.Krige.*gstools"):
         ck.CondSRF(gs.krige.Simple(gs.Spherical(dim=2), DATA, VALUES))
+
+
+def test_an_ensemble_leaves_the_drift_of_the_last_call():
+    krige = ck.krige.ExtDrift(
+        ck.Askey(dim=2, len_scale=4), DATA, VALUES, elevation(DATA)
+    )
+    field = ck.CondSRF(krige, seed=1)
+    first = field(GRID, ext_drift=elevation(GRID))
+    for pos in GRID, DATA:
+        field.ensemble(pos, 2, ext_drift=pos[0])
+        assert_allclose(field(), first, atol=1e-12)
+        assert_allclose(field.ensemble(None, 1)[0], first, atol=1e-12)
+    with pytest.raises(ValueError, match="ext_drift is needed"):
+        copy.deepcopy(field)()
+    field.set_pos(GRID + 1)
+    with pytest.raises(ValueError, match="ext_drift is needed"):
+        field()

@@ -254,3 +254,17 @@ def test_what_cannot_fit_is_refused_with_its_neighbours(call, monkeypatch):
 def test_an_ensemble_that_cannot_fit_is_refused():
     with pytest.raises(MemoryError, match="fewer at a time"):
         ck.SRF(wendland()).ensemble(POINTS, 10**12)
+
+
+@pytest.mark.parametrize(
+    "kind", [np.random.SeedSequence, np.random.RandomState, np.random.PCG64]
+)
+def test_numpy_sources_of_randomness_are_seeds(kind):
+    first, again, other = (ck.SRF(wendland(), seed=kind(n))(POINTS) for n in (1, 1, 2))
+    assert_array_equal(first, again)
+    assert not np.allclose(first, other)
+
+
+def test_moving_average_shows_its_overlap():
+    generator = ck.MovingAverage(ck.Spherical(dim=2), seed=3, overlap=7)
+    assert repr(generator).endswith("seed=3, overlap=7)")
