@@ -5,7 +5,7 @@ extremal functions of Dombry, Engelke and Oesting (2016).
 """
 
 from cskern.extremes._check import TcfReport, check_tcf
-from cskern.extremes._conversion import ConvertedModel, convert
+from cskern.extremes._conversion import convert
 from cskern.extremes._families import Arctan, Dagum, GeneralizedCauchy, PoweredErfc
 from cskern.extremes._fit import MadogramFit, fit_madogram
 from cskern.extremes._gaussian import (
@@ -34,7 +34,6 @@ __all__ = [
     "Arctan",
     "BallProduct",
     "BrownResnick",
-    "ConvertedModel",
     "Dagum",
     "ExtremalBinaryGaussian",
     "ExtremalGaussian",

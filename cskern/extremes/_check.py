@@ -13,6 +13,7 @@ from cskern.extremes._diameters import NoStormsError, diameter_law
 from cskern.extremes._kinks import roughness
 from cskern.extremes._sources import checked_copy
 from cskern.models._support import summands
+from cskern.models._validity import validity_of
 
 _PER_OCTAVE = 64
 
@@ -64,6 +65,9 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
     curve = Curve(model)
     if report := quick_verdict(model, curve, dim):
         return report
+    if (validity := validity_of(model, dim)).status == "invalid":
+        reason = f"it is no correlation in dimension {dim}: {validity.reason}"
+        return TcfReport(False, False, reason, dim)
     proven = True if _comes_from_a_process(model, dim) else None
     if dim > 3:
         reason = "the necessary conditions hold, and storms are sought up to dim=3 only"

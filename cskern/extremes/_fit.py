@@ -1,15 +1,16 @@
 """Fit a max-stable process to the madograms of all pairs of sites."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from cskern._inputs import as_number
+from cskern._inputs import as_floats, as_number
 from cskern._memory import require_memory
+from cskern._threads import progress_bar
 from cskern._types import FloatArray
 from cskern._warnings import warn
 from cskern.extremes._kinks import Function
@@ -58,6 +59,7 @@ def fit_madogram(
     correct_bias: bool = True,
     anis: bool = False,
     mesh_type: str = "unstructured",
+    progress: bool = False,
     **para_select: bool | float,
 ) -> MadogramFit:
     """Fit a process to block maxima, by least squares on the F-madogram.
@@ -79,9 +81,12 @@ def fit_madogram(
         simulated from a first fit, with a fixed seed, and allowed for in a second.
     anis : bool
         Also fit the anisotropy and the rotation.
+    progress : bool
+        Show a count of the trial processes.
     **para_select : bool or float
         By the names in ``process.parameters``: False holds a parameter, a number
-        sets and holds it, and True frees it. Nuggets are held by default.
+        sets and holds it, and True frees it. Nuggets are held by default, and so is
+        what the model's ``fit_variogram`` holds, such as the ``mu`` of ``Askey``.
 
     Returns
     -------
@@ -95,17 +100,33 @@ def fit_madogram(
         if process._geometry.latlon or len(sites) == 1:
             raise ValueError("anis=True needs two or more dimensions, without latlon.")
     pairs = _all_pairs(process, sites, maxima, max_dist, correct_bias)
-    misfit = _Misfit(sites, pairs)
     box = process._box(selection)
     if not (box.coordinates or anis):
         raise ValueError("No parameter is left to fit.")
-    if pairs.first.size < max(len(box.coordinates), 1):
+    geometry = process._geometry
+    count = len(box.coordinates) + bool(anis) * len(geometry.anis + geometry.angles)
+    if pairs.first.size < count:
         raise ValueError(
             f"Only {pairs.first.size} pairs of distinct sites have common replicates "
-            f"and lie within max_dist: too few for {len(box.coordinates)} parameters."
+            f"and lie within max_dist: too few for {count} parameters."
         )
+    with progress_bar(progress, None, "fitting") as bar:
+        misfit = _Misfit(sites, pairs, bar.update)
+        start = _best_lengths(process, box, misfit)
+        result = _fit_from(start, selection, misfit, anis, correct_bias)
+    if not result.converged:
+        warn("The fit did not converge. Hold some parameters, or start elsewhere.")
+    return result
 
-    start = _best_lengths(process, box, misfit)
+
+def _fit_from(
+    start: MaxStableProcess,
+    selection: Mapping[str, bool],
+    misfit: "_Misfit",
+    anis: bool,
+    correct_bias: bool,
+) -> MadogramFit:
+    """Search without the anisotropy, then with it, then with the simulated bias."""
     result = _search(start, selection, misfit, False)
     if anis:
         # An isotropic start has no direction to leave by, so try several.
@@ -114,13 +135,11 @@ def fit_madogram(
         result = min(fits, key=lambda fit: fit.rmse)
     result.process._validate()
     if correct_bias:
-        replicates = int(np.median(pairs.replicates))
-        dim = process.dim or len(sites)
+        replicates = int(np.median(misfit.pairs.replicates))
+        dim = start.dim or len(misfit.sites)
         misfit.bias = rank_bias(result.process, misfit.distances, replicates, dim)
         result = _search(result.process, selection, misfit, anis)
         result.process._validate()
-    if not result.converged:
-        warn("The fit did not converge. Hold some parameters, or start elsewhere.")
     return result
 
 
@@ -150,7 +169,10 @@ def _all_pairs(
     corrected: bool,
 ) -> Pairs:
     geometry = process._geometry
-    reach = math.inf if max_dist is None else as_number(max_dist, "max_dist")
+    unlimited = max_dist is None or np.array_equal(
+        as_floats(max_dist, "max_dist"), math.inf
+    )
+    reach = math.inf if unlimited else as_number(max_dist, "max_dist")
     if reach <= 0:
         raise ValueError(f"max_dist must be positive, not {max_dist!r}.")
     if geometry.latlon and not geometry.temporal:
@@ -168,14 +190,17 @@ def _all_pairs(
 class _Misfit:
     """The weighted residuals of the pairs' madograms under a process."""
 
-    def __init__(self, sites: FloatArray, pairs: Pairs) -> None:
-        self.sites, self.pairs = sites, pairs
+    def __init__(
+        self, sites: FloatArray, pairs: Pairs, report: Callable[[], Any]
+    ) -> None:
+        self.sites, self.pairs, self.report = sites, pairs, report
         self.bias: Function = np.zeros_like
         self.weights = np.sqrt(pairs.replicates / max(pairs.replicates.sum(), 1))
         # On a grid, most pairs share their distance with many others.
         self.distances, self.index = np.unique(pairs.distances, return_inverse=True)
 
     def __call__(self, process: MaxStableProcess, embed: bool = False) -> FloatArray:
+        self.report()
         pairs = self.pairs
         if embed:
             points = process._geometry.embed(self.sites)

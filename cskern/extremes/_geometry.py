@@ -7,8 +7,8 @@ import gstools as gs
 import numpy as np
 
 from cskern._inputs import as_axes, as_count, as_finite, as_floats, as_positions
-from cskern._memory import require_memory
 from cskern._types import FloatArray
+from cskern.krige._positions import all_points
 
 MAX_DIM = 100
 
@@ -58,7 +58,8 @@ class Geometry:
 
     def read(self, pos: Any, mesh_type: str) -> tuple[FloatArray, tuple[int, ...]]:
         """Return the positions as (field_dim, n), and the shape of a field on them."""
-        dim = 2 + self.temporal if self.latlon else self.dim or _dimension_of(pos)
+        dim = 2 + self.temporal if self.latlon else self.dim
+        dim = dim or _dimension_of(pos, mesh_type)
         if mesh_type == "unstructured":
             points = as_positions(pos, dim, latlon=self.latlon)
             return points, points.shape[1:]
@@ -67,10 +68,7 @@ class Geometry:
                 f'mesh_type must be "unstructured" or "structured", not {mesh_type!r}.'
             )
         axes = as_axes(pos, dim, latlon=self.latlon)
-        shape = tuple(axis.size for axis in axes)
-        size = 16 * dim * np.prod(shape, dtype=float)
-        require_memory(size, f"A grid of shape {shape}", "Use fewer nodes.")
-        return gs.generate_grid(axes), shape
+        return all_points(axes), tuple(axis.size for axis in axes)
 
     def embed(self, pos: FloatArray, centred: bool = True) -> FloatArray:
         """Map positions (field_dim, n) to rows whose plain distances are the lags."""
@@ -84,9 +82,11 @@ class Geometry:
         )
 
 
-def _dimension_of(pos: Any) -> int:
+def _dimension_of(pos: Any, mesh_type: str) -> int:
     """Tell the dimension from positions or axes, where no model says it."""
     if isinstance(pos, list | tuple):
+        if mesh_type == "structured" and any(map(np.ndim, pos)):
+            return len(pos)
         shape = (len(pos), *np.shape(pos[0])[:1]) if len(pos) else ()
     else:
         shape = as_floats(pos, "pos").shape

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cached_property
@@ -26,7 +27,7 @@ from cskern.models._identity import same_model
 from cskern.sparse._tree import KdTree
 
 
-class MaxStableProcess:
+class MaxStableProcess(ABC):
     """The base of the stationary max-stable processes with unit Frechet margins.
 
     A process keeps a copy of the model that it is given, and never changes.
@@ -42,31 +43,31 @@ class MaxStableProcess:
     # A typical distance, which grows in proportion to all parameters that are lengths.
     _length: float
 
+    @abstractmethod
     def _tcf(self, h: Any) -> Any:
         """Return the TCF at a flat array of positive, finite distances."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _draw(self, count: int, rng: np.random.Generator) -> list[Factor]:
         """Draw the factors of ``count`` spectral functions."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _values(self) -> dict[str, float]:
         """Return the parameters by name."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
         """Return the parameters that a fit varies, with their ranges."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _changed(self, values: Mapping[str, Any]) -> Self:
         """Return the process with other parameters, without checking it."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _unit_of(self, name: str) -> float:
         """Return a typical size of a parameter, which may itself be zero."""
-        raise NotImplementedError
 
-    def _validate(self) -> None:
+    def _validate(self) -> None:  # noqa: B027 (most processes always do)
         """Raise an error unless the process exists."""
 
     @property

@@ -8,9 +8,11 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from scipy import special
 
 from cskern._inputs import as_finite
 from cskern._types import FloatArray
+from cskern.extremes._bounds import is_family
 from cskern.extremes._geometry import Geometry
 from cskern.extremes._jet import Jet
 from cskern.extremes._power import PowerVariogram
@@ -73,9 +75,15 @@ def semivariogram(model: Any, h: Any) -> Any:
     """Return the semivariogram at a flat array, or a jet, of positive lags."""
     if isinstance(model, PowerVariogram):
         return (h / model.len_scale) ** model.alpha + model.nugget
-    if isinstance(h, Jet) or not isinstance(model, gs.SumModel):
+    if isinstance(h, Jet):
         return np.maximum(model.variogram(h), 0.0)
-    total = sum((part.variogram(h) for part in model), np.full(h.shape, model.nugget))
+    is_sum = isinstance(model, gs.SumModel)
+    total = np.full(h.shape, model.nugget if is_sum else 0.0)
+    for part in model if is_sum else [model]:
+        if is_family(part, gs.Matern, gs.JBessel):
+            total += part.var * (1 - _term_correlation(part, h)) + part.nugget
+        else:
+            total += part.variogram(h)
     return np.maximum(total, 0.0)
 
 
@@ -84,8 +92,22 @@ def correlation(model: gs.CovModel, h: FloatArray) -> FloatArray:
     total = np.zeros(h.shape)
     for part in summands(model):
         if part.var > 0:
-            total += part.var / model.sill * part.correlation(h)
+            total += part.var / model.sill * _term_correlation(part, h)
     return total
+
+
+def _term_correlation(part: gs.CovModel, h: FloatArray) -> FloatArray:
+    """Mend GSTools' Bessel models, whose factors overflow and give 0 at small lags."""
+    if isinstance(h, Jet):
+        return part.correlation(h)
+    length = part.len_rescaled
+    if is_family(part, gs.Matern) and part.nu >= 1:
+        # Beyond these lags the correlation is 1 and 0 to the last digit.
+        return part.correlation(np.clip(h, 1e-12 * length, 1e4 * length))
+    if is_family(part, gs.JBessel):
+        near = special.hyp0f1(part.nu + 1, -((np.minimum(h / length, 1) / 2) ** 2))
+        return np.where(h < length, near, part.correlation(np.maximum(h, length)))
+    return part.correlation(h)
 
 
 def is_length(name: str) -> bool:

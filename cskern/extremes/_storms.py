@@ -22,6 +22,7 @@ from cskern.extremes._recovery import Recovered, bridge_atom, limit_of, recover
 from cskern.extremes._sources import correlation, draw_summands
 from cskern.models._box import ShapeBox
 from cskern.models._support import summands
+from cskern.radial._bounds import ball_volume
 
 Generator = np.random.Generator
 
@@ -103,7 +104,7 @@ class RadialStorms(CorrelationProcess):
                     found = bridge_atom(curve, kink, s, found)
             return found
         radius = curve.longest / 2
-        volume = (math.sqrt(math.pi) * radius) ** dim / math.gamma(dim / 2 + 1)
+        volume = ball_volume(dim) * radius**dim
         survival = curve.start * (s < curve.longest)
         return Recovered(survival / volume, np.zeros(s.shape), survival)
 

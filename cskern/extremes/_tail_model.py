@@ -34,6 +34,10 @@ class TailCorrelation(CheckedModel):
     """
 
     def __init__(self, process: "MaxStableProcess", **kwargs: Any) -> None:
+        # The module of the processes imports this one.
+        from cskern.extremes._process import require_process
+
+        require_process(process)
         self._source = process._in_dimension(as_count(kwargs.get("dim", 2), "dim", 1))
         defaults = self._source._geometry.arguments()
         defaults["len_scale"] = process._length

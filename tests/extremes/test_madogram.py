@@ -216,3 +216,19 @@ def test_the_correction_keeps_the_support():
 def test_bad_fits(options, message):
     with pytest.raises(ValueError, match=message):
         ex.fit_madogram(power(), POS, MAXIMA, **options)
+
+
+def test_fit_takes_progress_and_an_infinite_max_dist(capsys):
+    process = ex.BrownResnick(ex.PowerVariogram(0.5))
+    data = process, POS, process.simulate(POS, 20, 1)
+    plain = ex.fit_madogram(*data, correct_bias=False)
+    assert not capsys.readouterr().err
+    shown = ex.fit_madogram(*data, correct_bias=False, max_dist=np.inf, progress=True)
+    assert shown.parameters == plain.parameters
+    assert "fitting" in capsys.readouterr().err
+
+
+def test_the_anisotropy_counts_among_the_parameters():
+    process = ex.BrownResnick(ex.PowerVariogram())
+    with pytest.raises(ValueError, match="too few for 4 parameters"):
+        ex.fit_madogram(process, POS[:, :3], MAXIMA[:, :3], anis=True)

@@ -316,3 +316,36 @@ PLANE = gs.Exponential(dim=2)
 def test_bad_arguments(make, error, message):
     with pytest.raises(error, match=message):
         make()
+
+
+def matern_20(h):
+    x = mp.sqrt(20) * h
+    return 2**-19 / mp.gamma(20) * x**20 * mp.besselk(20, x)
+
+
+def bessel_50(h):
+    return mp.gamma(51) * mp.besselj(50, h) / (h / 2) ** 50
+
+
+@pytest.mark.parametrize(
+    ("family", "nu", "formula"),
+    [(gs.Matern, 20, matern_20), (gs.JBessel, 50, bessel_50)],
+)
+def test_bessel_models_of_high_order_hold_at_tiny_lags(family, nu, formula):
+    lags = np.array([1e-100, 1e-16, 1e-7, 1e-5, 0.5, 3, 1e6])
+    with mp.workdps(40):
+        lost = np.array([float(abs(1 - formula(mp.mpf(h)))) for h in lags])
+    model = family(dim=2, nu=nu, len_scale=7, var=3, nugget=1)
+    variogram = 3 * lost + 1
+    for given_model in model, model + gs.Nugget(dim=2, nugget=0):
+        found = ex.BrownResnick(given_model).tcf(7 * lags)
+        assert found == pytest.approx(special.erfc(np.sqrt(variogram) / 2), abs=1e-11)
+    found = ex.ExtremalGaussian(model).tcf([*7 * lags, np.inf])
+    assert found == pytest.approx(1 - np.sqrt(np.r_[variogram, 4] / 8), abs=1e-11)
+
+
+def test_only_a_concrete_process_has_a_model():
+    with pytest.raises(TypeError, match="must be a max-stable process"):
+        ex.TailCorrelation(gs.Exponential(dim=2))
+    with pytest.raises(TypeError, match="abstract"):
+        ex.MaxStableProcess()

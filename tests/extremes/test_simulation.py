@@ -258,3 +258,14 @@ def test_too_large_a_request_is_refused_early():
             process.simulate(axes, mesh_type="structured")
     with pytest.raises(MemoryError, match="fewer fields"):
         chi(2).simulate(SITES[:2], 10**12)
+
+
+@pytest.mark.parametrize(
+    ("axes", "shape"),
+    [([0.5, [1, 2]], (1, 2)), ([[0, 1, 2], [1, 2], [1], [1, 2]], (3, 2, 1, 2))],
+)
+def test_axes_give_the_dimension_to_a_process_without_one(axes, shape):
+    process = ex.BrownResnick(ex.PowerVariogram())
+    fields = process.simulate(axes, 2, 1, mesh_type="structured")
+    points = gs.generate_grid([np.atleast_1d(axis) for axis in axes])
+    assert np.array_equal(fields, process.simulate(points, 2, 1).reshape(2, *shape))

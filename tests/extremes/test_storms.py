@@ -280,3 +280,13 @@ def test_reports(model, dim, is_tcf, has_storms):
 def test_storms_are_recovered_up_to_three_dimensions():
     with pytest.raises(ValueError, match="1 to 3 dimensions"):
         ex.RandomBalls(gs.Exponential(dim=4))
+
+
+@pytest.mark.parametrize(
+    ("model", "dim"),
+    [(gs.Circular(dim=2), 3), (gs.Linear(dim=1), 2), (ck.Spherical(dim=3), 4)],
+)
+def test_what_is_no_correlation_is_no_tcf(model, dim):
+    report = ex.check_tcf(model, dim)
+    assert (report.is_tcf, report.has_storms) == (False, False)
+    assert f"no correlation in dimension {dim}" in report.reason
