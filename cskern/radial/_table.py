@@ -8,6 +8,7 @@ and is halved until its Chebyshev series has converged.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -117,7 +118,10 @@ class Table:
         )
         # The depths at which the panels start, in order.
         self.edges: FloatArray = np.unique(starts)
-        self._lookup = self.evaluator(math.nan)
+
+    @cached_property
+    def _lookup(self) -> TableEvaluator:
+        return self.evaluator(math.nan)
 
     def evaluator(self, at_zero: float, ceiling: float = math.inf) -> TableEvaluator:
         coefficients, children, signs = self._panels
