@@ -11,13 +11,24 @@ from cskern.models import _identity
 from cskern.models._box import ShapeBox, narrowed
 from cskern.models._checked import CheckedModel
 from cskern.models._sum import SumModel
+from cskern.models._support import summands
 
 _BOUNDED = ("var", "len_scale", "nugget", "anis")
 
 
 def require_model(model: Any, name: str) -> None:
+    """Refuse all but a model that is a function of Euclidean distance."""
     if not isinstance(model, gs.CovModel):
-        raise TypeError(f"{name} must be a GSTools model, not {model!r}.")
+        raise TypeError(
+            f"{name} must be an instance of a GSTools model, not {model!r}."
+        )
+    for part in summands(model):
+        if hasattr(part, "_pair_covariance"):
+            raise ValueError(
+                f"{part.name} is not a function of Euclidean distance. Use this on "
+                "the Euclidean model inside it, or see cskern.sphere for its own "
+                "operators, and cskern.sphere.schoenberg for its spectrum."
+            )
 
 
 class DerivedModel(CheckedModel):

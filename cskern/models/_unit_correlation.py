@@ -6,21 +6,14 @@ import gstools as gs
 import numpy as np
 
 from cskern._types import FloatArray
+from cskern.models._derived import require_model
 from cskern.models._support import summands, support_of
 from cskern.radial._scan import Correlation
 
 
 def unit_correlation(model: gs.CovModel) -> tuple[Correlation, float]:
     """Return the correlation in units of the support, and the support."""
-    if not isinstance(model, gs.CovModel):
-        raise TypeError(
-            f"model must be an instance of gstools.CovModel, not {model!r}."
-        )
-    if hasattr(model, "_pair_covariance"):
-        raise ValueError(
-            f"{model.name} is not a function of Euclidean distance. On the sphere, "
-            "cskern.sphere.schoenberg gives the spectrum."
-        )
+    require_model(model, "model")
     support = support_of(model)
     if support == math.inf:
         support = max(map(_found_support, summands(model)))

@@ -153,3 +153,17 @@ def test_changes_of_a_walk_are_checked():
     lags = np.linspace(0.1, 4, 15)
     model.fit_variogram(lags, np.minimum(lags, 3) ** 0.05, kappa=True, nugget=False)
     assert 0.5 < model.kappa < 0.6
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        *(ck.montee, ck.descente, ck.hole_effect, ck.diagnose, ck.convolution_root),
+        lambda model: ck.turning_bands(model, 1),
+        lambda model: ck.Tapered(model, ck.Wendland()),
+        lambda model: ck.Tapered(ck.Wendland(), model),
+    ],
+)
+def test_a_model_on_the_sphere_is_refused_by_name(call):
+    with pytest.raises(ValueError, match="GreatCircle is not a function of Euclidean"):
+        call(ck.sphere.GreatCircle(ck.Wendland()))
