@@ -162,6 +162,15 @@ def as_axes(
     return axes
 
 
+def is_structured(mesh_type: str) -> bool:
+    """Tell whether positions are the axes of a grid, or else scattered points."""
+    if mesh_type not in ("structured", "unstructured"):
+        raise ValueError(
+            f'mesh_type must be "unstructured" or "structured", not {mesh_type!r}.'
+        )
+    return mesh_type == "structured"
+
+
 def position_format(model: Any) -> dict[str, Any]:
     """Return how a model reads positions, as keywords for the functions here."""
     return {
@@ -213,3 +222,21 @@ def as_point_data(data: Any, kept: BoolArray, name: str) -> FloatArray:
             f"last axis, but has shape {rows.shape}."
         )
     return as_finite(rows, name).copy()
+
+
+def as_point_values(data: Any, kept: BoolArray, name: str) -> float | FloatArray:
+    """Return one number for all the points, or one for each of the kept points."""
+    numbers = as_floats(data, name).ravel()
+    if numbers.size == 1:
+        return as_finite(numbers, name).item()
+    return as_point_data(numbers, kept, name)[0]
+
+
+def as_error_variances(cond_err: Any, kept: BoolArray) -> float | FloatArray | None:
+    """Return the variances of measurement errors, or None for the model's nugget."""
+    if isinstance(cond_err, str) and cond_err == "nugget":
+        return None
+    errors = as_point_values(cond_err, kept, "cond_err")
+    if np.min(errors) < 0:
+        raise ValueError("cond_err must hold variances, which are not negative.")
+    return errors

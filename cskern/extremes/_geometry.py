@@ -6,7 +6,14 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._inputs import as_axes, as_count, as_finite, as_floats, as_positions
+from cskern._inputs import (
+    as_axes,
+    as_count,
+    as_finite,
+    as_floats,
+    as_positions,
+    is_structured,
+)
 from cskern._types import FloatArray
 from cskern.krige._positions import all_points
 
@@ -60,13 +67,9 @@ class Geometry:
         """Return the positions as (field_dim, n), and the shape of a field on them."""
         dim = 2 + self.temporal if self.latlon else self.dim
         dim = dim or _dimension_of(pos, mesh_type)
-        if mesh_type == "unstructured":
+        if not is_structured(mesh_type):
             points = as_positions(pos, dim, latlon=self.latlon)
             return points, points.shape[1:]
-        if mesh_type != "structured":
-            raise ValueError(
-                f'mesh_type must be "unstructured" or "structured", not {mesh_type!r}.'
-            )
         axes = as_axes(pos, dim, latlon=self.latlon)
         return all_points(axes), tuple(axis.size for axis in axes)
 

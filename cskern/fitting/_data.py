@@ -8,14 +8,14 @@ import gstools as gs
 import numpy as np
 
 from cskern._inputs import (
-    as_finite,
-    as_floats,
+    as_error_variances,
     as_number,
     as_observations,
     as_point_data,
+    as_point_values,
     position_format,
 )
-from cskern._types import BoolArray, FloatArray
+from cskern._types import FloatArray
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, Monomial, as_drift_functions
 from cskern.sparse._sites import Sites
@@ -105,28 +105,14 @@ def read_data(
         raise ValueError(f'method must be "ml" or "reml", not {method!r}.')
     pos, values, kept = as_observations(pos, values, **position_format(model))
     if callable(mean):
-        values -= _at_each_point(mean(*pos.copy()), kept[kept], "The result of mean")
+        values -= as_point_values(mean(*pos.copy()), kept[kept], "The result of mean")
     elif mean is not None:
         values -= as_number(mean, "mean")
     external = None
     if ext_drift is not None:
         external = as_point_data(ext_drift, kept, "ext_drift")
     functions = as_drift_functions(drift_functions, len(pos))
-    errors, restricted = _errors(cond_err, kept), method.lower() == "reml"
+    given = as_error_variances(cond_err, kept)
+    errors = None if given is None else np.full(values.size, given)
+    restricted = method.lower() == "reml"
     return Data(pos, values, mean is None, functions, external, errors, restricted)
-
-
-def _errors(cond_err: Any, kept: BoolArray) -> FloatArray | None:
-    if isinstance(cond_err, str) and cond_err == "nugget":
-        return None
-    errors = _at_each_point(cond_err, kept, "cond_err")
-    if errors.min() < 0:
-        raise ValueError("cond_err must hold variances, which are not negative.")
-    return errors
-
-
-def _at_each_point(data: Any, kept: BoolArray, name: str) -> FloatArray:
-    numbers = as_floats(data, name).ravel()
-    if numbers.size == 1:
-        return np.full(kept.sum(), as_finite(numbers, name).item())
-    return as_point_data(numbers, kept, name)[0]

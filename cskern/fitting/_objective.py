@@ -100,7 +100,7 @@ class Objective:
         covariance = space.covariance(point)
         analysis = self._analysis_for(covariance)
         pairs, noise = self._pairs(covariance), data.noise(covariance)
-        diagonal = _at_zero(covariance) + noise
+        diagonal = covariance.at_zero + noise
         factor = Factor(analysis, pairs, diagonal, float(np.min(noise)))
         if factor.condition_exceeds(CONDITION_LIMIT):
             raise LinAlgError("The covariance matrix is singular to rounding.")
@@ -174,14 +174,12 @@ class Objective:
         if not space.tied and axis.kind is Kind.NUGGET:
             return None, axis.unit
         if not space.tied and axis.name == "var":
-            return pairs, _at_zero(covariance)
+            return pairs, covariance.at_zero
         unbound = space.scalable and space.selection.mean_length is None
         if unbound and axis.kind is Kind.VARIANCE:
             # The covariance is linear in the variance of a term.
             doubled = space.covariance(point + math.log(2) * np.eye(point.size)[index])
-            return self._pairs(doubled) - pairs, _at_zero(doubled) - _at_zero(
-                covariance
-            )
+            return self._pairs(doubled) - pairs, doubled.at_zero - covariance.at_zero
         ends = []
         for sign in 1, -1:
             end = space.clip(point + sign * _STEP * np.eye(point.size)[index])
@@ -194,7 +192,7 @@ class Objective:
         on_pairs = self._pairs(above)
         on_pairs -= self._pairs(below)
         on_pairs /= width
-        on_diagonal = _at_zero(above) - _at_zero(below) + (above.nugget - below.nugget)
+        on_diagonal = above.at_zero - below.at_zero + (above.nugget - below.nugget)
         return on_pairs, on_diagonal / width
 
     def _analysis_for(self, covariance: PairCovariance) -> Analysis:
@@ -205,10 +203,6 @@ class Objective:
             blocks = [b._replace(reach=b.reach * slack) for b in covariance.blocks]
             self._analysis = Analysis(points, blocks)
         return self._analysis
-
-
-def _at_zero(covariance: PairCovariance) -> float:
-    return covariance(*np.zeros((len(covariance.blocks), 1))).item()
 
 
 def _serves(analysis: Analysis, covariance: PairCovariance, points: FloatArray) -> bool:

@@ -16,6 +16,7 @@ from cskern._inputs import (
     as_floats,
     as_number,
     as_positions,
+    is_structured,
 )
 from cskern._types import BoolArray, FloatArray
 from cskern._warnings import warn
@@ -219,20 +220,16 @@ def _masked(field: Any, shape: tuple[int, ...]) -> BoolArray:
 def _points(pos: Any, mesh_type: str, shape: tuple[int, ...]) -> FloatArray:
     """Return positions as (dim, n), where the field's shape decides the dimension."""
     sizes = {math.prod(shape), math.prod(shape[1:] or shape)}
-    if mesh_type == "structured":
+    if is_structured(mesh_type):
         dim = len(pos) if np.ndim(next(iter(pos), 0)) else 1
         points = generate_grid(as_axes(pos, dim))
-    elif mesh_type == "unstructured":
+    else:
         points = np.atleast_1d(as_floats(pos, "pos"))
         if points.size == 0:
             raise ValueError("pos is empty: at least one point is needed.")
         points = points.reshape(len(points), -1)
         if points.shape[1] == 1 and (len(points) in sizes or 1 not in sizes):
             points = points.T
-    else:
-        raise ValueError(
-            f'mesh_type must be "unstructured" or "structured", not {mesh_type!r}.'
-        )
     dim, count = points.shape
     if mesh_type == "unstructured" and dim in sizes and count not in sizes:
         raise ValueError(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from cskern._inputs import (
     as_count,
+    as_error_variances,
     as_finite,
     as_floats,
     as_observations,
@@ -352,16 +353,10 @@ class Krige(CheckedPositions, gs.Krige):
         return drift.reshape(rows, count) if rows else None
 
     def _read_error(self, error: Any, kept: BoolArray) -> str | float | FloatArray:
-        if isinstance(error, str) and error == "nugget":
-            return error
-        if self.exact:
+        variances = as_error_variances(error, kept)
+        if variances is not None and self.exact:
             raise ValueError("cond_err cannot be given to an exact interpolator.")
-        error = as_floats(error, "cond_err").ravel()
-        if error.size > 1:
-            error = as_point_data(error, kept, "cond_err")[0]
-        if not (error.size and np.all(as_finite(error, "cond_err") >= 0)):
-            raise ValueError("cond_err must hold variances, which are not negative.")
-        return error.item() if error.size == 1 else error
+        return "nugget" if variances is None else variances
 
     @property
     def cond_pos(self) -> FloatArray:

@@ -5,7 +5,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._inputs import as_axes, as_positions, position_format
+from cskern._inputs import as_axes, as_positions, is_structured, position_format
 from cskern._memory import require_memory
 from cskern._types import FloatArray
 
@@ -44,12 +44,8 @@ class CheckedPositions(gs.field.Field):
     def _read_pos(self, pos: Any, mesh_type: str) -> Positions:
         """Return a clean copy of scattered points or of the axes of a grid."""
         form = position_format(self.model)
-        if mesh_type == "unstructured":
+        if not is_structured(mesh_type):
             return as_positions(pos, **form).copy()
-        if mesh_type != "structured":
-            raise ValueError(
-                f'mesh_type must be "structured" or "unstructured", not {mesh_type!r}.'
-            )
         return tuple(axis.copy() for axis in as_axes(pos, **form))
 
 

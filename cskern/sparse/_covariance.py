@@ -78,6 +78,11 @@ class PairCovariance:
             values += part.covariance(distances[0])
         return values
 
+    @property
+    def at_zero(self) -> float:
+        """The covariance of a point with itself, without the nugget."""
+        return self(*np.zeros((len(self.blocks), 1))).item()
+
     @cached_property
     def fingerprint(self) -> tuple[Any, ...]:
         """A key that changes with the model, which GSTools' ``==`` need not do."""

@@ -35,7 +35,7 @@ def factorise(
     room = analysis.fronts.entries + analysis.pattern.indices.size
     analysis.require_room("The Cholesky factor", room)
     values = analysis.pair_values(covariance, points)
-    at_zero = covariance(*np.zeros((len(covariance.blocks), 1))).item()
+    at_zero = covariance.at_zero
     rounding = np.finfo(float).eps * analysis.neighbours
 
     def attempt(jitter: float) -> Factor:

@@ -7,7 +7,14 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._inputs import as_axes, as_finite, as_floats, as_number, as_observations
+from cskern._inputs import (
+    as_axes,
+    as_finite,
+    as_floats,
+    as_number,
+    as_observations,
+    is_structured,
+)
 from cskern._types import FloatArray, OffsetArray
 from cskern.fitting._binning import as_edges, binned_variogram
 from cskern.sphere import _plot
@@ -168,14 +175,10 @@ def vario_estimate(
 def _observations(
     pos: Any, field: Any, mesh_type: str, time_unit: str | None
 ) -> tuple[FloatArray, FloatArray]:
-    if mesh_type not in ("structured", "unstructured"):
-        raise ValueError(
-            f'mesh_type must be "unstructured" or "structured", not {mesh_type!r}.'
-        )
     dim = len(pos) if hasattr(pos, "__len__") else 0
     if dim < 2:
         raise ValueError("pos must be (lat, lon, *y), with at least two coordinates.")
-    if mesh_type == "structured":
+    if is_structured(mesh_type):
         pos = gs.generate_grid(as_axes(pos, dim, latlon=True, time_unit=time_unit))
     elif dim == np.size(field) != np.size(next(iter(pos))):
         # A table of shape (n, dim), which gets its own message below.
