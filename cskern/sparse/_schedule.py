@@ -17,6 +17,8 @@ from cskern._types import FloatArray, IndexArray, OffsetArray
 # above the second Ctrl-C would wait for a task too long.
 _LIGHTEST_TASK = 1e8
 _HEAVIEST_TASK = 3e10
+# Below this, BLAS's own threads gain little, and stall if the cores are busy.
+_LIGHTEST_FOR_BLAS = 2e9
 
 
 class Task(NamedTuple):
@@ -62,7 +64,7 @@ def run_jobs(jobs: Sequence[Job], bar: Any) -> None:
     """Run independent jobs, the longest first, and count their cost on a bar."""
     jobs = sorted(jobs, key=lambda job: -job.cost)
     threads = thread_count()
-    if 2 * len(jobs) <= threads and sum(job.cost for job in jobs) > _LIGHTEST_TASK:
+    if 2 * len(jobs) <= threads and sum(job.cost for job in jobs) > _LIGHTEST_FOR_BLAS:
         # Too few jobs for the cores: BLAS shares out each of them instead.
         with blas_threads(threads):
             for job in jobs:

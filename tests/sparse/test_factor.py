@@ -89,6 +89,7 @@ def test_tiny_and_dense_matrices(count, support):
 def test_any_schedule_gives_the_same_numbers(threads, monkeypatch):
     monkeypatch.setattr(gs.config, "NUM_THREADS", threads)
     monkeypatch.setattr(_schedule, "_LIGHTEST_TASK", 1.0)
+    monkeypatch.setattr(_schedule, "_LIGHTEST_FOR_BLAS", 1.0)
     monkeypatch.setattr(_forms, "_FLOPS_PER_JOB", 1.0)
     model = ck.Wendland(dim=2, len_scale=0.1, nugget=0.1)
     factor = check_against_dense(model, make_layout("uniform", 500, 2), targets=3000)
