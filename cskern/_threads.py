@@ -6,10 +6,11 @@ leaves the calling thread free to answer Ctrl-C between tasks.
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from gstools import config
@@ -49,23 +50,50 @@ def parallel_map(
     call from within another ``parallel_map``, runs in the calling thread.
     """
     items = list(items)
-
-    def collect(results: Iterable[Result]) -> list[Result]:
-        collected = []
-        for item, result in zip(items, results, strict=True):
-            collected.append(result)
-            if done is not None:
-                done(item)
-        return collected
-
+    report = done or (lambda item: None)
+    results: list[Any] = [None] * len(items)
     threads = min(thread_count(), len(items)) if len(items) > 1 else 1
     if threads == 1:
-        return collect(map(function, items))
-    pool = ThreadPoolExecutor(threads, "cskern", setattr, (_in_pool, "active", True))
+        for index, item in enumerate(items):
+            results[index] = function(item)
+            report(item)
+        return results
+
+    # Ctrl-C inside ThreadPoolExecutor.submit can leave one of its locks held, and the
+    # workers stuck. These two containers have no lock that Python code holds.
+    pending = deque(range(len(items)))
+    finished: SimpleQueue[int | BaseException] = SimpleQueue()
+
+    def work() -> None:
+        _in_pool.active = True
+        while True:
+            try:
+                index = pending.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = function(items[index])
+                finished.put(index)
+            except BaseException as error:
+                finished.put(error)
+                return
+
+    workers = []
     try:
-        return collect(pool.map(function, items))
+        for _ in range(threads):
+            worker = threading.Thread(target=work, name="cskern", daemon=True)
+            worker.start()
+            workers.append(worker)
+        for _ in items:
+            outcome = finished.get()
+            if isinstance(outcome, BaseException):
+                raise outcome
+            report(items[outcome])
     finally:
-        pool.shutdown(cancel_futures=True)
+        pending.clear()
+        for worker in workers:
+            worker.join()
+    return results
 
 
 def progress_bar(enabled: bool, total: float | None, label: str) -> Any:
@@ -89,6 +117,10 @@ class _BlasLimit:
     def apply(self) -> None:
         for library, count in zip(_blas().lib_controllers, self.original, strict=True):
             library.set_num_threads(min([count, *self.requests]))
+            # threadpoolctl 3.8 would ignore every other thread from now on, and so
+            # leave the limit in place if another one is the last to finish.
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread()
 
 
 _limit = _BlasLimit()

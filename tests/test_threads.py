@@ -3,6 +3,7 @@
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import gstools as gs
 import pytest
@@ -32,17 +33,23 @@ def test_the_number_of_threads_follows_gstools(threads, monkeypatch):
     assert set(inner) == {1}
 
 
-def test_overlapping_blas_limits_are_undone():
-    with threadpool_limits(2):
+def test_overlapping_blas_limits_of_two_threads_are_undone():
+    with threadpool_limits(2), ThreadPoolExecutor(1) as other:
         before = blas_counts()
-        first, second = blas_threads(1), blas_threads(5)
+        first, second = blas_threads(5), blas_threads(1)
         first.__enter__()
-        second.__enter__()
+        other.submit(second.__enter__).result()
         assert blas_counts() <= {1}
         first.__exit__(None, None, None)
+        assert blas_counts() <= {1}
+        other.submit(second.__exit__, None, None, None).result()
         assert blas_counts() == before
-        second.__exit__(None, None, None)
-        assert blas_counts() == before
+
+
+def test_an_error_in_a_task_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(gs.config, "NUM_THREADS", 2)
+    with pytest.raises(IndexError):
+        parallel_map([1, 2, 3].__getitem__, range(6))
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from scipy.linalg import solve_triangular
 
 from cskern._types import BoolArray, FloatArray
 from cskern.fitting._axis import Kind
@@ -111,7 +110,7 @@ class Objective:
             space.scaled(point, scale),
             fit.log_likelihood(scale),
             fit.coefficients,
-            solve_triangular(fit.drift.triangle, root),
+            fit.drift.standardise(root),
             analysis.flops + _FLOPS_PER_PAIR * (pairs.size + data.size),
             np.zeros(point.size),
             *np.zeros((2, point.size, point.size)),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from cskern._inputs import as_finite
+from cskern._threads import single_blas_thread
 from cskern._types import FloatArray
 from cskern.sparse._factor import Factor
 
@@ -158,6 +159,8 @@ class DriftFit:
     """Generalised least squares on columns F (n, count), through the factor of K.
 
     With W'W = inv(K) it keeps W F = Q R, which is stabler than forming F' inv(K) F.
+    These matrices are too thin for BLAS's threads, which would only add delay and make
+    the last digits depend on their number.
 
     Attributes
     ----------
@@ -167,7 +170,9 @@ class DriftFit:
 
     def __init__(self, factor: Factor, columns: FloatArray) -> None:
         self.factor = factor
-        self.basis, self.triangle = qr(factor.whiten(columns), mode="economic")
+        whitened = factor.whiten(columns)
+        with single_blas_thread():
+            self.basis, self.triangle = qr(whitened, mode="economic")
 
     @property
     def log_determinant(self) -> float:
@@ -177,10 +182,12 @@ class DriftFit:
     def regress(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the coefficients b and the whitened residual W (z - F b)."""
         whitened = self.factor.whiten(values)
-        projection = self.basis.T @ whitened
-        coefficients = solve_triangular(self.triangle, projection)
-        return coefficients, whitened - self.basis @ projection
+        with single_blas_thread():
+            projection = self.basis.T @ whitened
+            coefficients = solve_triangular(self.triangle, projection)
+            return coefficients, whitened - self.basis @ projection
 
     def standardise(self, columns: FloatArray) -> FloatArray:
         """Return F inv(R) for the drift's columns F at any points."""
-        return solve_triangular(self.triangle, columns.T, "T", check_finite=False).T
+        with single_blas_thread():
+            return solve_triangular(self.triangle, columns.T, "T", check_finite=False).T
