@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import matplotlib
@@ -24,7 +25,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _share_the_cores():
     """BLAS's threads would only spin while pytest's other workers have the cores."""
-    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None):
+    with threadpool_limits(1) if "PYTEST_XDIST_WORKER" in os.environ else nullcontext():
         yield
 
 
