@@ -46,8 +46,9 @@ def parallel_map(
 ) -> list[Result]:
     """Apply ``function`` to the items on all threads, and keep their order.
 
-    ``done`` is called in the calling thread after each item. A single item, or a
-    call from within another ``parallel_map``, runs in the calling thread.
+    ``done`` is called in the calling thread after each item, in their order, so that
+    sums made there do not depend on the threads. A single item, or a call from within
+    another ``parallel_map``, runs in the calling thread.
     """
     items = list(items)
     report = done or (lambda item: None)
@@ -84,11 +85,14 @@ def parallel_map(
             worker = threading.Thread(target=work, name="cskern", daemon=True)
             worker.start()
             workers.append(worker)
-        for _ in items:
-            outcome = finished.get()
-            if isinstance(outcome, BaseException):
-                raise outcome
-            report(items[outcome])
+        ready: set[int] = set()
+        for index, item in enumerate(items):
+            while index not in ready:
+                outcome = finished.get()
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                ready.add(outcome)
+            report(item)
     finally:
         pending.clear()
         for worker in workers:
