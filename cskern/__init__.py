@@ -4,8 +4,11 @@ Write ``ck.`` where you wrote ``gs.``: kriging, likelihood and simulation then u
 the sparsity that compact support gives, and stay exact.
 """
 
+import sys as _sys
+
 from cskern import extremes, fields, fitting, krige, models, radial, sparse, sphere
-from cskern._warnings import ValidityWarning
+from cskern._utils import _pickles
+from cskern._utils._warnings import ValidityWarning
 from cskern.fields import *
 from cskern.fitting import *
 from cskern.krige import Krige
@@ -21,3 +24,6 @@ __all__ += fitting.__all__
 __all__ += models.__all__
 __all__ += radial.__all__
 __all__ += sparse.__all__
+
+_pickles.claim_exports(_sys.modules[__name__], krige, sphere, extremes)
+_pickles.restore_old_modules()

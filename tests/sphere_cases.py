@@ -6,8 +6,8 @@ from scipy.special import poch
 
 import cskern as ck
 from cskern import sphere
-from cskern.models._validity import Validity
-from cskern.sphere._kernels import Kernel
+from cskern.models._base._validity import Validity
+from cskern.sphere._models._correlations import SphereKernel
 
 
 def wendland(c=1.0, kappa=1, mu=3, **kwargs):
@@ -15,7 +15,7 @@ def wendland(c=1.0, kappa=1, mu=3, **kwargs):
     return sphere.GreatCircle(model, **kwargs)
 
 
-class GegenbauerKernel(Kernel):
+class GegenbauerKernel(SphereKernel):
     """g (1 - q)^(d-1) D^(-(d-1)/2), with D = 1 - 2 q g x + (q g)^2 and a Gaussian g."""
 
     def __init__(self, q, b, dim):
@@ -45,7 +45,7 @@ class GegenbauerKernel(Kernel):
 class Gegenbauer(sphere.SphereModel):
     """The model whose Schoenberg functions are multiples of powers of a Gaussian."""
 
-    def _judge(self, shape, dim):
+    def _validity_in(self, shape, dim):
         return Validity("valid", "its Schoenberg functions are positive definite")
 
     def _make_kernel(self):

@@ -4,18 +4,27 @@ After Strokorb, Ballani and Schlather (2015). Fields are drawn exactly, by the
 extremal functions of Dombry, Engelke and Oesting (2016).
 """
 
-from cskern.extremes._check import TcfReport, check_tcf
-from cskern.extremes._conversion import convert
-from cskern.extremes._families import Arctan, Dagum, GeneralizedCauchy, PoweredErfc
-from cskern.extremes._fit import MadogramFit, fit_madogram
-from cskern.extremes._gaussian import (
+from cskern.extremes._estimation._madogram import madogram
+from cskern.extremes._estimation._madogram_fit import MadogramFit, fit_madogram
+from cskern.extremes._processes._conversion import convert
+from cskern.extremes._processes._derived_processes import BallProduct, TurningBands
+from cskern.extremes._processes._gaussian import (
     BrownResnick,
     ExtremalBinaryGaussian,
     ExtremalGaussian,
     VarianceMixedBrownResnick,
 )
-from cskern.extremes._madogram import madogram
-from cskern.extremes._maps import (
+from cskern.extremes._processes._poisson import PoissonStorms
+from cskern.extremes._processes._power_variogram import PowerVariogram
+from cskern.extremes._processes._process import MaxStableProcess
+from cskern.extremes._processes._storms import (
+    MixedMovingMaxima,
+    MovingMaxima,
+    RandomBalls,
+)
+from cskern.extremes._processes._tail_model import TailCorrelation
+from cskern.extremes._tcf._check_tcf import TcfReport, check_tcf
+from cskern.extremes._tcf._maps import (
     inverse_map_r,
     inverse_map_s,
     inverse_map_t,
@@ -23,12 +32,12 @@ from cskern.extremes._maps import (
     map_s,
     map_t,
 )
-from cskern.extremes._operators import BallProduct, TurningBands
-from cskern.extremes._poisson import PoissonStorms
-from cskern.extremes._power import PowerVariogram
-from cskern.extremes._process import MaxStableProcess
-from cskern.extremes._storms import MixedMovingMaxima, MovingMaxima, RandomBalls
-from cskern.extremes._tail_model import TailCorrelation
+from cskern.extremes._tcf._tcf_families import (
+    Arctan,
+    Dagum,
+    GeneralizedCauchy,
+    PoweredErfc,
+)
 
 __all__ = [
     "Arctan",

@@ -8,11 +8,11 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cskern._types import FloatArray
-from cskern.fields._conditional import ErrorSimulation
-from cskern.fields._field import SimulatedField
+from cskern._utils._types import FloatArray
 from cskern.fields._generators import by_name, entropy_for, source_factory
+from cskern.fields._kriging_error import ErrorSimulation
 from cskern.fields._layout import Layout
+from cskern.fields._simulated_field import SimulatedField
 from cskern.krige import Krige
 from cskern.krige._system import Solution
 

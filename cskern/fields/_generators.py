@@ -13,13 +13,13 @@ from gstools.field.generator import Generator
 from numpy.random import SeedSequence, default_rng
 from numpy.typing import ArrayLike
 
-from cskern._inputs import as_number, as_positions
-from cskern._types import FloatArray
-from cskern._warnings import warn
+from cskern._utils._inputs import as_number, as_positions
+from cskern._utils._types import FloatArray
+from cskern._utils._warnings import warn
+from cskern.fields._exact_sampler import Method, exact_sampler
 from cskern.fields._layout import Layout
-from cskern.fields._methods import Method, exact_sampler
 from cskern.fields._moving_average import MovingAverageSource
-from cskern.fields._samplers import Source
+from cskern.fields._samplers import FieldSource
 from cskern.fields._simulation import (
     NUGGET,
     Simulation,
@@ -28,8 +28,8 @@ from cskern.fields._simulation import (
     keeps_seed,
     stream,
 )
-from cskern.models._roots import section_root
-from cskern.models._support import summands
+from cskern.models._convolution_roots import section_root
+from cskern.models._gstools._support import summands
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 
 # The arguments of GSTools' default generator, which a script may still pass.
@@ -229,7 +229,7 @@ class MovingAverage(SeededGenerator):
         return f"{super().__repr__()[:-1]}, overlap={self.overlap:g})"
 
 
-class _ForeignSource(Source):
+class _ForeignSource(FieldSource):
     """Draws from a generator that is not cskern's, such as GSTools' ``RandMeth``."""
 
     def __init__(

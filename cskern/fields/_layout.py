@@ -5,9 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cskern._types import FloatArray
-from cskern.fields._lattice import Lattice, lattice_of_axes, lattice_of_points
-from cskern.krige._positions import Positions, all_points
+from cskern._utils._positions import Positions, all_points
+from cskern._utils._types import FloatArray
+from cskern.fields._circulant._lattice import (
+    Lattice,
+    lattice_of_axes,
+    lattice_of_points,
+)
 
 
 class Layout:

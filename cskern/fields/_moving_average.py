@@ -7,17 +7,17 @@ import gstools as gs
 import numpy as np
 from numpy.random import SeedSequence
 
-from cskern._memory import require_memory
-from cskern._threads import parallel_map
-from cskern._types import FloatArray
+from cskern._utils._memory import require_memory
+from cskern._utils._threads import parallel_map
+from cskern._utils._types import FloatArray
 from cskern.fields._layout import Layout
-from cskern.fields._samplers import Source
+from cskern.fields._samplers import FieldSource
 from cskern.fields._shot_noise import hashed_normals, sum_kernels
-from cskern.models._roots import section_root
-from cskern.models._support import summands
-from cskern.radial._bounds import ball_volume
+from cskern.models._convolution_roots import section_root
+from cskern.models._gstools._support import summands
+from cskern.radial._checks._necessary_bounds import ball_volume
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._neighbours import row_spans
+from cskern.sparse._search._neighbours import row_spans
 
 _POINTS_PER_TASK = 2**13
 # Beyond this many cells from the origin, a kernel's place in its cell gets coarse.
@@ -69,7 +69,7 @@ class _Kernels:
         field[self.order] += self.amplitude * sums
 
 
-class MovingAverageSource(Source):
+class MovingAverageSource(FieldSource):
     """Draws in which each value, nugget included, depends on its own point alone."""
 
     def __init__(

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.random import SeedSequence, default_rng
 
-from cskern._types import FloatArray, OffsetArray
-from cskern.fields._off_grid import OffGridPoints
-from cskern.fields._torus import Torus
-from cskern.sparse._analysis import Analysis
+from cskern._utils._types import FloatArray, OffsetArray
+from cskern.fields._circulant._embedding import Torus
+from cskern.fields._circulant._off_grid import OffGridPoints
+from cskern.sparse._cholesky._regularisation import factorise
+from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._factorise import factorise
-from cskern.sparse._sites import find_sites
+from cskern.sparse._duplicates import find_sites
 
 # The most by which a covariance may be off, as a share of the variance.
 ROUNDING = 1e-10
@@ -28,7 +28,7 @@ def standard_normals(seeds: Sequence[SeedSequence], count: int) -> FloatArray:
     return noise
 
 
-class Source(ABC):
+class FieldSource(ABC):
     """Draws a field at fixed positions, one row for each seed."""
 
     #: About how many numbers one draw holds while it is made.
@@ -43,7 +43,7 @@ class Source(ABC):
         return default_rng(seed).standard_normal(count)
 
 
-class Sampler(Source):
+class LinearSampler(FieldSource):
     """A source that is linear in ``width`` independent standard normal values."""
 
     @abstractmethod
@@ -54,7 +54,7 @@ class Sampler(Source):
         return self.apply(standard_normals(seeds, self.width))
 
 
-class ZeroSampler(Sampler):
+class ZeroSampler(LinearSampler):
     """The field of a model that has no variance beside its nugget."""
 
     def __init__(self, size: int) -> None:
@@ -64,7 +64,7 @@ class ZeroSampler(Sampler):
         return np.zeros(noise.shape)
 
 
-class FactorSampler(Sampler):
+class FactorSampler(LinearSampler):
     """Multiplies by the sparse Cholesky factor of embedded points."""
 
     def __init__(
@@ -73,7 +73,7 @@ class FactorSampler(Sampler):
         self.sites = find_sites(covariance, points)
         self.width = self.sites.first.size
         points = points[self.sites.first]
-        analysis = Analysis(points, covariance.blocks)
+        analysis = SymbolicFactorisation(points, covariance.blocks)
         # Unlike a solve, a draw is exact however ill-conditioned the factor is.
         with suppress(LinAlgError):
             self.factor = factorise(covariance, points, 0.0, analysis, progress)
@@ -87,7 +87,7 @@ class FactorSampler(Sampler):
         return (values[self.sites.site_of] if self.sites.merged else values).T
 
 
-class GridSampler(Sampler):
+class GridSampler(LinearSampler):
     """Cuts a box from fields on a torus, and appends the values at further points.
 
     Each further point is given as an index into the box's nodes followed by the

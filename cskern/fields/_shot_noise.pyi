@@ -1,4 +1,4 @@
-from cskern._types import FloatArray, OffsetArray
+from cskern._utils._types import FloatArray, OffsetArray
 
 def hashed_normals(rows: OffsetArray, key: int) -> FloatArray: ...
 def sum_kernels(

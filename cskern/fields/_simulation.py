@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.random import SeedSequence
 
-from cskern._executor import MAX_TASKS, Recipe, executor_map
-from cskern._inputs import as_count
-from cskern._threads import parallel_map, progress_bar, single_blas_thread, spans
-from cskern._types import FloatArray
+from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
+from cskern._utils._inputs import as_count
+from cskern._utils._threads import parallel_map, progress_bar, single_blas_thread, spans
+from cskern._utils._types import FloatArray
 from cskern.fields._layout import Layout
-from cskern.fields._samplers import Source
+from cskern.fields._samplers import FieldSource
 from cskern.sparse._covariance import PairCovariance
 
 #: Takes a covariance, a layout, further positions (dim, n) and `progress`. It must be
 #: picklable, since an executor's workers call it too.
-SourceFactory = Callable[[PairCovariance, Layout, FloatArray, bool], Source]
+SourceFactory = Callable[[PairCovariance, Layout, FloatArray, bool], FieldSource]
 
 # The independent streams of one draw.
 FIELD, NUGGET, DATA_ERROR = range(3)
@@ -84,9 +84,9 @@ class Simulation:
         return partial(Simulation, self.factory, self.covariance, self.layout)
 
     @cached_property
-    def recipe(self) -> Recipe["Simulation"]:
+    def worker_cache(self) -> WorkerCache["Simulation"]:
         """What an executor's tasks carry instead of this object."""
-        return Recipe(self.rebuilder(), self)
+        return WorkerCache(self.rebuilder(), self)
 
     def fill(
         self, out: FloatArray, entropy: int, executor: Executor | None, progress: bool
@@ -105,7 +105,7 @@ class Simulation:
                 with single_blas_thread() if len(batches) > 1 else nullcontext():
                     parallel_map(draw_here, batches, lambda b: bar.update(len(b)))
                 return
-            task = partial(_draw_batch, self.recipe, entropy)
+            task = partial(_draw_batch, self.worker_cache, entropy)
             # In rounds, so that the results that wait to be copied stay few.
             for start, stop in spans(len(batches), MAX_TASKS):
                 chosen = batches[start:stop]
@@ -115,5 +115,7 @@ class Simulation:
                 np.concatenate(parts, out=out[chosen[0].start : chosen[-1].stop])
 
 
-def _draw_batch(recipe: Recipe[Simulation], entropy: int, members: range) -> FloatArray:
-    return recipe.product().draw(entropy, members)
+def _draw_batch(
+    worker_cache: WorkerCache[Simulation], entropy: int, members: range
+) -> FloatArray:
+    return worker_cache.get().draw(entropy, members)

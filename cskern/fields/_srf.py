@@ -7,9 +7,8 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cskern._inputs import as_finite
-from cskern._types import FloatArray
-from cskern.fields._field import SimulatedField
+from cskern._utils._inputs import as_finite
+from cskern._utils._types import FloatArray
 from cskern.fields._generators import (
     SeededGenerator,
     by_name,
@@ -17,6 +16,7 @@ from cskern.fields._generators import (
     source_factory,
 )
 from cskern.fields._layout import Layout
+from cskern.fields._simulated_field import SimulatedField
 from cskern.fields._simulation import Simulation
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 

@@ -1,8 +1,8 @@
 """Variograms and likelihoods."""
 
-from cskern.fitting._fit import fit_likelihood
-from cskern.fitting._likelihood import log_likelihood
-from cskern.fitting._result import LikelihoodFit
-from cskern.fitting._variogram import vario_estimate
+from cskern.fitting._likelihood._log_likelihood import log_likelihood
+from cskern.fitting._likelihood._maximum_likelihood import fit_likelihood
+from cskern.fitting._likelihood._result import LikelihoodFit
+from cskern.fitting._variogram._estimate import vario_estimate
 
 __all__ = ["LikelihoodFit", "fit_likelihood", "log_likelihood", "vario_estimate"]

@@ -12,7 +12,7 @@ import numpy as np
 from gstools.normalizer import apply_mean_norm_trend
 from numpy.typing import ArrayLike
 
-from cskern._inputs import (
+from cskern._utils._inputs import (
     as_count,
     as_error_variances,
     as_finite,
@@ -21,9 +21,9 @@ from cskern._inputs import (
     as_point_data,
     position_format,
 )
-from cskern._types import BoolArray, FloatArray
+from cskern._utils._positions import CheckedPositions, all_points
+from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting import vario_estimate
-from cskern.krige._positions import CheckedPositions, all_points
 from cskern.krige._system import KrigingSystem, Solution
 from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._drift import DriftFunction, as_drift_functions

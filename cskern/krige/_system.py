@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import LinAlgWarning
 
-from cskern._types import FloatArray
-from cskern._warnings import warn
-from cskern.krige._conditioning import Conditioning
+from cskern._utils._types import FloatArray
+from cskern._utils._warnings import warn
+from cskern.sparse._cholesky._prediction import Conditioning
+from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import Drift, DriftFit, DriftFunction
-from cskern.sparse._factorise import factorise
-from cskern.sparse._sites import find_sites
+from cskern.sparse._duplicates import find_sites
 
 # Predictions whose rounding error may pass this share of the data's size are warned of.
 _TOLERATED_ERROR = 1e-7
@@ -61,13 +61,13 @@ class KrigingSystem:
         )
         self.drift_fit = DriftFit(self.factor, self.sites.average(self.drift.columns))
         # inv(K) F inv(R): its squared rows are what the drift costs in precision.
-        self._drift_weights = self.factor.finish_solve(self.drift_fit.basis)
+        self._drift_weights = self.factor.backward_substitution(self.drift_fit.basis)
 
     def solve(self, values: FloatArray) -> Solution:
         """Solve for values (n,), or several sets (n, count), at the data points."""
         values = self.sites.average(values)
         coefficients, residual = self.drift_fit.regress(values)
-        weights = self.factor.finish_solve(residual)
+        weights = self.factor.backward_substitution(residual)
         spread = np.sqrt(self.factor.analysis.neighbours) * self.covariance.variance
         error = np.finfo(float).eps * spread * np.abs(weights).max()
         if error > _TOLERATED_ERROR * np.abs(values).max() and not self.jitter:

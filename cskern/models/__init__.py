@@ -1,13 +1,18 @@
 """Compactly supported covariance models."""
 
-from cskern.models._compact import CompactModel
-from cskern.models._convolutions import EuclidHat, MinimumVariance, Spherical, Wu
-from cskern.models._diagnosis import Diagnosis, diagnose
-from cskern.models._operators import descente, hole_effect, montee, turning_bands
-from cskern.models._powers import Askey, Buhmann, GeneralizedAskey, TruncatedPower
-from cskern.models._roots import convolution_root, root_test
+from cskern.models._base._compact import CompactModel
+from cskern.models._base._validity import Validity
+from cskern.models._convolution_roots import convolution_root, root_test
+from cskern.models._diagnostics import Diagnosis, diagnose
+from cskern.models._dimension_walks import descente, hole_effect, montee, turning_bands
+from cskern.models._self_convolutions import EuclidHat, MinimumVariance, Spherical, Wu
 from cskern.models._tapered import Tapered
-from cskern.models._validity import Validity
+from cskern.models._truncated_powers import (
+    Askey,
+    Buhmann,
+    GeneralizedAskey,
+    TruncatedPower,
+)
 from cskern.models._wendland import (
     GeneralizedWendland,
     Trigub,

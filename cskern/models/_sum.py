@@ -7,15 +7,19 @@ import gstools as gs
 import numpy as np
 from scipy.integrate import quad
 
-from cskern._inputs import as_floats
-from cskern._types import FloatArray
-from cskern.models._habits import ExactHabits, first_crossing, percentile_level
-from cskern.models._identity import same_model, show
-from cskern.models._support import support_of
-from cskern.radial._spectrum import quantiles
+from cskern._utils._inputs import as_floats
+from cskern._utils._types import FloatArray
+from cskern.models._base._identity import same_model, show
+from cskern.models._base._unit_free import (
+    UnitFreeMethods,
+    first_crossing,
+    percentile_level,
+)
+from cskern.models._gstools._support import support_of
+from cskern.radial._spectral._spectrum import quantiles
 
 
-class SumModel(ExactHabits, gs.SumModel):
+class SumModel(UnitFreeMethods, gs.SumModel):
     """A ``gstools.SumModel`` that is free of units, and samples waves exactly."""
 
     def __add__(self, other: Any) -> "SumModel":

@@ -9,19 +9,23 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import brentq
 
-from cskern._inputs import as_floats
-from cskern._types import FloatArray
-from cskern.models import _identity
-from cskern.models._box import ShapeBox
-from cskern.models._compact import CompactModel
-from cskern.models._derived import DerivedModel, require_model
-from cskern.models._foreign import kernel_of, known_roughness, sampled_kernel
-from cskern.models._parameter import Part, Shape
-from cskern.models._support import support_of
-from cskern.models._validity import Validity, validity_of, weakest
-from cskern.radial._evaluator import Evaluator
+from cskern._utils._inputs import as_floats
+from cskern._utils._types import FloatArray
+from cskern.models._base import _identity
+from cskern.models._base._compact import CompactModel
+from cskern.models._base._derived import DerivedModel, require_model
+from cskern.models._base._parameter import Part, Shape
+from cskern.models._base._validity import Validity, validity_of, weakest
+from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._gstools._sampled_kernel import (
+    kernel_of,
+    known_roughness,
+    sampled_kernel,
+)
+from cskern.models._gstools._support import support_of
+from cskern.radial._compiled._chebyshev_table import FULL_ACCURACY, TableError
+from cskern.radial._compiled._evaluator import Evaluator
 from cskern.radial._kernel import Kernel
-from cskern.radial._table import FULL_ACCURACY, TableError
 
 
 class Tapered(DerivedModel, CompactModel):
@@ -100,12 +104,12 @@ class Tapered(DerivedModel, CompactModel):
             verdicts.append(Validity(status, f"for its {name}, {reason}"))
         return verdicts
 
-    def _judge(self, shape: Shape, dim: int) -> Validity:
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
         status, reason = weakest(*self._verdicts(dim))
         # One factor may make up for the other.
         return Validity("valid" if status == "valid" else "unproven", reason)
 
-    def _enforced(self) -> Validity:
+    def _required_validity(self) -> Validity:
         # A factor that is unproven has said so itself, or is the user's own.
         verdict = weakest(*self._verdicts(self.dim))
         return verdict if verdict.status == "invalid" else Validity("valid", "")
@@ -159,8 +163,8 @@ class Tapered(DerivedModel, CompactModel):
         # A table for each trial would cost more than it saves.
         return super()._trial_correlation(r) if self._is_redefined else self._product(r)
 
-    def _settle(self, before: Mapping[str, Any] | None) -> None:
-        super()._settle(before)
+    def _validate(self, before: Mapping[str, Any] | None) -> None:
+        super()._validate(before)
         shape = [self.dim, self.len_rescaled, *(getattr(self, n) for n in self.opt_arg)]
         if before and before["_cache"].get("shape") == shape:  # the table still holds
             self._cache = dict(before["_cache"])

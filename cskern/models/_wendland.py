@@ -2,9 +2,10 @@
 
 import math
 
-from cskern.models._compact import CompactModel
-from cskern.models._parameter import Parameter, Shape
-from cskern.models._validity import (
+from cskern._numerics._special import log_rising
+from cskern.models._base._compact import CompactModel
+from cskern.models._base._parameter import Parameter, Shape
+from cskern.models._base._validity import (
     Validity,
     at_least,
     necessary,
@@ -14,7 +15,6 @@ from cskern.models._validity import (
 )
 from cskern.radial import _families as families
 from cskern.radial._kernel import Kernel
-from cskern.radial._special import log_rising
 
 
 class Wendland(CompactModel):
@@ -37,9 +37,9 @@ class Wendland(CompactModel):
     """
 
     k = Parameter(0, 100, default=1, integer=True)
-    l = Parameter(1, 1000, floor=lambda s, dim: dim // 2 + s.k + 1, integer=True)
+    l = Parameter(1, 1000, least_valid=lambda s, dim: dim // 2 + s.k + 1, integer=True)
 
-    def _judge(self, shape: Shape, dim: int) -> Validity:
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
         return at_least("l", shape.l, dim // 2 + shape.k + 1, "floor(dim / 2) + k + 1")
 
     def _make_kernel(self) -> Kernel:
@@ -61,9 +61,9 @@ class Trigub(CompactModel):
     """
 
     n = Parameter(0, 100, default=1, integer=True)
-    k = Parameter(1, 100, floor=lambda _, dim: dim // 2 + 1, integer=True)
+    k = Parameter(1, 100, least_valid=lambda _, dim: dim // 2 + 1, integer=True)
 
-    def _judge(self, shape: Shape, dim: int) -> Validity:
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
         return at_least("k", shape.k, dim // 2 + 1, "floor(dim / 2) + 1")
 
     def _make_kernel(self) -> Kernel:
@@ -110,9 +110,9 @@ class GeneralizedWendland(CompactModel):
     """
 
     kappa = Parameter(-0.5, 100, "oc", _default_kappa, fitted=True, search=(-0.45, 6))
-    mu = Parameter(0, 1e6, "oc", floor=_least_mu, search=(0.5, 100))
+    mu = Parameter(0, 1e6, "oc", least_valid=_least_mu, search=(0.5, 100))
 
-    def _judge(self, shape: Shape, dim: int) -> Validity:
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
         bound, formula = (dim + 1) / 2 + shape.kappa, "(dim + 1) / 2 + kappa"
         if dim > 1 or shape.kappa >= 0:
             return at_least("mu", shape.mu, bound, formula)
@@ -194,13 +194,19 @@ class WendlandDifference(CompactModel):
     """
 
     kappa = Parameter(-0.5, 50, "oc", _difference_kappa, search=(-0.45, 6))
-    eps = Parameter(0, 1000, "oc", floor=lambda s, _: 2 * s.kappa + 1, search=(0.1, 50))
+    eps = Parameter(
+        0, 1000, "oc", least_valid=lambda s, _: 2 * s.kappa + 1, search=(0.1, 50)
+    )
     mu = Parameter(
-        0, 1e4, "oc", floor=lambda s, dim: (dim + 7) / 2 + s.kappa, search=(1, 100)
+        0,
+        1e4,
+        "oc",
+        least_valid=lambda s, dim: (dim + 7) / 2 + s.kappa,
+        search=(1, 100),
     )
     ratio = Parameter(1e-6, 1, "co", default=0.75, search=(0.01, 0.99))
 
-    def _judge(self, shape: Shape, dim: int) -> Validity:
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
         least = _least_difference_mu(shape, dim)
         # Below this bound the ripple from the edge outgrows the spectrum's tail.
         bound, formula = (dim + 1) / 2 + shape.kappa, "(dim + 1) / 2 + kappa"

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from cskern._types import FloatArray
-from cskern.radial import _factored
-from cskern.radial._barnes import BarnesSource
-from cskern.radial._buhmann import BuhmannIntegral
+from cskern._numerics._special import log_omega
+from cskern._utils._types import FloatArray
+from cskern.radial import _polynomial
+from cskern.radial._buhmann_integral import BuhmannIntegral
 from cskern.radial._function import Function
-from cskern.radial._hankel import HankelSource
 from cskern.radial._kernel import Kernel
 from cskern.radial._minimum_variance import (
     MinimumVarianceSource,
     minimum_variance_function,
 )
-from cskern.radial._mixture import MixtureKernel
-from cskern.radial._special import log_omega
-from cskern.radial._spectrum import Term
-from cskern.radial._waves import WaveTable
+from cskern.radial._scale_mixture import MixtureKernel
+from cskern.radial._spectral._density_table import WaveTable
+from cskern.radial._spectral._hankel import HankelSource
+from cskern.radial._spectral._mellin_barnes import BarnesSource
+from cskern.radial._spectral._spectrum import SpectrumTerm
 
 _kept = lru_cache(32)
 
@@ -33,9 +33,11 @@ def _from_integral(
     integral = integral.normalised()
     power = integral.alpha if integral.q == 2 else min(integral.alpha, 1.0)
 
-    def terms(dim: int) -> list[Term]:
+    def terms(dim: int) -> list[SpectrumTerm]:
         source = BarnesSource(integral.log_mellin, power, dim)
-        return [Term(1.0, 0, WaveTable(source, _as_square(integral, source, dim)))]
+        return [
+            SpectrumTerm(1.0, 0, WaveTable(source, _as_square(integral, source, dim)))
+        ]
 
     def moment(p: float) -> float:
         return math.exp(integral.log_mellin(p).real)
@@ -64,7 +66,7 @@ def buhmann(delta: float, mu: float, nu: float, alpha: float) -> Kernel:
 def generalized_wendland(mu: float, kappa: float) -> Kernel:
     if (mu, kappa) == (1, 0):
         return wu(0, 0)
-    exact = _factored.wendland(mu, int(kappa)) if kappa == int(kappa) else None
+    exact = _polynomial.wendland(mu, int(kappa)) if kappa == int(kappa) else None
     return _from_integral(BuhmannIntegral(2, 1.0, mu, kappa + 1, 2 * kappa + 1), exact)
 
 
@@ -78,7 +80,7 @@ def generalized_askey(n: float, k: float, m: float) -> Kernel:
 @_kept
 def wu(k: int, l: int) -> Kernel:
     integral = BuhmannIntegral(2, 2.0, l + 1, l - k + 1, 2 * (l - k) + 1)
-    return _from_integral(integral, _factored.wu(k, l))
+    return _from_integral(integral, _polynomial.wu(k, l))
 
 
 def euclid_hat(n: int) -> Kernel:
@@ -111,8 +113,12 @@ def minimum_variance(n: int) -> Kernel:
     return Kernel(function, 3.0, partial(_minimum_variance_terms, function, n))
 
 
-def _minimum_variance_terms(function: Function, n: int, dim: int) -> list[Term]:
+def _minimum_variance_terms(function: Function, n: int, dim: int) -> list[SpectrumTerm]:
     if dim > n:
-        return [Term(1.0, 0, WaveTable(HankelSource(function, dim)))]
+        return [SpectrumTerm(1.0, 0, WaveTable(HankelSource(function, dim)))]
     source = MinimumVarianceSource(n, dim)
-    return [Term(1.0, 0, WaveTable(source, source.closed_form if dim == n else None))]
+    return [
+        SpectrumTerm(
+            1.0, 0, WaveTable(source, source.closed_form if dim == n else None)
+        )
+    ]

@@ -13,11 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from cskern._types import FloatArray
-from cskern.radial._evaluator import Evaluator
-from cskern.radial._logs import Logs
-from cskern.radial._quadrature import tanh_sinh
-from cskern.radial._table import FULL_ACCURACY, SHALLOWEST, Table, TableError
+from cskern._numerics._logspace import Logs
+from cskern._numerics._quadrature import tanh_sinh
+from cskern._utils._types import FloatArray
+from cskern.radial._compiled._chebyshev_table import (
+    FULL_ACCURACY,
+    SHALLOWEST,
+    ChebyshevTable,
+    TableError,
+)
+from cskern.radial._compiled._evaluator import Evaluator
 
 
 class Function:
@@ -41,15 +46,17 @@ class Function:
 
     def derivative_times(self, power: int) -> "Function":
         """Return the derivative of ``r**power * f``."""
-        return Combination([(power, power - 1, self), (1.0, power, self.derivative())])
+        return LinearCombination(
+            [(power, power - 1, self), (1.0, power, self.derivative())]
+        )
 
     def times(self, scale: float, power: int = 0) -> "Function":
         """Return ``scale * r**power * f``."""
-        return Combination([(scale, power, self)])
+        return LinearCombination([(scale, power, self)])
 
     def euler(self, constant: float = 0) -> "Function":
         """Return ``r f' + constant * f``."""
-        return Combination([(1.0, 1, self.derivative()), (constant, 0, self)])
+        return LinearCombination([(1.0, 1, self.derivative()), (constant, 0, self)])
 
     def montee(self) -> "Function":
         """Return the integral of t f(t) from r to 1."""
@@ -66,8 +73,8 @@ class Function:
         return 0.0 if power > 0 else float(coefficient) * math.inf
 
     @cached_property
-    def table(self) -> Table:
-        return Table(self.logs)
+    def table(self) -> ChebyshevTable:
+        return ChebyshevTable(self.logs)
 
     def tabulated(self, depth: FloatArray) -> Logs:
         """Evaluate through the table, at depths of any shape and however small."""
@@ -83,13 +90,13 @@ class Function:
         return self.table.evaluator(self.at_zero())
 
 
-class Combination(Function):
+class LinearCombination(Function):
     """The sum of ``scale * r**power * function`` over some terms."""
 
     def __init__(self, terms: Iterable[tuple[float, int, Function]]) -> None:
         merged: dict[tuple[int, Function], float] = defaultdict(float)
         for scale, power, function in terms:
-            inner = function.terms if isinstance(function, Combination) else None
+            inner = function.terms if isinstance(function, LinearCombination) else None
             for factor, shift, atom in [(1.0, 0, function)] if inner is None else inner:
                 merged[power + shift, atom] += scale * factor
         self.terms: list[tuple[float, int, Function]] = [
@@ -115,7 +122,7 @@ class Combination(Function):
         return Logs.stack(terms or [Logs.of(0 * depth)]).summed()
 
     def derivative(self) -> Function:
-        return Combination(
+        return LinearCombination(
             (scale, 0, atom.derivative_times(power))
             for scale, power, atom in self.terms
         )
@@ -189,12 +196,12 @@ class Sampled(Function):
         return self._logs(depth)
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> ChebyshevTable:
         """The most accurate table that the function's own noise allows."""
         for tolerance in FULL_ACCURACY, 1e-11, 1e-8:
             with suppress(TableError):
-                return Table(self.logs, tolerance)
-        return Table(self.logs, 1e-5)
+                return ChebyshevTable(self.logs, tolerance)
+        return ChebyshevTable(self.logs, 1e-5)
 
     @cached_property
     def _slope(self) -> "Sampled":

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
-from cskern.radial._evaluator import Evaluator
-from cskern.radial._function import Combination, Function, TailIntegral
-from cskern.radial._hankel import HankelSource
-from cskern.radial._spectrum import Spectrum, Term
-from cskern.radial._waves import WaveTable
+from cskern.radial._compiled._evaluator import Evaluator
+from cskern.radial._function import Function, LinearCombination, TailIntegral
+from cskern.radial._spectral._density_table import WaveTable
+from cskern.radial._spectral._hankel import HankelSource
+from cskern.radial._spectral._spectrum import Spectrum, SpectrumTerm
 
 
 class Kernel:
@@ -23,7 +23,7 @@ class Kernel:
         self,
         function: Function,
         origin_power: float,
-        terms: Callable[[int], list[Term]] | None = None,
+        terms: Callable[[int], list[SpectrumTerm]] | None = None,
         moment: Callable[[float], float] | None = None,
     ) -> None:
         self.function = function
@@ -37,8 +37,8 @@ class Kernel:
         self._spectra: dict[int, Spectrum] = {}
         self._walks: dict[tuple[Any, ...], Kernel] = {}
 
-    def _terms_by_quadrature(self, dim: int) -> list[Term]:
-        return [Term(1.0, 0, WaveTable(HankelSource(self.function, dim)))]
+    def _terms_by_quadrature(self, dim: int) -> list[SpectrumTerm]:
+        return [SpectrumTerm(1.0, 0, WaveTable(HankelSource(self.function, dim)))]
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -101,7 +101,9 @@ class Kernel:
     def blended(self, other: "Kernel", share: float) -> "Kernel":
         """Return (1 - share) f + share g."""
         return self._derived(
-            Combination([(1 - share, 0, self.function), (share, 0, other.function)]),
+            LinearCombination(
+                [(1 - share, 0, self.function), (share, 0, other.function)]
+            ),
             min(self.origin_power, other.origin_power),
             lambda dim: (
                 _scaled(self.terms(dim), 1 - share) + _scaled(other.terms(dim), share)
@@ -113,7 +115,7 @@ class Kernel:
         self,
         function: Function,
         origin_power: float,
-        terms: Callable[[int], list[Term]],
+        terms: Callable[[int], list[SpectrumTerm]],
         moment: Callable[[float], float] | None = None,
     ) -> "Kernel":
         return Kernel(
@@ -121,5 +123,7 @@ class Kernel:
         )
 
 
-def _scaled(terms: list[Term], scale: float, power: int = 0) -> list[Term]:
-    return [Term(scale * t.scale, power + t.power, t.table) for t in terms]
+def _scaled(
+    terms: list[SpectrumTerm], scale: float, power: int = 0
+) -> list[SpectrumTerm]:
+    return [SpectrumTerm(scale * t.scale, power + t.power, t.table) for t in terms]

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from cskern._types import FloatArray
-from cskern.radial._factored import Factored
-from cskern.radial._logs import complex_log, log_sum
-from cskern.radial._quadrature import gauss, gauss_on
-from cskern.radial._special import log_omega, log_omega_wave, log_sphere_area, omega
+from cskern._numerics._logspace import complex_log, log_sum
+from cskern._numerics._quadrature import gauss, gauss_on
+from cskern._numerics._special import log_omega, log_omega_wave, log_sphere_area, omega
+from cskern._utils._types import FloatArray
+from cskern.radial._polynomial import Factored
 
 
 def _digits(n: int) -> int:

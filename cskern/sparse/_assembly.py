@@ -5,12 +5,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cskern._inputs import as_positions, position_format
-from cskern._threads import parallel_map, progress_bar
-from cskern._types import FloatArray
+from cskern._utils._inputs import as_positions, position_format
+from cskern._utils._threads import parallel_map, progress_bar
+from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance, pair_covariance
-from cskern.sparse._neighbours import NeighbourSearch, Pattern, axis_ranges, row_spans
-from cskern.sparse._pairs import evaluate_terms, measure
+from cskern.sparse._distances import evaluate_terms, measure
+from cskern.sparse._search._neighbours import (
+    NeighbourSearch,
+    Pattern,
+    axis_ranges,
+    row_spans,
+)
 
 
 def pair_values(

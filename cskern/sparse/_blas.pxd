@@ -1,7 +1,23 @@
 # SciPy's BLAS with arguments by value. Matrices are stored by columns, triangular and
 # symmetric ones in their lower half, and an empty result is left alone.
 
-from scipy.linalg cimport cython_blas as blas
+ctypedef char* C
+ctypedef int* N
+ctypedef double* D
+
+# The routines themselves, which _blas.pyx takes from SciPy when it is imported.
+cdef:
+    void (*dgemm)(C, C, N, N, N, D, D, N, D, N, D, D, N) noexcept nogil
+    void (*dgemv)(C, N, N, D, D, N, D, N, D, D, N) noexcept nogil
+    void (*dsymm)(C, C, N, N, D, D, N, D, N, D, D, N) noexcept nogil
+    void (*dsyrk)(C, C, N, N, D, D, N, D, D, N) noexcept nogil
+    void (*dtrmm)(C, C, C, C, N, N, D, D, N, D, N) noexcept nogil
+    void (*dtrmv)(C, C, C, N, D, N, D, N) noexcept nogil
+    void (*dtrsm)(C, C, C, C, N, N, D, D, N, D, N) noexcept nogil
+    void (*dtrsv)(C, C, C, N, D, N, D, N) noexcept nogil
+    void (*dlauum)(C, N, D, N, N) noexcept nogil
+    void (*dpotrf)(C, N, D, N, N) noexcept nogil
+    void (*dtrtri)(C, C, N, D, N, N) noexcept nogil
 
 
 cdef inline void gemm(
@@ -10,9 +26,7 @@ cdef inline void gemm(
 ) noexcept nogil:
     lda, ldb = max(lda, 1), max(ldb, 1)
     if m and n:
-        blas.dgemm(
-            &trans_a, &trans_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc
-        )
+        dgemm(&trans_a, &trans_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc)
 
 
 cdef inline void gemv(
@@ -21,14 +35,14 @@ cdef inline void gemv(
 ) noexcept nogil:
     cdef double one = 1.0
     if m and n:
-        blas.dgemv(&trans, &m, &n, &alpha, a, &lda, x, &stride, &one, y, &stride)
+        dgemv(&trans, &m, &n, &alpha, a, &lda, x, &stride, &one, y, &stride)
 
 
 cdef inline void syrk(
     int n, int k, double alpha, double* a, int lda, double beta, double* c, int ldc
 ) noexcept nogil:
     if n:
-        blas.dsyrk("L", "N", &n, &k, &alpha, a, &lda, &beta, c, &ldc)
+        dsyrk("L", "N", &n, &k, &alpha, a, &lda, &beta, c, &ldc)
 
 
 cdef inline void symm(
@@ -36,7 +50,7 @@ cdef inline void symm(
 ) noexcept nogil:
     cdef double zero = 0.0
     if m and n:
-        blas.dsymm("L", "L", &m, &n, &alpha, a, &m, b, &m, &zero, c, &ldc)
+        dsymm("L", "L", &m, &n, &alpha, a, &m, b, &m, &zero, c, &ldc)
 
 
 cdef inline void trmm(
@@ -44,7 +58,7 @@ cdef inline void trmm(
 ) noexcept nogil:
     cdef double one = 1.0
     if m and n:
-        blas.dtrmm(&side, "L", &trans, "N", &m, &n, &one, a, &lda, b, &ldb)
+        dtrmm(&side, "L", &trans, "N", &m, &n, &one, a, &lda, b, &ldb)
 
 
 cdef inline void solve_right(
@@ -80,16 +94,16 @@ cdef inline void trsm(
 ) noexcept nogil:
     cdef double one = 1.0
     if m and n:
-        blas.dtrsm(&side, "L", &trans, "N", &m, &n, &one, a, &lda, b, &ldb)
+        dtrsm(&side, "L", &trans, "N", &m, &n, &one, a, &lda, b, &ldb)
 
 
 cdef inline void trsv(
     char trans, int n, double* a, int lda, double* x, int stride
 ) noexcept nogil:
     if n:
-        blas.dtrsv("L", &trans, "N", &n, a, &lda, x, &stride)
+        dtrsv("L", &trans, "N", &n, a, &lda, x, &stride)
 
 
 cdef inline void trmv(int n, double* a, int lda, double* x, int stride) noexcept nogil:
     if n:
-        blas.dtrmv("L", "N", "N", &n, a, &lda, x, &stride)
+        dtrmv("L", "N", "N", &n, a, &lda, x, &stride)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import gstools as gs
 import numpy as np
 
-from cskern._types import FloatArray
-from cskern.models._support import (
+from cskern._utils._types import FloatArray
+from cskern.models._gstools._support import (
     CompiledTerm,
     compiled_terms,
     is_plain_sum,

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from cskern._inputs import as_finite
-from cskern._threads import single_blas_thread
-from cskern._types import FloatArray
-from cskern.sparse._factor import Factor
+from cskern._utils._inputs import as_finite
+from cskern._utils._threads import single_blas_thread
+from cskern._utils._types import FloatArray
+from cskern.sparse._cholesky._factor import CholeskyFactor
 
 DriftFunction = Callable[..., Any]
 
@@ -168,7 +168,7 @@ class DriftFit:
         Q and R. The covariance of the coefficients is inv(R'R).
     """
 
-    def __init__(self, factor: Factor, columns: FloatArray) -> None:
+    def __init__(self, factor: CholeskyFactor, columns: FloatArray) -> None:
         self.factor = factor
         whitened = factor.whiten(columns)
         with single_blas_thread():

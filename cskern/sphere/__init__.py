@@ -5,11 +5,7 @@ them are an empirical variogram, the Schoenberg expansion with a generator of fi
 and five operators that walk between dimensions.
 """
 
-from cskern.sphere._base import SphereModel
-from cskern.sphere._families import DynamicWendland, Gneiting, Multiquadric
-from cskern.sphere._great_circle import GreatCircle
-from cskern.sphere._harmonics import Harmonics
-from cskern.sphere._operators import (
+from cskern.sphere._dimension_walks._operators import (
     DimensionWalk,
     descente_euclidean,
     descente_sphere,
@@ -18,8 +14,12 @@ from cskern.sphere._operators import (
     montee_sphere,
     schoenberg,
 )
-from cskern.sphere._products import Product, ProductSum
-from cskern.sphere._variogram import Variogram, vario_estimate
+from cskern.sphere._models._great_circle import GreatCircle
+from cskern.sphere._models._nonseparable import DynamicWendland, Gneiting, Multiquadric
+from cskern.sphere._models._products import Product, ProductSum
+from cskern.sphere._models._sphere_model import SphereModel
+from cskern.sphere._spectral._harmonics import Harmonics
+from cskern.sphere._variogram._distance_lag_estimate import Variogram, vario_estimate
 
 __all__ = [
     "DimensionWalk",

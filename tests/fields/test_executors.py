@@ -1,13 +1,14 @@
 """Ensembles on executors equal those without one, and tasks carry no factor."""
 
 import pickle
+import weakref
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
-from cskern import _executor
+from cskern._utils import _executor
 
 RNG = np.random.default_rng(0)
 POINTS = RNG.uniform(0, 20, (2, 1500))
@@ -42,7 +43,9 @@ def test_tasks_are_small_and_a_worker_sets_up_once(monkeypatch):
     class Remote:
         def submit(self, function, item):
             if not sizes:  # as in a process that has not seen the factor
-                monkeypatch.setattr(_executor, "_workshop", _executor._Workshop())
+                monkeypatch.setattr(
+                    _executor._built, "all", weakref.WeakValueDictionary()
+                )
             sizes.append(len(message := pickle.dumps(function)))
             future = Future()
             future.set_result(pickle.loads(message)(item))

@@ -246,7 +246,7 @@ def test_bad_input_is_named(call, message):
     ids=["huge grid", "smooth and long", "all pairs"],
 )
 def test_what_cannot_fit_is_refused_with_its_neighbours(call, monkeypatch):
-    monkeypatch.setattr("cskern._memory.available_memory", lambda: 2**28)
+    monkeypatch.setattr("cskern._utils._memory.available_memory", lambda: 2**28)
     with pytest.raises(MemoryError, match=r"GiB.*neighbours|neighbours.*GiB"):
         call()
 

@@ -1,6 +1,7 @@
 """Executors, processes and threads give what a plain call gives."""
 
 import pickle
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
-from cskern import _executor
-from cskern.krige import _conditioning
+from cskern._utils import _executor
+from cskern.sparse._cholesky import _prediction
 
 RNG = np.random.default_rng(0)
 POS = RNG.random((2, 3000))
@@ -43,11 +44,11 @@ def test_tasks_carry_no_factor_and_a_worker_builds_it_once(monkeypatch):
 
     krige = make_krige()
     system = krige._solve().system
-    assert system.conditioning.recipe.product() is system.conditioning
-    monkeypatch.setattr(_executor, "_workshop", _executor._Workshop())
-    factorise = _conditioning.factorise
+    assert system.conditioning.worker_cache.get() is system.conditioning
+    monkeypatch.setattr(_executor._built, "all", weakref.WeakValueDictionary())
+    factorise = _prediction.factorise
     monkeypatch.setattr(
-        _conditioning, "factorise", lambda *args: builds.append(1) or factorise(*args)
+        _prediction, "factorise", lambda *args: builds.append(1) or factorise(*args)
     )
     with Remote(2) as pool:
         krige.structured(AXES, executor=pool, chunk_size=500, return_var=False)

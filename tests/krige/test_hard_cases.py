@@ -12,7 +12,7 @@ from scipy.linalg import LinAlgWarning
 
 import cskern as ck
 from benchmarks import hard_cases
-from cskern.krige import _conditioning
+from cskern.sparse._cholesky import _prediction
 
 
 def assert_matches_gstools(krige, case, tolerance=1e-8):
@@ -134,7 +134,7 @@ def peak_bytes(call):
 
 
 def test_a_hopeless_problem_is_refused_before_its_pairs_are_stored(monkeypatch):
-    monkeypatch.setattr("cskern._memory.available_memory", lambda: 2**32)
+    monkeypatch.setattr("cskern._utils._memory.available_memory", lambda: 2**32)
     model, pos, values, _ = hard_cases.too_wide(0.5)
 
     def refused():
@@ -148,14 +148,14 @@ def test_a_hopeless_problem_is_refused_before_its_pairs_are_stored(monkeypatch):
 
 
 def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr("cskern._memory.available_memory", lambda: 2**26)
+    monkeypatch.setattr("cskern._utils._memory.available_memory", lambda: 2**26)
     pos = make_layout("uniform", 30_000, 3)
     with pytest.raises(MemoryError, match="Cholesky factor of 30,000 points"):
         ck.krige.Ordinary(ck.Wendland(len_scale=0.06, nugget=0.1), pos, pos[0])
 
 
 def test_nothing_has_the_size_of_data_times_targets(monkeypatch):
-    monkeypatch.setattr(_conditioning, "_TILE_PAIRS", 2**18)
+    monkeypatch.setattr(_prediction, "_TILE_PAIRS", 2**18)
     model, pos, values, axes = hard_cases.fine_grid(0.3)
     krige = ck.krige.Ordinary(model, pos, values)
     assert peak_bytes(lambda: krige.structured(axes)) < 8 * 100 * 300**2 / 3

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import cskern as ck
-from cskern.sparse import _neighbours
 from cskern.sparse._covariance import pair_covariance
+from cskern.sparse._search import _neighbours
 
 
 class Declared(gs.CovModel):

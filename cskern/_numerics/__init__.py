@@ -1,0 +1,1 @@
+"""General numerics: quadrature, Chebyshev series, special functions, derivatives."""

@@ -1,0 +1,1 @@
+"""Input checks, positions, seeds, memory checks, threads, executors, old pickles."""

@@ -1,0 +1,242 @@
+"""Turn what users pass into clean float arrays, or say what is wrong with it.
+
+Results may share memory with the input: copy them before writing or keeping.
+"""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from cskern._utils._types import BoolArray, FloatArray
+from cskern._utils._warnings import warn
+
+
+def as_floats(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
+    """Return ``data`` as float64, with NaN for masked and missing entries.
+
+    Dates and durations are counted in ``time_unit``, dates from 1970.
+    """
+    if type(data) is np.ndarray and data.dtype == np.float64:
+        return data
+    if isinstance(data, np.ma.MaskedArray):
+        floats = as_floats(data.data, name, time_unit)
+        return np.where(np.ma.getmaskarray(data), np.nan, floats)
+    if getattr(getattr(data, "dtype", None), "tz", None) is not None:
+        data = np.asarray(data, dtype="datetime64[ns]")  # in UTC
+    try:
+        # NumPy would drop the masks of arrays that stand in a list.
+        if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
+            data = [as_floats(part, name, time_unit) for part in data]
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of equal length.") from error
+    if array.dtype.kind in "mM":
+        return _count_time(array, name, time_unit)
+    if array.dtype.kind == "O":
+        entries = [_as_float(entry, name) for entry in array.flat]
+        return np.array(entries, dtype=np.float64).reshape(array.shape)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}.")
+    return array.astype(np.float64, copy=False)
+
+
+def _as_float(entry: Any, name: str) -> float:
+    if entry is None or type(entry).__name__ == "NAType":  # pandas is optional
+        return np.nan
+    if isinstance(entry, str | bytes | complex) or not hasattr(entry, "__float__"):
+        raise TypeError(f"{name} must hold real numbers, not {entry!r}.")
+    return float(entry)
+
+
+def _count_time(times: Any, name: str, unit: str | None) -> FloatArray:
+    if unit is None:
+        raise TypeError(
+            f"{name} holds {times.dtype.name} values, whose unit is not known. Convert "
+            'them, as in (time - time.min()) / np.timedelta64(1, "D") for days, or '
+            "give a model of cskern.sphere a time_unit."
+        )
+    if times.dtype.kind == "M":
+        times = times - np.datetime64(0, "D")
+    return np.asarray(times / np.timedelta64(1, unit))  # type: ignore[call-overload]
+
+
+def as_finite(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
+    """Return ``data`` as float64, and refuse NaN, masked and infinite entries."""
+    array = as_floats(data, name, time_unit)
+    bad = ~np.isfinite(array)
+    if bad.any():
+        first = [int(i) for i in np.argwhere(np.atleast_1d(bad))[0]]
+        raise ValueError(
+            f"{name} must be finite, but {bad.sum()} of its entries are NaN, masked or "
+            f"infinite, the first at index {first}."
+        )
+    return array
+
+
+def as_number(value: Any, name: str) -> float:
+    """Return one finite real number."""
+    array = as_floats(value, name)
+    if array.size != 1 or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be one finite number, not {value!r}.")
+    return array.item()
+
+
+def as_count(value: Any, name: str, minimum: int = 0) -> int:
+    """Return a whole number of at least ``minimum``; 3.0 counts as 3."""
+    number = value if isinstance(value, numbers.Integral) else as_number(value, name)
+    if number != int(number) or int(number) < minimum:
+        raise ValueError(f"{name} must be an integer >= {minimum}, not {value!r}.")
+    return int(number)
+
+
+def _coordinates(pos: Any, dim: int, name: str, time_unit: str | None) -> FloatArray:
+    """Return positions as (dim, n), without looking at their values."""
+    if isinstance(pos, list | tuple) and len(pos) == dim:
+        rows = [as_floats(row, name, time_unit).ravel() for row in pos]
+        if len({row.size for row in rows}) > 1:
+            raise ValueError(
+                f"The coordinates in {name} have different lengths, "
+                f"{[row.size for row in rows]}. For the axes of a grid, use "
+                'mesh_type="structured".'
+            )
+        array = np.array(rows)
+    else:
+        array = as_floats(pos, name, time_unit)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty: at least one point is needed.")
+    if dim == 1 and array.size == max(array.shape, default=1):
+        return array.reshape(1, -1)
+    if array.shape[:1] == (dim,):
+        return array.reshape(dim, -1)
+    hint = "Check the dimension of the model."
+    if array.ndim == 2 and array.shape[1] == dim:
+        hint = f"It looks like (n, dim): pass its transpose, {name}.T."
+    raise ValueError(
+        f"{name} must have shape (dim, n) = ({dim}, n), one row for each coordinate, "
+        f"but has shape {array.shape}. {hint}"
+    )
+
+
+def _check_latitudes(latitudes: FloatArray, name: str) -> None:
+    worst = latitudes[np.argmax(np.abs(latitudes))]
+    # The slack admits the rounding of np.arange(-90, 90.1, 0.1).
+    if abs(worst) > 90 * (1 + 1e-12):
+        raise ValueError(
+            f"{name} has a latitude of {worst:g}, beyond 90 degrees. The order is "
+            "(lat, lon): are the columns swapped?"
+        )
+
+
+def as_positions(
+    pos: Any,
+    dim: int,
+    name: str = "pos",
+    latlon: bool = False,
+    time_unit: str | None = None,
+) -> FloatArray:
+    """Return scattered points as a finite array of shape (dim, n), n >= 1."""
+    points = as_finite(_coordinates(pos, dim, name, time_unit), name)
+    if latlon:
+        _check_latitudes(points[0], name)
+    return points
+
+
+def as_axes(
+    pos: Any,
+    dim: int,
+    name: str = "pos",
+    latlon: bool = False,
+    time_unit: str | None = None,
+) -> tuple[FloatArray, ...]:
+    """Return the ``dim`` axes of a structured grid."""
+    if dim == 1:
+        return tuple(as_positions(pos, 1, name, latlon, time_unit))
+    if not hasattr(pos, "__len__") or len(pos) != dim:
+        raise ValueError(f"{name} must hold {dim} axes, one for each dimension.")
+    axes = tuple(as_finite(axis, name, time_unit).ravel() for axis in pos)
+    if not all(axis.size for axis in axes):
+        raise ValueError(f"{name} has an empty axis: at least one point is needed.")
+    if latlon:
+        _check_latitudes(axes[0], name)
+    return axes
+
+
+def is_structured(mesh_type: str) -> bool:
+    """Tell whether positions are the axes of a grid, or else scattered points."""
+    if mesh_type not in ("structured", "unstructured"):
+        raise ValueError(
+            f'mesh_type must be "unstructured" or "structured", not {mesh_type!r}.'
+        )
+    return mesh_type == "structured"
+
+
+def position_format(model: Any) -> dict[str, Any]:
+    """Return how a model reads positions, as keywords for the functions here."""
+    return {
+        "dim": model.field_dim,
+        "latlon": model.latlon,
+        "time_unit": getattr(model, "time_unit", None),
+    }
+
+
+def as_observations(
+    pos: Any,
+    values: Any,
+    dim: int,
+    latlon: bool = False,
+    time_unit: str | None = None,
+    names: tuple[str, str] = ("pos", "values"),
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Return copies of the points and values that are not missing, and their mask."""
+    points = _coordinates(pos, dim, names[0], time_unit)
+    observed = as_floats(values, names[1]).ravel()
+    if observed.size != points.shape[1]:
+        raise ValueError(
+            f"The lengths do not match: {names[0]} has {points.shape[1]} points, but "
+            f"{names[1]} has {observed.size} values."
+        )
+    kept = np.isfinite(observed)
+    if not kept.any():
+        raise ValueError(f"{names[1]} has no finite value: all are NaN or masked.")
+    if infinite := np.isinf(observed).sum():
+        warn(f"{infinite} infinite entries of {names[1]} are dropped as missing.")
+    # A point without a value needs no position.
+    points = as_positions(np.where(kept, points, 0.0), dim, names[0], latlon)
+    return points[:, kept], observed[kept], kept
+
+
+def as_point_data(data: Any, kept: BoolArray, name: str) -> FloatArray:
+    """Return rows of one number a point, such as drifts, for the kept points.
+
+    The rows may cover either all the points that were given or just the kept ones.
+    """
+    rows = np.atleast_2d(as_floats(data, name))
+    if rows.shape[-1] not in (kept.size, kept.sum()) and rows.size == kept.size:
+        rows = rows.reshape(1, -1)
+    if rows.ndim == 2 and rows.shape[1] == kept.size:
+        rows = rows[:, kept]
+    if rows.ndim != 2 or rows.shape[1] != kept.sum():
+        raise ValueError(
+            f"{name} must have one entry for each of the {kept.size} points in its "
+            f"last axis, but has shape {rows.shape}."
+        )
+    return as_finite(rows, name).copy()
+
+
+def as_point_values(data: Any, kept: BoolArray, name: str) -> float | FloatArray:
+    """Return one number for all the points, or one for each of the kept points."""
+    numbers = as_floats(data, name).ravel()
+    if numbers.size == 1:
+        return as_finite(numbers, name).item()
+    return as_point_data(numbers, kept, name)[0]
+
+
+def as_error_variances(cond_err: Any, kept: BoolArray) -> float | FloatArray | None:
+    """Return the variances of measurement errors, or None for the model's nugget."""
+    if isinstance(cond_err, str) and cond_err == "nugget":
+        return None
+    errors = as_point_values(cond_err, kept, "cond_err")
+    if np.min(errors) < 0:
+        raise ValueError("cond_err must hold variances, which are not negative.")
+    return errors

@@ -1,0 +1,1 @@
+"""The madogram, and fits of processes to it."""

@@ -1,0 +1,1 @@
+"""The max-stable processes, with their parameters and geometry."""

@@ -1,0 +1,236 @@
+"""The max-stable processes that are built on a Gaussian field."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from cskern._utils._inputs import as_number
+from cskern._utils._types import FloatArray
+from cskern.extremes._processes._inner_model import (
+    correlation,
+    declared_validity,
+    semivariogram,
+)
+from cskern.extremes._processes._mixing_distributions import (
+    NAMED_LAWS,
+    Law,
+    checked_law,
+)
+from cskern.extremes._processes._power_variogram import PowerVariogram
+from cskern.extremes._processes._process import ModelProcess
+from cskern.extremes._simulation._gaussian_draws import GaussianCore, Link
+from cskern.extremes._simulation._gaussian_sampler import GaussianSampler
+from cskern.extremes._simulation._simulate import MaxStableSampler
+from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
+from cskern.extremes._tcf._curve import Curve
+from cskern.models._fit._parameter_bounds import Coordinate, ShapeBox, plain_box
+from cskern.sparse._search._kd_tree import KdTree
+
+Generator = np.random.Generator
+Coefficients = tuple[FloatArray, FloatArray]
+
+
+class GaussianProcess(ModelProcess):
+    """A process whose spectral functions are link(a G + b c); see ``GaussianCore``."""
+
+    _LINK: ClassVar[Link]
+
+    def _coefficients(self, count: int, rng: Generator) -> Coefficients:
+        raise NotImplementedError
+
+    def _tcf_from(self, structure: Any) -> Any:
+        raise NotImplementedError
+
+    def _tcf(self, h: Any) -> Any:
+        return self._tcf_from(self._structure(h))
+
+    def _structure(self, h: Any) -> Any:
+        """Return c: the correlation, or minus the semivariogram."""
+        if self._USES_VARIOGRAM:
+            return -semivariogram(self._model, h)
+        return np.clip(correlation(self._model, h), -1.0, 1.0)
+
+    @property
+    def _core(self) -> GaussianCore:
+        name = type(self._model).__name__
+        return GaussianCore(name, self._LINK, self._structure, self._coefficients)
+
+    @cached_property
+    def _kinks(self) -> list[float]:
+        model = self._model
+        if isinstance(model, PowerVariogram) or not model.sill:
+            return []
+        return Curve(model).kinks
+
+    @property
+    def _is_proven(self) -> bool:
+        return declared_validity(self._model, self.dim or 1).status == "valid"
+
+    def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
+        return [
+            SpectralFactor.at_site(FactorKind.GAUSSIAN, np.ones(count), self.dim or 0)
+        ]
+
+    def _sampler(self, tree: KdTree) -> MaxStableSampler:
+        return GaussianSampler(self._core, tree)
+
+
+class BrownResnick(GaussianProcess):
+    r"""The Brown-Resnick process, with the TCF :math:`\operatorname{erfc}(\sqrt{g}/2)`.
+
+    Parameters
+    ----------
+    model : gstools.CovModel or PowerVariogram
+        Gives the semivariogram g, with its nugget. The variogram of the literature
+        is ``2 * g``. With a sill, distant sites stay dependent.
+    """
+
+    _USES_VARIOGRAM = True
+    _LINK = Link.EXPONENTIAL
+
+    def _tcf_from(self, structure: Any) -> Any:
+        return special.erfc(np.sqrt(-structure) / 2)
+
+    def _coefficients(self, count: int, rng: Generator) -> Coefficients:
+        return np.ones(count), np.ones(count)
+
+
+class VarianceMixedBrownResnick(GaussianProcess):
+    r"""A Brown-Resnick process whose Gaussian fields are scaled by a random S.
+
+    The TCF is :math:`p(\sqrt{g}/2)`, where :math:`p(t) = E \operatorname{erfc}(St)`.
+
+    Parameters
+    ----------
+    model : gstools.CovModel or PowerVariogram
+        Gives the semivariogram g, with its nugget.
+    mixing : str, distribution or array_like
+        The law of S. One of these names, with the p(t) that it gives:
+
+        * "exponential": :math:`\exp(-2t/a)`
+        * "matern": :math:`2^{1-\nu} t^\nu K_\nu(t) / \Gamma(\nu)`
+        * "arctan": :math:`1 - (2/\pi) \arctan(t/a)`
+        * "dagum": :math:`1 - t / \sqrt{t^2 + a^2}`
+
+        Or a positive distribution of ``scipy.stats``, any object with such a
+        ``ppf``, or equally likely values.
+    a : float, optional
+        Positive; 1 by default.
+    nu : float, optional
+        In (0, 1/2); 1/4 by default.
+    """
+
+    _ARGUMENTS = ("model", "mixing", "a", "nu")
+    _USES_VARIOGRAM = True
+    _LINK = Link.EXPONENTIAL
+
+    def __init__(
+        self,
+        model: Any,
+        mixing: Any,
+        *,
+        a: float | None = None,
+        nu: float | None = None,
+    ) -> None:
+        given = {"a": a, "nu": nu}
+        self._a = self._nu = None
+        if isinstance(mixing, str):
+            if mixing not in NAMED_LAWS:
+                raise ValueError(
+                    f"mixing must be one of {', '.join(NAMED_LAWS)}, or a "
+                    f"distribution, not {mixing!r}."
+                )
+            name, default, upper = NAMED_LAWS[mixing][:3]
+            value = given.pop(name)
+            value = default if value is None else as_number(value, name)
+            if not 0 < value < upper:
+                raise ValueError(f"{name} must lie in (0, {upper:g}), not {value!r}.")
+            setattr(self, f"_{name}", value)
+        else:
+            mixing = checked_law(mixing, "mixing")
+        for name, value in given.items():
+            if value is not None:
+                raise TypeError(f"This mixing law has no parameter {name}.")
+        self._mixing = mixing
+        super().__init__(model)
+
+    @cached_property
+    def _law(self) -> Law:
+        return Law(self._mixing)
+
+    def _tcf_from(self, structure: Any) -> Any:
+        t = np.sqrt(-structure) / 2
+        if isinstance(self._mixing, str):
+            return NAMED_LAWS[self._mixing].mean_erfc(t, self._a or self._nu or 0.0)
+        return self._law.mean(lambda t, scale: special.erfc(scale * t), t)
+
+    def _coefficients(self, count: int, rng: Generator) -> Coefficients:
+        if isinstance(self._mixing, str):
+            scale = NAMED_LAWS[self._mixing].draw(
+                count, rng, self._a or self._nu or 0.0
+            )
+        else:
+            scale = self._law.draw(count, rng)
+        return scale, scale * scale
+
+    # The parameter a only rescales the semivariogram, so a fit has no use for it.
+
+    def _values(self) -> dict[str, float]:
+        return super()._values() | ({"mixing_nu": self._nu} if self._nu else {})
+
+    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
+        box = super()._box(selection, excess)
+        if self._nu and selection.get("mixing_nu", True):
+            ends = min(1e-3, self._nu), max(0.5 - 1e-6, self._nu)
+            box += plain_box(Coordinate("mixing_nu", self._nu, *ends))
+        return box
+
+    def _changed(self, values: Mapping[str, Any]) -> Self:
+        values = dict(values)
+        nu = values.pop("mixing_nu", self._nu)
+        model = super()._changed(values)._model
+        return type(self)(model, self._mixing, a=self._a, nu=nu)
+
+
+class ExtremalGaussian(GaussianProcess):
+    r"""Schlather's process, with the TCF :math:`1 - \sqrt{(1 - \rho)/2}`.
+
+    Uncorrelated sites still have a TCF of 0.2929.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Gives the correlation :math:`\rho`, as its covariance over its sill.
+    """
+
+    _LINK = Link.POSITIVE_PART
+
+    def _tcf_from(self, structure: FloatArray) -> FloatArray:
+        return 1 - np.sqrt((1 - structure) / 2)
+
+    def _coefficients(self, count: int, rng: Generator) -> Coefficients:
+        return 1 / np.sqrt(2 * rng.standard_exponential(count)), np.ones(count)
+
+
+class ExtremalBinaryGaussian(GaussianProcess):
+    r"""The process of the sets where a Gaussian field is positive.
+
+    Its TCF is :math:`1/2 + \arcsin(\rho)/\pi`, so 1/2 for uncorrelated sites. Its
+    fields are constant on patches.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Gives the correlation :math:`\rho`, as its covariance over its sill.
+    """
+
+    _LINK = Link.STEP
+
+    def _tcf_from(self, structure: FloatArray) -> FloatArray:
+        return np.arccos(-structure) / np.pi
+
+    def _coefficients(self, count: int, rng: Generator) -> Coefficients:
+        return np.ones(count), np.abs(rng.standard_normal(count))

@@ -1,0 +1,111 @@
+"""Storms that fill the cells of random tessellations."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from cskern._numerics._fixed_quadrature import mean_projection
+from cskern._utils._inputs import as_number
+from cskern._utils._types import FloatArray
+from cskern.extremes._processes._exponential_mixtures import rate_bound, rate_law
+from cskern.extremes._processes._geometry import Geometry
+from cskern.extremes._processes._inner_model import draw_summands
+from cskern.extremes._processes._mixing_distributions import Law, checked_law
+from cskern.extremes._processes._storms import CorrelationProcess
+from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
+from cskern.extremes._tcf._tcf_ranges import within_bounds
+from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._gstools._support import summands
+
+
+class PoissonStorms(CorrelationProcess):
+    r"""Flat storms on the cells of Poisson hyperplanes of random intensity (MPS).
+
+    With the intensity :math:`\beta`, the TCF is :math:`E \exp(-c_d \beta h)`, where
+    :math:`c_d` is 1, :math:`2/\pi` and 1/2 in one, two and three dimensions. These
+    are exactly the completely monotone TCFs.
+
+    Parameters
+    ----------
+    intensity : distribution, array_like or gstools.CovModel
+        The law of the intensity: a number, a positive distribution of
+        ``scipy.stats``, any object with such a ``ppf``, or equally likely values.
+        Or the TCF itself, as ``Exponential``, ``Stable``, ``Matern``,
+        ``TPLExponential``, ``TPLStable``, ``GeneralizedCauchy``, ``PoweredErfc`` or
+        a sum of these; the model then gives the geometry too. With a law, ``.model``
+        is the exponential model that holds the length and the geometry.
+    dim : int, optional
+        The dimension; 2 by default.
+    len_scale : float, optional
+        The length that the intensity refers to; 1 by default.
+    anis, angles : float or sequence of float, optional
+        Anisotropy and rotation, as in GSTools.
+    """
+
+    # With a law, the model is the exponential one that it mixes.
+    _ARGUMENTS = ("model", "intensity")
+
+    def __init__(
+        self,
+        intensity: Any,
+        dim: int | None = None,
+        *,
+        len_scale: float | None = None,
+        anis: Any = None,
+        angles: Any = None,
+    ) -> None:
+        given = {"dim": dim, "len_scale": len_scale, "anis": anis, "angles": angles}
+        given = {name: value for name, value in given.items() if value is not None}
+        if isinstance(intensity, gs.CovModel):
+            if given:
+                raise TypeError(f"Give {', '.join(given)} to the model itself.")
+            self._intensity, model = None, intensity
+        else:
+            self._intensity = checked_law(intensity, "intensity")
+            length = as_number(given.pop("len_scale", 1.0), "len_scale")
+            geometry = Geometry.euclidean(**{"dim": 2} | given)
+            model = gs.Exponential(len_scale=length, **geometry.arguments())
+        super().__init__(model)
+
+    def _validate(self) -> None:
+        for part in summands(self._model):
+            rate_law(part)
+
+    @cached_property
+    def _law(self) -> Law:
+        return Law(self._intensity)
+
+    @property
+    def support(self) -> float:
+        """:class:`float`: Infinity, since cells of every size occur."""
+        return math.inf
+
+    def _tcf(self, h: FloatArray) -> FloatArray:
+        if self._intensity is None:
+            return super()._tcf(h)
+        lags = mean_projection(self._model.dim) * h / self._model.len_scale
+        return self._curve.start * self._law.mean(
+            lambda h, beta: np.exp(-beta * h), lags
+        )
+
+    def _draw(self, count: int, rng: np.random.Generator) -> list[SpectralFactor]:
+        model = self._model
+        terms, intensity = draw_summands(model, count, rng), np.full(count, np.inf)
+        for index, part in enumerate(summands(model)):
+            chosen = terms == index
+            with np.errstate(over="ignore", divide="ignore"):
+                if self._intensity is None:
+                    values = rate_law(part)(chosen.sum(), rng) / mean_projection(
+                        model.dim
+                    )
+                else:
+                    values = self._law.draw(chosen.sum(), rng)
+                intensity[chosen] = values / part.len_rescaled
+        return [SpectralFactor.at_site(FactorKind.CELL, intensity, model.dim)]
+
+    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
+        return within_bounds(self._model, super()._box(selection, excess), rate_bound)

@@ -1,0 +1,270 @@
+"""The max-stable processes of radial storms."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from cskern._utils._inputs import as_floats
+from cskern._utils._types import FloatArray
+from cskern.extremes._processes._inner_model import correlation, draw_summands
+from cskern.extremes._processes._mixing_distributions import Law, checked_law
+from cskern.extremes._processes._process import ModelProcess
+from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
+from cskern.extremes._tcf._check_tcf import quick_verdict
+from cskern.extremes._tcf._curve import Curve
+from cskern.extremes._tcf._diameters import DiameterLaw, NoStormsError, diameter_law
+from cskern.extremes._tcf._storm_recovery import (
+    Recovered,
+    bridge_atom,
+    limit_of,
+    recover,
+)
+from cskern.extremes._tcf._tcf_ranges import hat_dimension, within_bounds
+from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._gstools._support import summands
+from cskern.radial._checks._necessary_bounds import ball_volume
+
+Generator = np.random.Generator
+
+
+class CorrelationProcess(ModelProcess):
+    """A process whose TCF is its model's correlation."""
+
+    @cached_property
+    def _curve(self) -> Curve:
+        return Curve(self._model)
+
+    @property
+    def _kinks(self) -> list[float]:
+        return self._curve.kinks
+
+    @property
+    def support(self) -> float:
+        """:class:`float`: The distance from which sites are independent, or inf."""
+        return self._curve.edge
+
+    def _tcf(self, h: FloatArray) -> FloatArray:
+        return correlation(self._model, h)
+
+    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
+        # A positive kappa would flatten the correlation at zero.
+        held = {name: False for name in self._values() if name.startswith("kappa")}
+        return within_bounds(self._model, super()._box(held | dict(selection), excess))
+
+
+class RadialStorms(CorrelationProcess):
+    """A process whose storms are recovered from its TCF."""
+
+    def _validate(self) -> None:
+        model, dim = self._model, self._model.dim
+        if dim > 3 and not self._has_one_diameter:
+            raise ValueError(
+                f"Storms are recovered from a TCF in 1 to 3 dimensions, not in {dim}. "
+                "For balls of one size, use gstools.HyperSpherical in any dimension."
+            )
+        report = quick_verdict(model, self._curve, dim)
+        if report is None:
+            self._law  # noqa: B018 (tabulating it is the check)
+        elif not report.has_storms:
+            raise self._refusal(report.reason, report.is_tcf is False)
+
+    def _refusal(self, reason: str, is_never: bool) -> ValueError:
+        name, dim = self._model.name, self._model.dim
+        if is_never:
+            return ValueError(f"{name} is not a TCF in dimension {dim}: {reason}.")
+        return ValueError(
+            f"{name} is not the TCF of radial storms in dimension {dim} (the class "
+            f"H_{dim}): {reason}."
+        )
+
+    @cached_property
+    def _has_one_diameter(self) -> bool:
+        parts = summands(self._model)
+        return len(parts) == 1 and hat_dimension(parts[0]) == self.dim
+
+    @cached_property
+    def _law(self) -> DiameterLaw:
+        curve, dim = self._curve, self._model.dim
+        if self._has_one_diameter:
+            return DiameterLaw.fixed(dim, curve.longest, curve.start)
+        try:
+            return diameter_law(curve, dim)
+        except NoStormsError as error:
+            raise self._refusal(str(error), False) from None
+
+    def _draw_balls(self, count: int, rng: Generator) -> SpectralFactor:
+        return SpectralFactor.ball(self._law.draw(count, rng) / 2, self._model.dim, rng)
+
+    def _recover(self, s: FloatArray) -> Recovered:
+        curve, dim = self._curve, self._model.dim
+        if not self._has_one_diameter:
+            found = recover(curve, dim, s)
+            for kink in curve.kinks if dim == 2 else ():
+                if np.isclose(s / kink, 1, 1e-3, 0).any() and kink in self._law.atoms:
+                    found = bridge_atom(curve, kink, s, found)
+            return found
+        radius = curve.longest / 2
+        volume = ball_volume(dim) * radius**dim
+        survival = curve.start * (s < curve.longest)
+        return Recovered(survival / volume, np.zeros(s.shape), survival)
+
+    def _recovered(self, quantity: str, s: FloatArray, below_zero: float) -> FloatArray:
+        values = np.where(np.isnan(s), np.nan, np.where(s < 0, below_zero, 0.0))
+        inside = (s > 0) & (s < min(self.support, 1e150 * self._length))
+        values[inside] = getattr(self._recover(s[inside]), quantity)
+        if (s == 0).any():
+            near = self._curve.shortest * np.array([1.6e-5, 4e-6, 1e-6])
+            limit = limit_of(getattr(self._recover(near), quantity))
+            values[s == 0] = self._curve.start if quantity == "survival" else limit
+        # The process has been checked, so what this removes is rounding.
+        return np.clip(values, 0.0, 1.0 if quantity == "survival" else None)[()]
+
+    def shape(self, u: Any) -> FloatArray:
+        """Return the storm of ``MovingMaxima`` at the radii ``u``.
+
+        It is the mean of the balls of ``RandomBalls``, and may be infinite at 0. It
+        integrates to 1, less a nugget's share of the sill, in the coordinates in
+        which the model is isotropic.
+        """
+        return self._recovered("shape", 2 * np.abs(as_floats(u, "u")), 0.0)
+
+    def diameter_pdf(self, s: Any) -> FloatArray:
+        """Return the density of the ball diameter, without ``diameter_atoms``."""
+        return self._recovered("density", as_floats(s, "s"), 0.0)
+
+    def diameter_sf(self, s: Any) -> FloatArray:
+        """Return the chance that the ball diameter exceeds ``s``, atoms included."""
+        return self._recovered("survival", as_floats(s, "s"), 1.0)
+
+    @property
+    def diameter_atoms(self) -> dict[float, float]:
+        """:class:`dict`: The chance of each diameter that has one of its own.
+
+        A nugget gives one at 0. Elsewhere, chances below 1e-5 are not listed.
+        """
+        return {float(s): float(p) for s, p in self._law.atoms.items() if p > 0}
+
+
+class RandomBalls(RadialStorms):
+    """Flat storms on balls of random diameter (M3b), with a given TCF.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Its covariance over its sill is the TCF. It has one to three dimensions,
+        unless it is the overlap of two balls, as ``gstools.HyperSpherical`` is.
+
+    Raises
+    ------
+    ValueError
+        If no such storms exist, with the reason; see ``check_tcf``.
+    """
+
+    def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
+        return [self._draw_balls(count, rng)]
+
+
+class MovingMaxima(RadialStorms):
+    """Storms of one radial shape (M2r), with a given TCF.
+
+    With ``PoweredErfc(nu=1)`` the storms are normal densities: Smith's model.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Its covariance over its sill is the TCF, as for ``RandomBalls``.
+    """
+
+    @property
+    def _profiles(self) -> list[FloatArray]:
+        return [self._law.profile]
+
+    def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
+        return _shaped(self._draw_balls(count, rng), np.ones(count), 0)
+
+
+def _shaped(
+    balls: SpectralFactor, stretch: FloatArray, table: Any
+) -> list[SpectralFactor]:
+    """Put a profile at each ball's centre, which has the profile as its density."""
+    offset = balls.offset * stretch[:, None]
+    profile = replace(
+        balls, kind=FactorKind.PROFILE, offset=offset, size=stretch, table=table
+    )
+    if balls.size.all():
+        return [profile]
+    # A nugget's storm covers its own site alone.
+    radius = np.where(balls.size > 0, np.inf, 0.0)
+    return [profile, SpectralFactor.at_site(FactorKind.BALL, radius, offset.shape[1])]
+
+
+class MixedMovingMaxima(CorrelationProcess):
+    r"""Storms of random radial shape (M3r).
+
+    Each storm has the shape of ``MovingMaxima`` for one term of the model, and is
+    stretched by a random factor S. The TCF is :math:`E \rho(h/S)`.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        A model that ``MovingMaxima`` accepts, or a sum of such models, which are
+        chosen in proportion to their variances.
+    scale : distribution or array_like
+        The law of S: a positive distribution of ``scipy.stats``, any object with
+        such a ``ppf``, or equally likely values. With ``gstools.HyperSpherical``
+        it is the law of the diameter of flat balls, in units of ``len_scale``.
+    """
+
+    _ARGUMENTS = ("model", "scale")
+
+    def __init__(self, model: gs.CovModel, scale: Any = 1.0) -> None:
+        self._scale = checked_law(scale, "scale")
+        super().__init__(model)
+
+    def _validate(self) -> None:
+        self._shapes  # noqa: B018 (each checks itself)
+
+    @cached_property
+    def _shapes(self) -> list[MovingMaxima]:
+        parts = summands(self.model)
+        for part in parts:
+            part.var, part.nugget = 1.0, 0.0
+        return [MovingMaxima(part) for part in parts]
+
+    @cached_property
+    def _law(self) -> Law:
+        return Law(self._scale)
+
+    @property
+    def _profiles(self) -> list[FloatArray]:
+        # The last stands for the nugget, whose storms are never looked up.
+        return [*(shape._law.profile for shape in self._shapes), np.eye(2)[::-1]]
+
+    @property
+    def _kinks(self) -> list[float]:
+        ends = self._scale if isinstance(self._scale, tuple) else [self._law.largest]
+        return sorted(
+            {kink * end for kink in self._curve.kinks for end in ends} - {math.inf}
+        )
+
+    @property
+    def support(self) -> float:
+        """:class:`float`: The distance from which sites are independent, or inf."""
+        return self._curve.edge and self._curve.edge * self._law.largest
+
+    def _tcf(self, h: FloatArray) -> FloatArray:
+        curve = self._curve
+        return self._law.mean(lambda h, scale: curve.values(h / scale), h, curve.kinks)
+
+    def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
+        terms, radius = draw_summands(self._model, count, rng), np.zeros(count)
+        for index, shape in enumerate(self._shapes):
+            chosen = terms == index
+            radius[chosen] = shape._law.draw(chosen.sum(), rng) / 2
+        balls = SpectralFactor.ball(radius, self._model.dim, rng)
+        return _shaped(balls, self._law.draw(count, rng), terms)

@@ -1,0 +1,132 @@
+"""A process's tail correlation function as a GSTools model."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cskern._numerics._autodiff import Jet
+from cskern._numerics._fixed_quadrature import split_integral
+from cskern._utils._inputs import as_count, as_floats
+from cskern._utils._types import FloatArray
+from cskern.extremes._processes._inner_model import is_length
+from cskern.models._base._model import CheckedModel
+from cskern.models._base._parameter import Shape
+from cskern.models._base._validity import Validity
+
+if TYPE_CHECKING:
+    from cskern.extremes._processes._process import MaxStableProcess
+
+
+class TailCorrelation(CheckedModel):
+    """The model whose correlation is a process's TCF; ``process.as_model()`` makes it.
+
+    It starts with ``var=1``, no nugget, and the length and geometry of the process.
+    ``len_scale`` stretches the whole process. Its optional arguments are the
+    process's other free parameters, a variance as ``process_var``.
+
+    Parameters
+    ----------
+    process : MaxStableProcess
+        The process.
+    **kwargs
+        Arguments of ``gstools.CovModel``, and the optional arguments.
+    """
+
+    def __init__(self, process: "MaxStableProcess", **kwargs: Any) -> None:
+        # The module of the processes imports this one.
+        from cskern.extremes._processes._process import require_process
+
+        require_process(process)
+        self._source = process._in_dimension(as_count(kwargs.get("dim", 2), "dim", 1))
+        defaults = self._source._geometry.arguments()
+        defaults["len_scale"] = process._length
+        super().__init__(**defaults | kwargs)
+
+    def _free(self) -> dict[str, Any]:
+        """Return the process's parameters without a length, by their names here."""
+        axes = self._source._box({}, excess=False).coordinates
+        return {
+            f"process_{axis.name}" if axis.name.startswith("var") else axis.name: axis
+            for axis in axes
+            if not is_length(axis.name)
+        }
+
+    def default_opt_arg(self) -> dict[str, float]:
+        """Return the values that the process has."""
+        return {name: axis.start for name, axis in self._free().items()}
+
+    def default_opt_arg_bounds(self) -> dict[str, Any]:
+        """Return the ranges within which the process exists."""
+        return {name: [axis.lower, axis.upper] for name, axis in self._free().items()}
+
+    def _fit_parts(self) -> None:
+        if self.dim != self._source.dim:
+            raise ValueError(
+                f"The process has dimension {self._source.dim}, so its model cannot "
+                f"have dimension {self.dim}. Make a process in that dimension."
+            )
+
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
+        if self._is_tcf_in(dim):
+            return Validity("valid", "every TCF is positive definite")
+        return Validity("unproven", "the process is not known to exist there")
+
+    def _is_tcf_in(self, dim: int) -> bool:
+        return dim <= (self._source.dim or dim) and self._source._is_proven
+
+    def _description(self) -> dict[str, Any]:
+        return {"process": self._source} | super()._description()
+
+    @property
+    def _shaped(self) -> "MaxStableProcess":
+        """The process with the present optional arguments, at its first length."""
+        if "process" not in self._cache:
+            first = self._source._values()
+            values = {
+                n.removeprefix("process_"): getattr(self, n) for n in self.opt_arg
+            }
+            values = {name: v for name, v in values.items() if v != first[name]}
+            shaped = self._source._changed(values) if values else self._source
+            self._cache["process"] = shaped
+        return self._cache["process"]
+
+    @property
+    def _stretch(self) -> float:
+        return self.len_rescaled / self._source._length
+
+    @property
+    def process(self) -> "MaxStableProcess":
+        """The process at the present parameters, apart from ``var`` and ``nugget``."""
+        process = self._shaped._stretched(self._stretch)
+        if self.dim > 1:
+            process = process._changed({"anis": self.anis, "angles": self.angles})
+        process._validate()
+        return process
+
+    @property
+    def support(self) -> float:
+        """:class:`float`: The distance from which the TCF is zero, or infinity."""
+        return self._shaped.support * self._stretch
+
+    def cor(self, h: Any) -> Any:
+        """Return the TCF at lags in units of ``len_rescaled``."""
+        if isinstance(h, Jet):
+            return self._shaped._tcf(h * self._source._length)
+        return self._shaped.tcf(as_floats(h, "The lags") * self._source._length)
+
+    def correlation(self, r: Any) -> FloatArray:
+        """Return the TCF at the lags ``r``."""
+        return self._shaped.tcf(as_floats(r, "The lags") / self._stretch)
+
+    def calc_integral_scale(self) -> float:
+        """Return the integral of the TCF over all positive lags, or infinity."""
+        process, length = self._shaped, self._source._length
+        limits = length * 10.0 ** np.arange(-2, 31, 2)
+        # Of a tail that falls like a power, the last pieces form a geometric series.
+        before, last = limits[-2:] * process.tcf(limits[-2:])
+        if last >= before * (1 - 1e-9) > 0:
+            return math.inf
+        tail = last * math.log(100) / math.log(before / last) if last else 0.0
+        limits = np.unique(np.r_[0.0, limits, process._kinks])
+        return self._stretch * (split_integral(process.tcf, limits[None], 32)[0] + tail)

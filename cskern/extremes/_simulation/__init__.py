@@ -1,0 +1,1 @@
+"""Exact simulation of max-stable fields, by extremal functions."""

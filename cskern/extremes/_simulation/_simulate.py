@@ -1,0 +1,131 @@
+"""Share the fields of a simulation among threads, or among an executor's workers.
+
+Fields come in blocks whose size depends on the sites alone, each with a random
+stream of its own. So the result does not depend on who draws them.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
+from cskern._utils._memory import require_memory
+from cskern._utils._threads import (
+    parallel_map,
+    progress_bar,
+    single_blas_thread,
+    spans,
+    thread_count,
+)
+from cskern._utils._types import FloatArray
+from cskern.fields._simulation import as_entropy
+from cskern.sparse._search._kd_tree import KdTree
+
+Block = tuple[int, np.random.SeedSequence]
+
+
+class MaxStableSampler(Protocol):
+    block_size: int
+
+    def run(self, fields: FloatArray, rng: np.random.Generator) -> Iterator[int]:
+        """Fill rows of zeros, and yield the number of new values now and then."""
+
+
+def simulate(
+    make_sampler: Callable[[KdTree], MaxStableSampler],
+    points: FloatArray,
+    size: int,
+    seed: Any,
+    progress: bool,
+    executor: Executor | None,
+) -> FloatArray:
+    """Return ``size`` fields with unit Frechet margins at the points (n, dim)."""
+    entropy = np.random.SeedSequence(as_entropy(seed))
+    require_memory(
+        8.0 * len(points) * (2 * size + 4 * points.shape[1] + 6),
+        f"An ensemble of {size:,} fields at {len(points):,} sites",
+        "Draw fewer fields at a time, with different seeds.",
+    )
+    if size == 0:
+        return np.empty((0, len(points)))
+    sites, columns = _distinct(points)
+    tree = KdTree(sites)
+    sampler = make_sampler(tree)
+    rows = spans(size, sampler.block_size)
+    seeds = entropy.spawn(len(rows))
+    fields = np.zeros((size, len(sites)))
+    with progress_bar(progress, fields.size, "simulation") as bar:
+        if executor is None:
+            runs = (
+                sampler.run(fields[start:stop], np.random.default_rng(seed))
+                for (start, stop), seed in zip(rows, seeds, strict=True)
+            )
+            with single_blas_thread() if len(rows) > 1 else nullcontext():
+                _take_turns(runs, bar.update)
+        else:
+            worker_cache = WorkerCache(partial(_build, make_sampler, sites), sampler)
+            blocks = [(b - a, seed) for (a, b), seed in zip(rows, seeds, strict=True)]
+            per_task = -(-len(blocks) // MAX_TASKS)
+            parts = executor_map(
+                executor,
+                partial(_draw_blocks, worker_cache, len(sites)),
+                [blocks[a:b] for a, b in spans(len(blocks), per_task)],
+                lambda task: bar.update(len(sites) * sum(count for count, _ in task)),
+            )
+            fields = np.concatenate(parts)
+    return fields.take(np.argsort(tree.order)[columns], axis=1)
+
+
+def _distinct(points: FloatArray) -> tuple[FloatArray, np.ndarray]:
+    """Return the distinct points, sorted, and the place of each point among them."""
+    order = np.lexsort(points.T)
+    ordered = points[order]
+    is_new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
+    places = np.empty(len(points), dtype=np.intp)
+    places[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], places
+
+
+def _take_turns(runs: Iterator[Iterator[int]], report: Callable[[int], Any]) -> None:
+    """Advance the runs on all threads, in turns short enough to answer Ctrl-C."""
+
+    def turn(run: Iterator[int]) -> tuple[int, bool]:
+        done, end = 0, time.monotonic() + 0.2
+        for count in run:
+            done += count
+            if time.monotonic() > end:
+                return done, False
+        return done, True
+
+    active: list[Iterator[int]] = []
+    while True:
+        active += [
+            run
+            for _, run in zip(range(len(active), thread_count()), runs, strict=False)
+        ]
+        if not active:
+            return
+        results = parallel_map(turn, active)
+        report(sum(done for done, _ in results))
+        active = [run for run, (_, end) in zip(active, results, strict=True) if not end]
+
+
+def _build(
+    make_sampler: Callable[[KdTree], MaxStableSampler], sites: FloatArray
+) -> MaxStableSampler:
+    return make_sampler(KdTree(sites))
+
+
+def _draw_blocks(
+    worker_cache: WorkerCache[MaxStableSampler], width: int, blocks: Sequence[Block]
+) -> FloatArray:
+    sampler, parts = worker_cache.get(), []
+    for count, seed in blocks:
+        parts.append(np.zeros((count, width)))
+        sum(sampler.run(parts[-1], np.random.default_rng(seed)))
+    return np.concatenate(parts)

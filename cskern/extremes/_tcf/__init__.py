@@ -1,0 +1,1 @@
+"""Tail correlation functions: families, checks, maps and the recovery of storms."""

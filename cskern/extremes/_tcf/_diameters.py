@@ -1,0 +1,205 @@
+"""The law of the ball diameter behind a TCF, tabulated for checks and for sampling."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import interpolate, special
+
+from cskern._numerics._autodiff import Jet
+from cskern._numerics._kinks import roughness
+from cskern._utils._types import FloatArray
+from cskern.extremes._tcf._curve import Curve
+from cskern.extremes._tcf._formulas import hat
+from cskern.extremes._tcf._storm_recovery import limit_of, recover
+
+_STEP = 1 / 32
+_REFINEMENT = 32
+# How far the table goes, as the log of a ratio of lengths: 1e20, and 1e9 at a kink.
+_RANGE, _RANGE_AT_KINK = 46.0, 21.0
+_NEGLIGIBLE = 1e-15
+_NOISE_LIMIT = 1e-8
+_SMALLEST_ATOM = 1e-5
+_MISFIT_LIMIT = 2e-6
+
+
+class NoStormsError(ValueError):
+    """A function is not the TCF of storms that fall off with the radius."""
+
+
+@dataclass(frozen=True)
+class DiameterLaw:
+    """A piecewise linear survival function; a repeated diameter marks a jump."""
+
+    dim: int
+    diameters: FloatArray
+    survival: FloatArray
+    atoms: dict[float, float]
+
+    @classmethod
+    def fixed(cls, dim: int, diameter: float, chance: float) -> "DiameterLaw":
+        """Return the law that is ``diameter`` with this chance, and else zero."""
+        diameters = np.array([0.0, 0.0, diameter, diameter])
+        atoms = {0.0: 1 - chance, diameter: chance}
+        return cls(dim, diameters, np.array([1.0, chance, chance, 0.0]), atoms)
+
+    def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
+        return np.interp(rng.random(count), self._cdf, self.diameters)
+
+    @cached_property
+    def _cdf(self) -> FloatArray:
+        return 1 - self.survival
+
+    def _masses(self) -> tuple[FloatArray, FloatArray]:
+        return (self.diameters[1:] + self.diameters[:-1]) / 2, -np.diff(self.survival)
+
+    def tcf(self, h: float) -> float:
+        middles, masses = self._masses()
+        covers = middles > h
+        t = h / middles[covers]
+        if self.dim == 2:
+            overlap = 2 / np.pi * (np.arccos(t) - t * np.sqrt(1 - t * t))
+        else:
+            overlap = 1 - t if self.dim == 1 else (1 - t) ** 2 * (1 + t / 2)
+        return float(overlap @ masses[covers])
+
+    @cached_property
+    def profile(self) -> FloatArray:
+        """Rows of a radius and of the shape there, up to a factor."""
+        middles, masses = self._masses()
+        relative = np.where(middles > 0, middles / (middles[-1] or 1.0), math.inf)
+        heights = np.cumsum((masses / relative**self.dim)[::-1])[::-1]
+        return np.column_stack([self.diameters / 2, np.r_[heights, 0.0]])
+
+
+def diameter_law(curve: Curve, dim: int) -> DiameterLaw:
+    """Tabulate the law, or raise ``NoStormsError`` and say why there is none."""
+    if not curve.terms:
+        return DiameterLaw.fixed(dim, 0.0, 0.0)
+    _require_decay(curve)
+    borders = [0.0, *curve.kinks] + [math.inf] * (curve.edge == math.inf)
+    pieces = [_Piece(curve, dim, low, high) for low, high in pairwise(borders)]
+    _require_survival_function(curve.start, pieces)
+
+    tables = [piece.refined() for piece in pieces]
+    diameters = np.concatenate([[0.0, 0.0], *(table[0] for table in tables)])
+    survival = np.concatenate([[1.0, curve.start], *(table[1] for table in tables)])
+    # What this levels out is noise, after the check above.
+    survival = np.minimum.accumulate(np.maximum(survival, 0.0))
+    atoms = {0.0: 1 - curve.start}
+    for piece in pieces:
+        if piece.high < math.inf and (jump := piece.final_jump()) > _SMALLEST_ATOM:
+            atoms[piece.high] = min(jump, 1.0)
+    law = DiameterLaw(dim, np.r_[diameters, diameters[-1]], np.r_[survival, 0.0], atoms)
+    _require_same_tcf(curve, law)
+    return law
+
+
+class _Piece:
+    """The survival function between two kinks, on a mesh that shrinks towards both."""
+
+    def __init__(self, curve: Curve, dim: int, low: float, high: float) -> None:
+        self.curve, self.dim, self.low, self.high = curve, dim, low, high
+        start = -_RANGE_AT_KINK if low else -_RANGE
+        mesh = np.arange(start, _RANGE if high == math.inf else _RANGE_AT_KINK, _STEP)
+        chi = np.nan_to_num(curve.values(self.diameters(mesh)))
+        wanted = (np.abs(mesh) < 2) | (np.abs(chi) > _NEGLIGIBLE) & (
+            np.abs(curve.start - chi) > 100 * _NEGLIGIBLE
+        )
+        wanted |= (mesh > 0) & (high < math.inf)
+        first, last = np.flatnonzero(wanted)[[0, -1]]
+        mesh = mesh[first : last + 1]
+        survival = recover(curve, dim, self.diameters(mesh)).survival
+        noise = roughness(survival)
+        # Close to either end, rounding errors can swamp the derivatives.
+        noisy = noise > _NOISE_LIMIT * np.maximum(np.abs(survival), 1.0)
+        first = np.flatnonzero(noisy & (mesh < -5)).max(initial=-1) + 1
+        last = np.flatnonzero(noisy & (mesh > 5)).min(initial=mesh.size)
+        self.mesh, self.survival = mesh[first:last], survival[first:last]
+        self.noise = noise[first:last]
+
+    def diameters(self, mesh: FloatArray) -> FloatArray:
+        if self.high == math.inf:
+            return self.low + (self.low or self.curve.longest) * np.exp(mesh)
+        return self.low + (self.high - self.low) * special.expit(mesh)
+
+    def refined(self) -> tuple[FloatArray, FloatArray]:
+        """Return a table that is dense enough for linear interpolation."""
+        count = (self.mesh.size - 1) * _REFINEMENT + 1
+        mesh = np.linspace(self.mesh[0], self.mesh[-1], count)
+        diameters = self.diameters(mesh)
+        if self.low:
+            diameters[0] = self.low
+        if self.high < math.inf:
+            diameters[-1] = self.high
+        return diameters, interpolate.CubicSpline(self.mesh, self.survival)(mesh)
+
+    def final_jump(self) -> float:
+        """Return the chance that the diameter is exactly the upper end.
+
+        It is the share of one ball's kink in the kink of the curve.
+        """
+        closest = (self.high - self.low) * special.expit(-min(self.mesh[-1] - 2, 15.0))
+        gaps = closest * np.array([4.0, 2.0, 1.0])
+        order = 1 if self.dim == 1 else 2
+        below = self.high - gaps
+        jump = self.curve.derivatives(below) - self.curve.derivatives(self.high + gaps)
+        shares = (
+            jump[order] / hat(Jet.variable(below / self.high), self.dim).terms[order]
+        )
+        limit = limit_of(shares)
+        return limit if math.isfinite(limit) else float(shares[2])
+
+    def slack(self) -> FloatArray:
+        """Return the change in the survival function that may be a numerical error."""
+        diameters = self.diameters(self.mesh)
+        gap = np.minimum(diameters - self.low, self.high - diameters) / diameters
+        return 1e-9 + 30 * self.noise + np.minimum(1e-11 / gap**2, 1e-5)
+
+
+def _require_decay(curve: Curve) -> None:
+    far, farther = np.nan_to_num(curve.values(curve.longest * np.array([1e19, 1e20])))
+    if farther > 1e-12 and farther > far * (1 - 1e-6):
+        raise NoStormsError(f"it tends to {farther:.4g} at large distances, not to 0")
+
+
+def _require_survival_function(start: float, pieces: list[_Piece]) -> None:
+    diameters = np.concatenate([piece.diameters(piece.mesh) for piece in pieces])
+    survival = np.concatenate([piece.survival for piece in pieces])
+    slack = np.concatenate([piece.slack() for piece in pieces])
+    if not np.isfinite(slack).all():
+        where = diameters[~np.isfinite(slack)][0]
+        raise NoStormsError(
+            f"its derivatives are not finite near the distance {where:g}"
+        )
+    lowest = np.minimum.accumulate(np.r_[start, survival + slack])[:-1]
+    rising = survival - slack > lowest
+    if rising.any():
+        raise NoStormsError(
+            "its storm shape would grow with the radius near "
+            f"{diameters[rising][0] / 2:.3g}, and ball diameters near twice that "
+            "would have a negative probability"
+        )
+    if (negative := survival + slack < 0).any():
+        raise NoStormsError(
+            "its storm shape would be negative near the radius "
+            f"{diameters[negative][0] / 2:.3g}"
+        )
+
+
+def _require_same_tcf(curve: Curve, law: DiameterLaw) -> None:
+    """Catch what the formulas do not see: a jump in chi or, in space, in chi'."""
+    lags = np.geomspace(curve.shortest / 100, curve.longest * 3, 6)
+    lags = np.r_[lags, np.multiply(curve.kinks, 0.7)]
+    misfit = np.abs([law.tcf(h) for h in lags] - curve.values(lags))
+    if misfit.max() > _MISFIT_LIMIT:
+        where = ", ".join(f"{kink:.6g}" for kink in curve.kinks)
+        cause = (
+            f"has too sharp a kink (at {where})" if where else "is not smooth enough"
+        )
+        raise NoStormsError(
+            f"it {cause}: the storms that its derivatives give miss it by "
+            f"{misfit.max():.2g}"
+        )

@@ -1,0 +1,123 @@
+"""From a TCF chi to its storms, in one to three dimensions.
+
+The formulas are those of Strokorb, Ballani and Schlather (2015), Table 2, with the
+planar ones rearranged so that they hold at kinks.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from cskern._numerics._fixed_quadrature import gauss_legendre, in_chunks, tanh_sinh
+from cskern._utils._types import FloatArray
+from cskern.extremes._tcf._curve import Curve
+
+_BRIDGE = 1e-3
+
+
+class Recovered(NamedTuple):
+    """What a TCF implies at the diameters s."""
+
+    shape: FloatArray  # of the moving maximum, at the radius s / 2
+    density: FloatArray  # of the ball's diameter
+    survival: FloatArray  # the chance of a larger diameter
+
+
+def recover(curve: Curve, dim: int, s: FloatArray) -> Recovered:
+    """Evaluate the formulas at positive, finite diameters."""
+    with np.errstate(all="ignore"):
+        if dim == 2:
+            shape, density, survival = in_chunks(lambda s: _planar(curve, s), s, 100)
+            return Recovered(2 / math.pi * shape / s / s, density / s, survival)
+        chi, first, second, third = curve.derivatives(s)
+        if dim == 1:
+            return Recovered(-first / s, second / s, chi - first)
+        shape = 2 / math.pi * second / s / s / s
+        return Recovered(shape, (second - third) / (3 * s), chi - first + second / 3)
+
+
+def _planar(curve: Curve, s: FloatArray) -> FloatArray:
+    """Return the three Abel integrals over r > s, made free of units.
+
+    At a kink chi'' may be infinite and chi''' not integrable. So they are used only
+    up to a split before the next kink, and the rest is integrated by parts.
+    """
+    ends = np.array([*curve.kinks, math.inf])
+    next_kink = ends[np.searchsorted(ends, s, side="right")]
+    split = np.minimum((s + next_kink) / 2, 2 * s + curve.longest)
+    split = np.maximum(split, np.nextafter(s, math.inf))
+    ratio, root = split / s, _sinh(split, s)
+
+    # r = s cosh v removes the kernel's pole.
+    span = np.arcsinh(root)
+    nodes, weights = gauss_legendre(
+        32 * math.ceil(1.5 + min(span.max(initial=0), 60) / 6)
+    )
+    stretch = np.cosh(span[:, None] * nodes)
+    _, _, second, third = curve.derivatives(s[:, None] * stretch)
+    shape = (second / stretch**2) @ weights * span
+    slope = (third / stretch**2) @ weights * span
+    survival = second @ weights * span - shape / 2
+
+    chi, first, second, _ = curve.derivatives(split)
+    shape -= first / (ratio * root)
+    slope -= (second + first / root**2) / (ratio * root)
+    survival += chi - first * (ratio - 0.5 / ratio) / root
+
+    # In 1 / r every piece is finite.
+    nodes, weights = tanh_sinh(16)
+    low = split
+    for end in ends[ends <= curve.edge]:
+        high = np.maximum(low, end)
+        rows = high > low
+        near, share = low[rows, None], 1 - (low / high)[rows, None]
+        r = near / (1 - share * nodes[:-1])
+        steps = curve.derivatives(r)[1] * (r / near) * share * weights[:-1]  # chi' dr
+        steps = np.where(np.isfinite(steps), steps, 0.0)
+        inverse = 1 / _sinh(r, s[rows, None])
+        tangent = np.sqrt(1 + inverse**2)
+        shape[rows] += np.sum(steps * tangent * inverse**2, axis=1)
+        slope[rows] += 3 * np.sum(steps * tangent * inverse**4, axis=1)
+        survival[rows] -= np.sum(steps * (tangent * (1 - inverse**2 / 2) - 1), axis=1)
+        low = high
+    return np.array([shape, -slope / 2, survival])
+
+
+def _sinh(r: FloatArray, s: FloatArray) -> FloatArray:
+    """Return sinh v where r = s cosh v."""
+    return np.sqrt((r - s) / s) * np.sqrt((r + s) / s)
+
+
+def bridge_atom(
+    curve: Curve, atom: float, s: FloatArray, found: Recovered
+) -> Recovered:
+    """Mend planar values just below an atom, where their terms cancel.
+
+    They are smooth there, so a cubic from further below takes over, wherever it
+    agrees with them to within their rounding errors.
+    """
+    gaps = 1 - s / atom
+    close = (gaps > 0) & (gaps < _BRIDGE)
+    nodes = np.array([1.0, 2.0, 4.0, 6.0])
+    anchors = np.array(recover(curve, 2, atom * (1 - _BRIDGE * nodes)))
+    bridged = polynomial.polyval(
+        gaps[close] / _BRIDGE, polynomial.polyfit(nodes, anchors.T, 3)
+    )
+    units = np.array([[atom**-2], [1 / atom], [1.0]])
+    values = np.array(found)
+    differs = np.abs(bridged - values[:, close]) > 1e-13 * units * gaps[close] ** -2.5
+    values[:, close] = np.where(differs, values[:, close], bridged)
+    return Recovered(*values)
+
+
+def limit_of(values: FloatArray) -> float:
+    """Extrapolate three values a + b x^p at geometrically shrinking x, after Aitken."""
+    first, second = np.diff(values)
+    if abs(second) <= 1e-8 * abs(values[2]) or first * second <= 0:
+        return float(values[2])
+    if second / first > 0.999:
+        noise = abs(second) < 1e-6 * abs(values[2])
+        return float(values[2]) if noise else math.copysign(math.inf, second)
+    return float(values[2] + second * second / (first - second))

@@ -1,0 +1,1 @@
+"""Circulant embedding of regular grids, with data between their nodes."""

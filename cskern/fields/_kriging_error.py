@@ -1,0 +1,138 @@
+"""Draws of the kriging error: a field, less its own kriging from the data points."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cskern._utils._types import FloatArray
+from cskern.fields._circulant._cross_covariance import entries_to_keep
+from cskern.fields._layout import Layout
+from cskern.fields._samplers import standard_normals
+from cskern.fields._simulation import (
+    DATA_ERROR,
+    NUGGET,
+    Simulation,
+    SourceFactory,
+    stream,
+)
+from cskern.krige._system import KrigingSystem, Solution
+from cskern.sparse._assembly import pair_values
+
+
+class ErrorSimulation(Simulation):
+    """Zero-mean fields that have the conditional covariance of a kriging system.
+
+    ``data_pos`` are the positions that the system was built from, and ``external`` the
+    external drifts at the layout's points.
+    """
+
+    def __init__(
+        self,
+        factory: SourceFactory,
+        system: KrigingSystem,
+        data_pos: FloatArray,
+        layout: Layout,
+        external: FloatArray | None,
+        progress: bool = False,
+    ) -> None:
+        self.system, self.external = system, external
+        self.site_pos = data_pos[:, system.sites.first]
+        super().__init__(factory, system.covariance, layout, progress, self.site_pos)
+        self.targets = layout.points()
+        points, conditioning = self.covariance.embed(self.targets), system.conditioning
+        # In the exact mode, a target on data points has the mean of their nuggets.
+        self.on_data = np.empty(0, dtype=np.int64)
+        self.shared = sparse.csr_array((0, system.factor.size))
+        if conditioning.exact and self.covariance.nugget:
+            ones = conditioning.coincidences(points)
+            counts = np.diff(ones.indptr)
+            self.on_data = np.flatnonzero(counts)
+            shares = sparse.diags_array(1 / counts[self.on_data])
+            self.shared = shares @ ones[self.on_data]
+        self.drift = system.drift.at(self.targets, external)
+        self.cross = None
+        pairs = conditioning.search.mean_neighbours(points) * len(points)
+        if pairs < entries_to_keep():
+            pattern = conditioning.search.pairs(points)
+            values = pair_values(self.covariance, points, conditioning.points, pattern)
+            self.cross = pattern.matrix(values, system.factor.size)
+
+    def kriged(self, solution: Solution) -> FloatArray:
+        """Return the kriging means at the targets, from kept covariances if any."""
+        if self.cross is None:
+            return self.system.predict(solution, self.targets, self.external, False)[0]
+        means = self.cross @ solution.weights + self.drift @ solution.coefficients
+        means[self.on_data] += self.covariance.nugget * (self.shared @ solution.weights)
+        return means
+
+    def errors(
+        self, smooth: FloatArray, white: FloatArray, noise: FloatArray
+    ) -> FloatArray:
+        """Return the kriging errors, one row for each draw; linear in its arguments.
+
+        ``smooth`` holds the source's draws. ``white`` and ``noise`` are standard normal
+        values, for the nugget at the targets and for the errors of the data.
+        """
+        system, count = self.system, self.layout.size
+        noise = noise * np.sqrt(system.conditioning.noise)
+        errors = math.sqrt(self.covariance.nugget) * white
+        errors[:, self.on_data] = noise @ self.shared.T
+        errors += smooth[:, :count]
+        observed = (smooth[:, count:] + noise).T[system.sites.site_of]
+        errors -= self.kriged(system.solve(observed)).T
+        return errors
+
+    def draw_with_source(
+        self, entropy: int, members: range
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the errors, and the unconditional fields that they come from."""
+
+        def normals(purpose: int, count: int, variance: Any) -> FloatArray:
+            if not np.any(variance):
+                return np.zeros((len(members), count))
+            return standard_normals(
+                [stream(entropy, m, purpose) for m in members], count
+            )
+
+        smooth, count = self.smooth_part(entropy, members), self.layout.size
+        white = normals(NUGGET, count, self.covariance.nugget)
+        noise = normals(
+            DATA_ERROR, self.system.factor.size, self.system.conditioning.noise
+        )
+        return self.errors(smooth, white, noise), smooth[:, :count]
+
+    def draw(self, entropy: int, members: range) -> FloatArray:
+        return self.draw_with_source(entropy, members)[0]
+
+    def rebuilder(self) -> Callable[[], Simulation]:
+        # A user's drift functions may not pickle, so their values go instead.
+        system, conditioning = self.system, self.system.conditioning
+        make_system = partial(
+            KrigingSystem,
+            self.covariance,
+            self.site_pos,
+            conditioning.noise,
+            conditioning.exact,
+            unbiased=False,
+            functions=(),
+            external=system.sites.average(system.drift.columns).T,
+            regularise=False,
+        )
+        drift = self.drift.T
+        return partial(
+            _rebuild, self.factory, make_system, self.site_pos, self.layout, drift
+        )
+
+
+def _rebuild(
+    factory: SourceFactory,
+    make_system: Callable[[], KrigingSystem],
+    data_pos: FloatArray,
+    layout: Layout,
+    drift: FloatArray,
+) -> ErrorSimulation:
+    return ErrorSimulation(factory, make_system(), data_pos, layout, drift)

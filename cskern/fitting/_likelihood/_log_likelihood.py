@@ -1,0 +1,125 @@
+"""The Gaussian log-likelihood, from the sparse Cholesky factor."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import gstools as gs
+from numpy.typing import ArrayLike
+from scipy.linalg import LinAlgWarning
+
+from cskern._utils._warnings import warn
+from cskern.fitting._likelihood._observations import Observations, read_data
+from cskern.sparse._cholesky._factor import CholeskyFactor
+from cskern.sparse._cholesky._regularisation import factorise
+from cskern.sparse._covariance import pair_covariance
+from cskern.sparse._drift import DriftFit
+from cskern.sparse._duplicates import find_sites
+
+# Beyond this condition number, rounding reaches the first decimals of a likelihood.
+CONDITION_LIMIT = 1e13
+
+
+class Regression:
+    """The generalised least squares fit of the data under one covariance matrix K."""
+
+    def __init__(self, data: Observations, factor: CholeskyFactor) -> None:
+        self.freedom = data.freedom
+        self.drift = DriftFit(factor, data.drift.columns)
+        ordinary, residuals = data.least_squares
+        correction, self.whitened = self.drift.regress(residuals)
+        self.coefficients = ordinary + correction
+        self.squares = float(self.whitened @ self.whitened)
+        self.log_determinants = factor.log_determinant
+        if data.restricted:
+            self.log_determinants += self.drift.log_determinant
+
+    def log_likelihood(self, scale: float = 1.0) -> float:
+        """Return the log-likelihood under the covariance matrix scale * K."""
+        constant = self.freedom * math.log(2 * math.pi * scale)
+        return -(constant + self.log_determinants + self.squares / scale) / 2
+
+
+def log_likelihood(
+    model: gs.CovModel,
+    pos: ArrayLike,
+    values: ArrayLike,
+    method: str = "ml",
+    drift_functions: Any = None,
+    ext_drift: ArrayLike | None = None,
+    mean: float | Callable[..., Any] | None = None,
+    cond_err: ArrayLike = "nugget",
+    *,
+    progress: bool = False,
+) -> float:
+    r"""Return the exact Gaussian log-likelihood of data, with all its constants.
+
+    With the covariance matrix :math:`K` of :math:`n` points, the :math:`p` drift
+    columns :math:`F` as given (the constant included), and the residual :math:`r` of
+    the generalised least squares fit, it is
+
+    .. math::
+        \ell_\mathrm{ML} &= -\tfrac12 [n \log 2\pi + \log|K| + r^T K^{-1} r], \\
+        \ell_\mathrm{REML} &= -\tfrac12 [(n - p) \log 2\pi + \log|K|
+            + \log|F^T K^{-1} F| + r^T K^{-1} r].
+
+    Points that coincide and have no nugget or measurement error have no density.
+    They are replaced by their average, with a warning.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        A model with compact support, or one of :mod:`cskern.sphere`.
+    pos : array_like, shape (dim, n)
+        The positions of the data.
+    values : array_like, shape (n,)
+        The data. NaN and masked values are left out.
+    method : {"ml", "reml"}
+        The full likelihood at the best drift coefficients, or the restricted one.
+    drift_functions : str, int or callables, optional
+        "linear", "quadratic", a polynomial degree, or functions ``f(x, y, ...)``,
+        whose coefficients are estimated.
+    ext_drift : array_like, shape (count, n), optional
+        Covariates at the data, whose coefficients are estimated.
+    mean : float or callable, optional
+        A known mean, which takes the place of the estimated constant.
+    cond_err : "nugget", float or array_like
+        The variance of the measurement errors, for all points or for each. As in
+        kriging, it takes the place of the nugget.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If the covariance matrix is not positive definite.
+    MemoryError
+        If the factor cannot fit, before it is allocated.
+
+    See Also
+    --------
+    fit_likelihood : Find the parameters that maximise it.
+    """
+    data = read_data(
+        model, pos, values, method, drift_functions, ext_drift, mean, cond_err
+    )
+    covariance = pair_covariance(model, near=data.pos)
+    points = covariance.embed(data.pos)
+    sites = find_sites(covariance, points, data.noise(covariance))
+    sites.warn_if_merged()
+    data = data.merged(sites)
+    _ = data.drift  # refuses collinear drifts before the costly part
+    noise = data.noise(covariance)
+    factor = factorise(covariance, points[sites.first], noise, progress=progress)
+    if factor.condition_exceeds(CONDITION_LIMIT):
+        warn(
+            "The covariance matrix is ill-conditioned (a condition number of about "
+            f"{factor.condition:.0e}), so the likelihood has few correct digits. Give "
+            "the model a small nugget, shorten its support or choose a rougher one.",
+            LinAlgWarning,
+        )
+    return Regression(data, factor).log_likelihood()

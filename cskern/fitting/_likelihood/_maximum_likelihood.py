@@ -1,0 +1,249 @@
+"""Fit a covariance model to data by maximum likelihood."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gstools as gs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cskern._utils._inputs import as_number
+from cskern._utils._threads import progress_bar
+from cskern._utils._types import BoolArray, FloatArray
+from cskern._utils._warnings import warn
+from cskern.fitting._likelihood._axis import Kind
+from cskern.fitting._likelihood._multistart import Search
+from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
+from cskern.fitting._likelihood._objective import Objective
+from cskern.fitting._likelihood._observations import Observations, read_data
+from cskern.fitting._likelihood._result import LikelihoodFit
+from cskern.fitting._likelihood._selection import Selection
+from cskern.fitting._likelihood._space import Space
+from cskern.fitting._likelihood._standard_errors import standard_errors
+from cskern.fitting._likelihood._trust_region import Optimum
+from cskern.models._fit._parameter_bounds import set_parameters
+from cskern.sparse._duplicates import find_sites
+
+# A variance below this share of the data's has ended at zero.
+_FADED = 1e-6
+
+
+def fit_likelihood(
+    model: gs.CovModel,
+    pos: ArrayLike,
+    values: ArrayLike,
+    method: str = "reml",
+    drift_functions: Any = None,
+    ext_drift: ArrayLike | None = None,
+    mean: float | Callable[..., Any] | None = None,
+    cond_err: ArrayLike = "nugget",
+    *,
+    anis: bool | ArrayLike = False,
+    angles: bool | ArrayLike | None = None,
+    sill: float | bool | None = None,
+    init_guess: str | Mapping[str, Any] = "default",
+    max_neighbours: float | None = None,
+    progress: bool = False,
+    **para_select: Any,
+) -> LikelihoodFit:
+    """Fit a model by exact maximum likelihood, and update it in place.
+
+    No starting values are needed: the whole range of supports is scanned, since the
+    likelihood may have several maxima in it. If the fit fails or is interrupted, the
+    model is unchanged. A fit that ends on ``max_neighbours``, or without converging,
+    gives a warning.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        A model with compact support, a sum of such, or one of :mod:`cskern.sphere`.
+        Its ``arg_bounds`` are respected.
+    pos, values, drift_functions, ext_drift, mean
+        The data and their mean, as for :func:`log_likelihood`.
+    method : {"reml", "ml"}
+        REML has less bias; only ML can compare different drifts.
+    cond_err : "nugget", float or array_like
+        Known variances of the measurement errors. They take the place of the
+        nugget, which is then not fitted.
+    anis : bool or array_like
+        True fits the anisotropy: its ratios, and its angles unless ``angles`` says
+        otherwise. Numbers fix the ratios.
+    angles : bool or array_like, optional
+        True fits the angles, False holds them, and numbers fix them.
+    sill : float or False, optional
+        Hold ``var + nugget`` at this value, or at the model's own if False.
+    init_guess : {"default", "current"} or dict
+        Start from the model's values ("current") or from those in a dict, in place of
+        values taken from the data. A support that is given is not scanned: the fit
+        climbs to the nearest maximum, which is quicker.
+    max_neighbours : float, optional
+        The largest mean number of points within the support of one, which decides
+        the cost. The default is ``1e7 / n`` and at least 50, which leaves up to 3,162
+        points without a bound. It does not shorten a support that is held.
+    progress : bool
+        Count the trials on a progress bar.
+    **para_select
+        As in ``fit_variogram``: ``nugget=False`` holds a parameter, ``nugget=0.1``
+        fixes it at that value, and ``mu=True`` frees one that is held by default.
+        The terms of a sum have ``var_0``, ``len_scale_0`` and so on.
+
+    Returns
+    -------
+    LikelihoodFit
+        The parameters with their standard errors, the drift coefficients, the
+        log-likelihood, the AIC and how the search ended.
+
+    Raises
+    ------
+    MemoryError
+        If a support that is worth trying cannot fit, before it is allocated.
+    """
+    data = read_data(
+        model, pos, values, method, drift_functions, ext_drift, mean, cond_err
+    )
+    choices = para_select | {"anis": anis}
+    choices |= {} if angles is None else {"angles": angles}
+    selection = Selection(model, choices, sill, init_guess, data.errors is not None)
+    if max_neighbours is not None and max_neighbours != math.inf:
+        max_neighbours = as_number(max_neighbours, "max_neighbours")
+        if max_neighbours < 2:
+            raise ValueError(f"max_neighbours must be >= 2, not {max_neighbours:g}.")
+    space, data = _prepare(selection, data)
+    limit = NeighbourLimit(space, data.pos, max_neighbours)
+    with progress_bar(progress, None, "trials") as bar:
+        objective = Objective(space, data, bar.update)
+        try:
+            summit = Search(objective, limit).run()
+        except MemoryError as error:
+            if space.geometry.any():
+                raise MemoryError(f"{error} In a fit, lower max_neighbours.") from None
+            raise
+        fitted = selection.fixed | _wrapped(space.values(summit.trial.point), model)
+        result = _describe(objective, limit, summit, fitted)
+    # Warnings may be errors, so they come before the model is touched.
+    if not result.converged or "max_neighbours" in result.at_bound:
+        warn(result.message)
+    _update(model, fitted)
+    return result
+
+
+def _prepare(selection: Selection, data: Observations) -> tuple[Space, Observations]:
+    """Return the space to search, and the data without points that break the fit."""
+    _require_variation(data)
+    if selection.lengths and not np.ptp(data.pos, axis=1).any():
+        raise ValueError("All positions are the same, so no length can be fitted.")
+    space = Space(selection, data)
+    if not space.axes and not selection.variances:
+        raise ValueError("No parameter is selected for fitting: all are held.")
+    covariance = space.covariance(space.start)
+    may_vanish = selection.nugget and selection.bounds("nugget")[0] == 0
+    noise = 0.0 if may_vanish else data.noise(covariance)
+    sites = find_sites(covariance, covariance.embed(data.pos), noise)
+    agree = np.array_equal(data.values, data.values[sites.first][sites.site_of])
+    if not may_vanish:
+        sites.warn_if_merged()
+    elif sites.merged and agree:
+        warn(
+            f"{data.size - sites.first.size} data points are duplicates of others in "
+            "both position and value, and are left out: with them the likelihood "
+            "would grow without end as the nugget goes to zero."
+        )
+    if sites.merged and (agree or not may_vanish):
+        data = data.merged(sites)
+        _require_variation(data)
+        space = Space(selection, data)
+    if data.size < data.drift.count + len(space.axes):
+        raise ValueError(
+            f"{data.size} data points are too few for {len(space.axes)} parameters "
+            f"and {data.drift.count} drift coefficients."
+        )
+    return space, data
+
+
+def _require_variation(data: Observations) -> None:
+    rounding = 16 * np.finfo(float).eps * np.abs(data.values).max()
+    if np.abs(data.least_squares[1]).max() <= rounding:
+        raise ValueError(
+            "The values are constant, or too few, or their drift explains them "
+            "exactly: no variation is left to fit a covariance to."
+        )
+
+
+def _wrapped(values: dict[str, Any], model: gs.CovModel) -> dict[str, Any]:
+    """Bring fitted angles into their usual range."""
+    if "angles" in values:
+        period = math.pi if model.spatial_dim == 2 else 2 * math.pi
+        turns = np.round((values["angles"] - model.angles) / period)
+        values["angles"] = values["angles"] - period * turns
+    return values
+
+
+def _on_bounds(space: Space, point: FloatArray) -> BoolArray:
+    faded = space.of_kind(Kind.VARIANCE) & (point < math.log(_FADED))
+    margin = np.where(space.of_kind(Kind.NUGGET), 0.0, 1e-9)
+    return faded | (point <= space.lower + margin) | (point >= space.upper - 1e-9)
+
+
+def _describe(
+    objective: Objective, limit: NeighbourLimit, summit: Optimum, fitted: dict[str, Any]
+) -> LikelihoodFit:
+    space, data, trial = objective.space, objective.data, summit.trial
+    bound = _on_bounds(space, trial.point)
+    message = "Converged."
+    if summit.obstacle is not None:
+        message = f"The fit did not converge: {summit.obstacle}"
+    if bound.any():
+        names = dict.fromkeys(space.axes[i].name for i in np.flatnonzero(bound))
+        message += f" On a bound: {', '.join(names)}."
+    binding = limit.binding(trial.point)
+    rising = trial.gradient > 0.1 * np.sqrt(np.diag(trial.information))
+    limited = limit.is_near(trial.point)
+    if limited:
+        where = f"within a tenth of the bound max_neighbours={limit.limit:.0f}"
+        why = "a higher maximum may lie beyond it"
+        if np.any(binding & rising):
+            bound |= binding
+            where = f"on the bound max_neighbours={limit.limit:.0f}"
+            why = "the likelihood still rises"
+        message += (
+            f" The support ended {where}, and {why}. Raise that bound, or take the "
+            "long-range variation into a drift."
+        )
+    at_bound = [space.axes[index].name for index in np.flatnonzero(bound)]
+    errors = standard_errors(objective, trial, ~bound)
+    final = space.selection.covariance(fitted).model
+    transform = data.drift.as_given()
+    return LikelihoodFit(
+        model_name=final.name,
+        method="reml" if data.restricted else "ml",
+        parameters={
+            name: np.array(value) if np.ndim(value) else float(value)
+            for name in space.selection.names
+            for value in [getattr(final, name)]
+        },
+        standard_errors={n: errors[n] for n in space.selection.free if n in errors},
+        drift_coefficients=transform @ trial.coefficients,
+        drift_standard_errors=np.linalg.norm(transform @ trial.spread, axis=1),
+        drift_names=data.drift_names,
+        log_likelihood=trial.value,
+        parameter_count=len(space.axes) + data.drift.count,
+        converged=summit.obstacle is None,
+        at_bound=(*dict.fromkeys(at_bound), *["max_neighbours"] * limited),
+        message=message,
+        size=data.size,
+        neighbours=limit.neighbours(trial.point),
+        max_neighbours=limit.limit,
+        evaluations=objective.evaluations,
+    )
+
+
+def _update(model: gs.CovModel, values: dict[str, Any]) -> None:
+    """Set all the values or, even if interrupted, none."""
+    before = vars(copy.deepcopy(model))
+    try:
+        set_parameters(model, values)
+    except BaseException:
+        vars(model).update(before)
+        raise

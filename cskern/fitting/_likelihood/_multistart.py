@@ -1,0 +1,157 @@
+"""The course of a fit: scan the supports, climb from the best, and look again."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from cskern._utils._types import FloatArray
+from cskern.fitting._likelihood._axis import Kind
+from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
+from cskern.fitting._likelihood._objective import Objective
+from cskern.fitting._likelihood._range_profile import RangeProfile
+from cskern.fitting._likelihood._trust_region import Optimum, climb
+
+_MOST_ROUNDS = 3
+# Likelihoods closer than this belong to one maximum.
+_SAME = 0.01
+# The tolerance of climbs that only have to tell which maximum is the highest.
+_ROUGH = 1e-3
+
+
+class Search:
+    """Finds the highest maximum of a likelihood that it can."""
+
+    def __init__(self, objective: Objective, limit: NeighbourLimit) -> None:
+        self._objective, self._limit, self._space = objective, limit, objective.space
+        self._all = np.ones(len(self._space.axes), dtype=bool)
+        # Small problems get many digits. For large ones, where a trial is costly, the
+        # parameters are still within a twentieth of their standard errors.
+        self._tolerance = min(max(1e-13 * objective.data.size**2, 1e-9), _ROUGH)
+
+    def run(self) -> Optimum:
+        space = self._space
+        guessed = np.array(
+            [a.name in space.selection.guessed for a in space.axes], bool
+        )
+        scanned = space.supports & ~guessed
+        start = self._limit.retract(space.start)
+        starts = [] if start is None else [start]
+        alone = (~space.variances).sum() == 1
+        if starts and scanned.any():
+            lengths = 1.0 * (space.of_kind(Kind.LENGTH) & ~guessed)
+            scan = RangeProfile(
+                self._objective, self._limit, starts[0], lengths, whole=True
+            )
+            if alone:
+                scan.refine()
+            starts = scan.peaks()
+        best = self._best_from(starts, None)
+        if best is None:
+            kind = type(self._objective.failure or LinAlgError())
+            raise kind(
+                f"The likelihood exists at none of the starting points. "
+                f"{self._objective.failure} Check that the model is valid in this "
+                "dimension, and leave its nugget free or hold it above zero."
+            )
+        if scanned.any() and not alone:
+            best = self._look_again(best, np.eye(scanned.size)[scanned])
+        if best.obstacle is None and self._tolerance < _ROUGH:
+            best = climb(
+                self._objective, self._limit, best.trial, self._all, self._tolerance
+            )
+        return self._with_usual_axes(best)
+
+    def _climb(self, point: FloatArray) -> Optimum | None:
+        objective, allowed = self._objective, self._limit.retract(point)
+        trial = objective(allowed, self._all)
+        nugget = self._space.of_kind(Kind.NUGGET)
+        if trial is None and allowed is not None and nugget.any():
+            trial = objective(self._space.clip(allowed + 0.01 * nugget), self._all)
+        if trial is None:
+            return None
+        return climb(objective, self._limit, trial, self._all, _ROUGH)
+
+    def _best_from(
+        self, starts: list[FloatArray], best: Optimum | None
+    ) -> Optimum | None:
+        for start in starts:
+            found = self._climb(start)
+            if found and (
+                best is None or found.trial.value > best.trial.value + _ROUGH
+            ):
+                best = found
+        return best
+
+    def _look_again(self, best: Optimum, directions: FloatArray) -> Optimum:
+        """Scan each support by itself, now that the other parameters are fitted."""
+        best, unchanged = self._with_terms_swapped(best), 0
+        for direction in [*directions] * _MOST_ROUNDS:
+            centre, before = best.trial.point, best.trial.value
+            scan = RangeProfile(
+                self._objective, self._limit, centre, direction, whole=False
+            )
+            scan.refine()
+            others = [p for p in scan.peaks() if abs((p - centre) @ direction) > 0.03]
+            best = self._best_from(others, best) or best
+            unchanged = unchanged + 1 if best.trial.value < before + _SAME else 1
+            if best.trial.value >= before + _SAME:
+                best = self._with_terms_swapped(best)
+            if unchanged == len(directions):
+                break
+        return best
+
+    def _with_terms_swapped(self, best: Optimum) -> Optimum:
+        """Try the terms of a sum in each other's roles.
+
+        If that changes nothing, the term that began as the shorter one stays so.
+        """
+        space, selection = self._space, self._space.selection
+        place = {axis.name: index for index, axis in enumerate(space.axes)}
+        terms = [
+            [place[length], place.get(variance, -1)]
+            for length, variance in zip(
+                selection.terms("len_scale"), selection.terms("var"), strict=True
+            )
+            if length in place
+        ]
+        for one, other in combinations(terms, 2):
+            count = 1 if -1 in (one[1], other[1]) else 2
+            point = best.trial.point.copy()
+            point[one[:count] + other[:count]] = point[other[:count] + one[:count]]
+            found = self._climb(space.clip(point))
+            if found is None:
+                continue
+            began, ended = (p[one[0]] < p[other[0]] for p in (space.start, point))
+            lead = found.trial.value - best.trial.value
+            if lead > (-_SAME if began == ended else _SAME):
+                best = found
+        return best
+
+    def _with_usual_axes(self, best: Optimum) -> Optimum:
+        """Make the longer axis of an ellipse the main one, if the model allows it.
+
+        The axes keep their roles where the given angle was about right for that.
+        """
+        space, model = self._space, self._space.selection.template
+        ratios, angles = space.of_kind(Kind.RATIO), space.of_kind(Kind.ANGLE)
+        if model.spatial_dim != 2 or not (ratios.any() and angles.any()):
+            return best
+        point, first = best.trial.point.copy(), int(np.argmax(ratios))
+        quarters = (point[angles][0] - model.angles[0]) / (math.pi / 2)
+        if abs(quarters - round(quarters)) < 0.15:
+            turn = round(quarters) % 2 == 1
+        else:
+            turn = point[first] > 0
+        if not turn:
+            return best
+        stretch = point[first]
+        point += stretch * space.of_kind(Kind.LENGTH) - stretch * ratios
+        point[first] = -stretch
+        point[angles] += math.pi / 2
+        same = best.trial.value - 1e-6
+        trial = self._objective(self._limit.retract(space.clip(point)), self._all, same)
+        if trial is not None and abs(trial.value - best.trial.value) < 1e-6:
+            return Optimum(trial, best.obstacle)
+        return best

@@ -1,0 +1,167 @@
+"""Climb to the nearest maximum, by Newton steps within a trust region.
+
+SciPy's optimisers cannot be told that a point has no likelihood, nor be spared the
+derivatives at a step that they reject, and each trial here is a factorisation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import brentq, lsq_linear
+
+from cskern._utils._types import BoolArray, FloatArray
+from cskern.fitting._likelihood._axis import Kind
+from cskern.fitting._likelihood._neighbour_limit import (
+    RESOLUTION,
+    Constraint,
+    NeighbourLimit,
+)
+from cskern.fitting._likelihood._objective import Evaluation, Objective
+from cskern.fitting._likelihood._space import Space
+
+_MOST_TRIALS = 200
+# A climb ends when so many trials have gained next to nothing.
+_PATIENCE = 12
+# The longest step in any coordinate, and the longest that teaches the curvature.
+_RADIUS, _LOCAL = 1.5, 0.3
+# A gain in log-likelihood that no user would act on.
+_NEGLIGIBLE = 0.01
+
+
+class Optimum(NamedTuple):
+    """Where a climb ended, and what kept it from converging, if anything."""
+
+    trial: Evaluation
+    obstacle: str | None = None
+
+
+def _sizes(space: Space, trial: Evaluation) -> FloatArray:
+    """Return the length of a unit step in each coordinate."""
+    error = np.maximum(np.diag(trial.curvature), 1e-2) ** -0.5
+    return np.where(space.of_kind(Kind.NUGGET), 3 * np.maximum(trial.point, error), 1.0)
+
+
+def newton_step(
+    space: Space,
+    trial: Evaluation,
+    moving: BoolArray,
+    curvature: FloatArray | None = None,
+    radius: float = _RADIUS,
+    wall: Constraint | None = None,
+) -> tuple[FloatArray, float]:
+    """Return the best step that the bounds allow, and the gain that it promises."""
+    curvature = trial.curvature if curvature is None else curvature
+    reach = radius * _sizes(space, trial)
+    lower = np.maximum(space.lower - trial.point, -reach)
+    upper = np.minimum(space.upper - trial.point, reach)
+    moving = moving & (lower < upper)
+    step = np.zeros(moving.size)
+    if not moving.any():
+        return step, 0.0
+    block = curvature[np.ix_(moving, moving)]
+    # A parameter without any effect stays where it is.
+    norms = np.sqrt(np.diag(block) + 1e-12 / reach[moving] ** 2)
+    root = cholesky(block / np.outer(norms, norms) + 1e-10 * np.eye(norms.size))
+    box = lower[moving] * norms, upper[moving] * norms
+
+    def solve(gradient: FloatArray) -> FloatArray:
+        target = solve_triangular(root, gradient[moving] / norms, "T")
+        step[moving] = lsq_linear(root, target, box, "bvls", 1e-14).x / norms
+        return step
+
+    solve(trial.gradient)
+    if wall is not None and wall.normal @ step > wall.room:
+
+        def excess(price: float) -> float:
+            priced = trial.gradient - price * wall.normal
+            return float(wall.normal @ solve(priced)) - wall.room
+
+        price = 1.0
+        while excess(price) > 0 and price < 1e12:
+            price *= 10
+        if excess(price) <= 0:
+            excess(brentq(excess, 0, price))
+    return step, float(trial.gradient @ step - step @ curvature @ step / 2)
+
+
+def _corrected(
+    curvature: FloatArray, secants: list[tuple[FloatArray, FloatArray]]
+) -> FloatArray:
+    """Correct the information by damped BFGS updates.
+
+    It is the true curvature only on average, and only if the model fits the data.
+    """
+    for step, change in secants:
+        expected = curvature @ step
+        predicted, seen = step @ expected, step @ change
+        if predicted > 0:
+            share = 1.0 if seen > 0.2 * predicted else 0.8 / (1 - seen / predicted)
+            change = share * change + (1 - share) * expected
+            update = np.outer(change, change) / (step @ change)
+            corrected = curvature + update - np.outer(expected, expected) / predicted
+            # Rounding must not cost it its definiteness.
+            if np.all(np.diag(corrected) >= 1e-3 * np.diag(curvature)):
+                curvature = corrected
+    return curvature
+
+
+def climb(
+    objective: Objective,
+    limit: NeighbourLimit,
+    trial: Evaluation,
+    moving: BoolArray,
+    tolerance: float,
+    wanted: BoolArray | None = None,
+) -> Optimum:
+    """Move some coordinates until a step promises less than ``tolerance``.
+
+    ``trial`` has the ``wanted`` derivatives, by default those of ``moving``.
+    """
+    space = objective.space
+    wanted = moving if wanted is None else wanted
+    bounded = (moving & space.geometry).any()
+    secants: list[tuple[FloatArray, FloatArray]] = []
+    radius, blocked, obstacle = _RADIUS, False, None
+    values: list[float] = []
+    for _ in range(_MOST_TRIALS):
+        values.append(trial.value)
+        wall = limit.wall(trial.point) if bounded else None
+        curvature = _corrected(trial.curvature, secants)
+        enough = tolerance
+        if wall is not None and wall.room == 0:
+            # Along the bound, less than its own resolution cannot be gained.
+            enough += 2 * RESOLUTION * max(float(trial.gradient @ limit.direction), 0)
+        promise = newton_step(space, trial, moving, curvature, wall=wall)[1]
+        if promise < tolerance:
+            return Optimum(trial)
+        step, gain = newton_step(space, trial, moving, curvature, radius, wall)
+        creeping = trial.value - values[-_PATIENCE:][0] < _NEGLIGIBLE / 10
+        if gain < enough or (len(values) > _PATIENCE and creeping):
+            # Shorter steps have failed too: a kink, a bound, a flat ridge or rounding.
+            if blocked and promise > max(enough, _NEGLIGIBLE):
+                obstacle = f"it could go no further. {objective.failure}"
+            break
+        point = space.clip(trial.point + step)
+        found = objective(
+            limit.retract(point) if bounded else point, wanted, trial.value
+        )
+        length = np.abs(step / _sizes(space, trial)).max()
+        if found is None or found.value <= trial.value:
+            radius, blocked = length / 3, blocked or found is None
+            continue
+        agreement = (found.value - trial.value) / gain
+        if agreement < 0.1:
+            radius = length / 2
+        elif agreement > 0.5:
+            radius = min(max(radius, 2 * length), _RADIUS)
+        secants.append((found.point - trial.point, trial.gradient - found.gradient))
+        secants = secants[-int(moving.sum()) :] if length < _LOCAL else []
+        trial, blocked = found, blocked and length < _LOCAL
+    else:
+        obstacle = f"{_MOST_TRIALS} trials were not enough."
+    # The likelihood is smooth in the variances, whatever stopped the rest.
+    if (moving & ~space.variances).any():
+        smooth = moving & space.variances
+        trial = climb(objective, limit, trial, smooth, tolerance, wanted).trial
+    return Optimum(trial, obstacle)

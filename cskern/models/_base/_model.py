@@ -1,0 +1,403 @@
+"""A base for models whose parameters are checked together, whatever their support."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from gstools.covmodel.tools import check_bounds, default_arg_from_bounds
+
+from cskern._utils._inputs import as_count, as_number
+from cskern._utils._types import FloatArray
+from cskern._utils._warnings import ValidityWarning, warn
+from cskern.models._base import _identity
+from cskern.models._base._arguments import ARGUMENTS, by_keyword, clean
+from cskern.models._base._parameter import Parameter, Part, Shape
+from cskern.models._base._unit_free import UnitFreeMethods
+from cskern.models._base._validity import Validity
+from cskern.models._fit._parameter_bounds import (
+    ShapeBox,
+    bounded_box,
+    is_within,
+    own_box,
+    part_box,
+    set_parameters,
+)
+from cskern.models._gstools._private_api import (
+    SHARED_STATE,
+    UndecoratedModel,
+    base_attributes,
+)
+from cskern.models._sum import SumModel
+
+# What copies may share, since it is replaced and never changed.
+_SHARED = (
+    frozenset({"_parts", "_shape", "_given", "_limits", "_structure"}) | SHARED_STATE
+)
+
+
+class CheckedModel(UnitFreeMethods, UndecoratedModel):
+    """A ``gstools.CovModel`` that is valid after every change, or refuses the change.
+
+    Shape parameters are listed in ``opt_arg``. Their entries in ``arg_bounds`` are
+    the ranges that a default fit searches, with equal ends for those that it holds.
+    """
+
+    # A subclass declares `Parameter` attributes, and gives `cor` and `_validity_in`. It
+    # may pass nested models as `parts`, laid out here by name.
+    _layout: ClassVar[dict[str, Part]] = {}
+    # Further attributes that define the model, for `repr` and `==`.
+    _settings: ClassVar[tuple[str, ...]] = ()
+    _parameters: ClassVar[dict[str, Parameter]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        own = {n: p for n, p in vars(cls).items() if isinstance(p, Parameter)}
+        cls._parameters = cls._parameters | own
+
+    def __init__(
+        self, *args: Any, parts: Mapping[str, Any] | None = None, **kwargs: Any
+    ) -> None:
+        kwargs = by_keyword(args, kwargs)
+        self._busy = True
+        # Containers are replaced and never changed, so a shallow copy is a snapshot.
+        self._parts = copy.deepcopy(dict(parts or {}))
+        self._shape: dict[str, float] = {}
+        self._given: frozenset[str] = frozenset()
+        self._limits: dict[str, Any] = {}
+        # The exception: a SumModel shares these lists, and so sees their changes.
+        self._boxes: dict[str, list[Any]] = {}
+        self._cache: dict[Any, Any] = {}
+        if len(set(self._shape_names())) < len(self._shape_names()):
+            raise ValueError(
+                f"The parameters of {self.name} and of the models in it share names: "
+                f"{', '.join(sorted(self._shape_names()))}."
+            )
+        shape = {
+            name: kwargs.pop(name) for name in self._shape_names() if name in kwargs
+        }
+        if unknown := set(kwargs) - {*ARGUMENTS, *self.default_opt_arg()}:
+            raise TypeError(
+                f"{self.name} has no parameter {', '.join(sorted(unknown))}. Its shape "
+                f"parameters are: {', '.join(self._shape_names()) or 'none'}."
+            )
+        kwargs = {name: clean(name, value) for name, value in kwargs.items()}
+        integral_scale = kwargs.pop("integral_scale", None)
+        super().__init__(**kwargs)
+        self._assign(shape)
+        self._validate(None)
+        self._busy = False
+        if integral_scale is not None:
+            self.integral_scale = integral_scale
+
+    # Hooks
+
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
+        """Return what is proven of these values of the declared parameters."""
+        return Validity("unproven", "no condition is known for this model")
+
+    def _fit_parts(self) -> None:
+        """Bring the nested models in line after a change, through ``_change_part``."""
+
+    def _required_validity(self) -> Validity:
+        """Return the verdict by which a change is refused, or warned about."""
+        return self.validity()
+
+    def _domain(self) -> str:
+        """Name the space in which the model must be valid."""
+        return f"in dimension {self.dim}"
+
+    def _len_scale_for(self, integral_scale: float) -> float:
+        present = self.integral_scale
+        if not 0 < present < math.inf:
+            raise ValueError(f"The integral scale of {self.name} is always {present}.")
+        return integral_scale * (self.len_scale / present)
+
+    def _cached(self, key: str, make: Callable[[], Any]) -> Any:
+        """Return what ``make`` gives, and keep it until the model changes."""
+        cache = self._cache
+        if key not in cache:
+            cache[key] = make()
+        return cache[key]
+
+    def _trial_correlation(self, r: FloatArray) -> FloatArray:
+        """Return the correlation for a fit, at a few lags; var is 1, without nugget."""
+        return 1 - self.variogram(r)
+
+    def validity(self, dim: int | None = None) -> Validity:
+        """Tell what is proven about this correlation in ``dim`` dimensions.
+
+        Parameters
+        ----------
+        dim : int, optional
+            By default, the model's own dimension.
+
+        Returns
+        -------
+        Validity
+            Its ``status`` is "valid", "invalid" or "unproven", with a ``reason``.
+        """
+        dim = self.dim if dim is None else as_count(dim, "dim", 1)
+        return self._validity_in(Shape(**self._shape), dim)
+
+    # Changes
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_") or vars(self).get("_busy", True):
+            object.__setattr__(self, name, value)
+        else:
+            self._set_parameters({name: value})
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and "_parts" in vars(self):
+            for part, names in self._nested_names().items():
+                if name in names:
+                    return getattr(self._parts[part], names[name])
+        return object.__getattribute__(self, name)
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """Check the changes of a block together, and undo them if they are refused."""
+        if self._busy:
+            yield
+            return
+        before = vars(self).copy()
+        self._busy = True
+        try:
+            yield
+            self._validate(before)
+        except BaseException:
+            self.__dict__.clear()
+            self.__dict__.update(before)
+            raise
+        self._busy = False
+
+    def _set_parameters(self, values: Mapping[str, Any]) -> None:
+        with self._changing():
+            names = self._shape_names()
+            for name, value in values.items():
+                if name not in names and name != "integral_scale":
+                    object.__setattr__(self, name, clean(name, value))
+            self._assign({name: values[name] for name in names if name in values})
+        if "integral_scale" in values:  # it depends on all the others
+            scales = clean("integral_scale", values["integral_scale"])
+            first = scales.flat[0]
+            self.len_scale = scales / first * self._len_scale_for(first)
+
+    def _assign(self, values: Mapping[str, Any]) -> None:
+        """Store shape parameters; None means that one is left out."""
+        for part, names in self._nested_names().items():
+            chosen = {inner: values[n] for n, inner in names.items() if n in values}
+            if chosen:
+                self._change_part(part, chosen)
+        for name, parameter in self._parameters.items():
+            if values.get(name) is not None:
+                self._shape = self._shape | {name: parameter.checked(values[name])}
+                self._given |= {name}
+            elif name in values:
+                self._given -= {name}
+
+    def _change_part(self, part: str, values: Mapping[str, Any]) -> None:
+        changed = copy.deepcopy(self._parts[part])
+        set_parameters(changed, {n: clean(n, v) for n, v in values.items()})
+        for name in changed.opt_arg:
+            as_number(getattr(changed, name), name)
+        self._parts = self._parts | {part: changed}
+
+    def _completed(
+        self, given: Mapping[str, float], excesses: Mapping[str, float] | None = None
+    ) -> dict[str, float]:
+        """Return all declared parameters, from some values and excesses over floors."""
+        shape = Shape(**given)
+        for name, parameter in self._parameters.items():
+            if excesses and name in excesses and parameter.least_valid is not None:
+                value = parameter.least_valid(shape, self.dim) + excesses[name]
+            elif name in given:
+                continue
+            else:
+                value = parameter.left_out(shape, self.dim)
+            setattr(shape, name, parameter.checked(value))
+        return {name: getattr(shape, name) for name in self._parameters}
+
+    def _validate(self, before: Mapping[str, Any] | None) -> None:
+        """Complete and check the state after a change."""
+        self._fit_parts()
+        self._shape = self._completed({name: self._shape[name] for name in self._given})
+        self._given |= {n for n, p in self._parameters.items() if not p.follows}
+        for name, bounds in self._limits.items():
+            if not is_within(getattr(self, name), bounds):
+                raise ValueError(
+                    f"{name} is {getattr(self, name):.15g}, outside the bounds "
+                    f"{bounds} that were set for it."
+                )
+        self.check_arg_bounds()
+        self._cache = {}
+        verdict = self._required_validity()
+        structure = self.dim, self._shape, self._limits, self._given, verdict
+        if verdict.status == "invalid":
+            raise ValueError(
+                f"{self.name} is not valid {self._domain()}: {verdict.reason}."
+            )
+        known = before["_structure"] if before else None
+        if verdict.status == "unproven" and not (known and known[-1] == verdict):
+            warn(
+                f"{self.name} is not proven valid {self._domain()}: {verdict.reason}.",
+                ValidityWarning,
+            )
+        self._structure = structure
+        if structure != known or (before and before["_parts"] is not self._parts):
+            self._refresh_boxes(before)
+
+    # Bounds
+
+    def _nested_names(self) -> dict[str, dict[str, str]]:
+        """Return, for each part, its parameters' names here and their names there."""
+        nested = {}
+        for part, model in self._parts.items():
+            layout = self._layout[part]
+            names = {layout.prefix + name: name for name in model.opt_arg}
+            nested[part] = names | (
+                {layout.length: "len_scale"} if layout.length else {}
+            )
+        return nested
+
+    def _shape_names(self) -> list[str]:
+        nested = self._nested_names().values()
+        return [*self._parameters, *(name for names in nested for name in names)]
+
+    def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> ShapeBox:
+        box = own_box(self, selection, excess)
+        box += bounded_box(self, super().opt_arg, selection)
+        chosen = dict.fromkeys(self._limits, True) | dict(selection)
+        for part, names in self._nested_names().items():
+            inner = {names[name]: chosen[name] for name in names if name in chosen}
+            nested = part_box(self._parts[part], self._layout[part], inner, excess)
+            box += nested.renamed({there: here for here, there in names.items()})
+        return box
+
+    def _refresh_boxes(self, before: Mapping[str, Any] | None) -> None:
+        if before and self._moved_within_boxes(before):
+            free = {n: box[:2] for n, box in self._boxes.items() if box[0] < box[1]}
+        else:
+            axes = self._shape_box({}, False).coordinates
+            free = {axis.name: [axis.lower, axis.upper] for axis in axes}
+        for name in self._shape_names():
+            ends = [getattr(self, name), *free.get(name, [])]
+            self._boxes.setdefault(name, [])[:] = min(ends), max(ends), "cc"
+
+    def _moved_within_boxes(self, before: Mapping[str, Any]) -> bool:
+        """Tell if a change was a fit's step, after which the ranges still hold."""
+        dim, _, limits, given, _ = before["_structure"]
+        return (
+            not self._parts
+            and (dim, limits, given) == (self.dim, self._limits, self._given)
+            and all(is_within(self._shape[n], self._boxes[n]) for n in given)
+        )
+
+    @property
+    def opt_arg(self) -> list[str]:
+        """:class:`list` of :class:`str`: Names of the shape parameters."""
+        return sorted([*super().opt_arg, *self._shape_names()])
+
+    @property
+    def opt_arg_bounds(self) -> dict[str, Any]:
+        """:class:`dict`: The range of each shape parameter in a default fit."""
+        return super().opt_arg_bounds | ({} if self._busy else self._boxes)
+
+    def check_arg_bounds(self) -> None:
+        """Raise ``ValueError`` if an argument is outside its bounds."""
+        # This runs at every change, and GSTools' check is slow where all is well.
+        for name, bounds in self.arg_bounds.items():
+            value = getattr(self, name)
+            values = (
+                value.ravel().tolist() if isinstance(value, np.ndarray) else [value]
+            )
+            if not all(is_within(entry, bounds) for entry in values):
+                super().check_arg_bounds()
+
+    def default_opt_arg_bounds(self) -> dict[str, Any]:
+        """Return the bounds of optional arguments that are added in GSTools' way."""
+        return {name: [-math.inf, math.inf] for name in super().opt_arg}
+
+    def default_opt_arg(self) -> dict[str, float]:
+        """Return the optional arguments that are added in GSTools' way."""
+        if type(self).default_opt_arg_bounds is CheckedModel.default_opt_arg_bounds:
+            return {}
+        return super().default_opt_arg()
+
+    def default_arg_bounds(self) -> dict[str, Any]:
+        """Return GSTools' bounds, except that ``len_scale`` must be positive."""
+        return super().default_arg_bounds() | {"len_scale": (0.0, math.inf, "oo")}
+
+    def set_arg_bounds(self, check_args: bool = True, **kwargs: Any) -> None:
+        """Set bounds as in GSTools; a real shape parameter with bounds is fitted."""
+        with self._changing():
+            for name in set(kwargs) & set(self._shape_names()):
+                bounds = kwargs.pop(name)
+                if not check_bounds(bounds):
+                    raise ValueError(f"The bounds {bounds} of {name} are not valid.")
+                self._limits = self._limits | {name: tuple(bounds)}
+                if check_args and not is_within(getattr(self, name), bounds):
+                    self._assign({name: default_arg_from_bounds(bounds)})
+                for part, names in self._nested_names().items():
+                    if name in names:
+                        self._change_part(part, {})
+                        self._parts[part].set_arg_bounds(False, **{names[name]: bounds})
+            super().set_arg_bounds(check_args, **kwargs)
+
+    # Identity
+
+    def _description(self) -> dict[str, Any]:
+        """Return what defines the model beside GSTools' arguments and its parts."""
+        names = [*self._parameters, *super().opt_arg, *self._settings]
+        return {name: getattr(self, name) for name in names}
+
+    def __add__(self, other: Any) -> SumModel:
+        return SumModel(self, other)
+
+    def __eq__(self, other: object) -> bool:
+        return _identity.same_model(self, other)
+
+    def __repr__(self) -> str:
+        return _identity.describe(self)
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Fits make many copies, and this is quicker than building the model anew.
+        twin = memo[id(self)] = object.__new__(type(self))
+        for name, value in vars(self).items():
+            if name == "_cache":
+                value = dict(value)
+            elif name not in _SHARED and not isinstance(value, float | int | None):
+                value = copy.deepcopy(value, memo)
+            twin.__dict__[name] = value
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        skipped = base_attributes() | {"_cache", "_busy", "_structure"}
+        return {
+            "arguments": _identity.arguments(self) | {"hankel_kw": self.hankel_kw},
+            "bounds": {
+                n: b for n, b in self.arg_bounds.items() if n not in self._boxes
+            },
+            "attributes": {n: v for n, v in vars(self).items() if n not in skipped},
+        }
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        attributes = dict(state["attributes"])
+        added = {n: attributes.pop(n) for n in state["bounds"] if n in attributes}
+        self.__dict__.update(attributes, _busy=True, _cache={})
+        super().__init__(**state["arguments"], **added)
+        super().set_arg_bounds(False, **state["bounds"])
+        self._structure = (
+            self.dim,
+            self._shape,
+            self._limits,
+            self._given,
+            self._required_validity(),
+        )
+        self._busy = False

@@ -1,0 +1,208 @@
+"""A report on whether a compactly supported model can be a covariance."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import gstools as gs
+import numpy as np
+
+from cskern._utils._inputs import as_count
+from cskern.models._base._validity import Validity, validity_of
+from cskern.models._convolution_roots import own_root, root_in, why_no_root
+from cskern.models._gstools._unit_correlation import unit_correlation
+from cskern.radial._checks._necessary_bounds import (
+    ball_volume,
+    curvature_bound,
+    estimate_curvature,
+    pointwise_bound,
+    turan_bound,
+)
+from cskern.radial._checks._root_test import RootTest, RootTester
+from cskern.radial._checks._spectral_scan import (
+    MAX_WAVE_NUMBER,
+    Correlation,
+    SpectralScan,
+)
+
+_MAX_DIM = 50
+
+
+class Check(NamedTuple):
+    """One condition that every valid model meets, for a support of 1.
+
+    Attributes
+    ----------
+    value, bound : float
+        What the model has, and the limit.
+    passed : bool
+        False if the value is beyond the limit by more than the numerical error.
+    text : str
+        The same in words.
+    """
+
+    value: float
+    bound: float
+    passed: bool
+    text: str
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis:
+    """What `diagnose` found. Print it for a report.
+
+    Each check has the model's ``value``, the ``bound`` that a valid model keeps,
+    whether it ``passed``, and a ``text``.
+
+    Attributes
+    ----------
+    name : str
+        The model's name.
+    dim : int
+        The dimension that was examined.
+    support : float
+        The model's support. All other figures are for a support of 1.
+    validity : Validity
+        What is proven of the model's family and parameters.
+    spectrum : Check
+        The least spectral density found, relative to that of ``|cor|`` at 0.
+    pointwise : Check
+        ``|cor(r)|`` where it is nearest to its upper bound, or furthest beyond.
+    turan : Check
+        The integral of ``|cor|`` over space, which has an upper bound.
+    curvature : Check
+        ``-cor''(0)``, which has a lower bound. It is infinite for rough models.
+    root_test : RootTest
+        Test (17), with the parameters that come nearest to ruling out a root.
+    root : str
+        What is known of a convolution root.
+    """
+
+    name: str
+    dim: int
+    support: float
+    validity: Validity
+    spectrum: Check
+    pointwise: Check
+    turan: Check
+    curvature: Check
+    root_test: RootTest
+    root: str
+
+    def _checks(self) -> dict[str, Check]:
+        return {
+            "spectral scan": self.spectrum,
+            "pointwise bound": self.pointwise,
+            "Turan bound": self.turan,
+            "curvature bound": self.curvature,
+        }
+
+    @property
+    def status(self) -> Literal["valid", "invalid", "unproven"]:
+        """:class:`str`: "invalid" if a check fails, and otherwise what is proven."""
+        passed = all(check.passed for check in self._checks().values())
+        return self.validity.status if passed else "invalid"
+
+    def __repr__(self) -> str:
+        failed = [name for name, check in self._checks().items() if not check.passed]
+        verdict: str = self.status
+        if failed:
+            verdict += f", refuted by the {', '.join(failed)}"
+        elif self.status == "unproven":
+            verdict += " (the checks can refute a model, but never prove it)"
+        rows = {"theory": f"{self.validity.status}: {self.validity.reason}"}
+        for name, check in self._checks().items():
+            rows[name] = f"{'passed' if check.passed else 'FAILED'}: {check.text}"
+        rows["convolution root"] = self.root
+        lines = [
+            textwrap.fill(
+                text, 88, initial_indent=f"  {name:18}", subsequent_indent=" " * 20
+            )
+            for name, text in rows.items()
+        ]
+        title = f"{self.name} in dimension {self.dim}, support {self.support:.6g}"
+        return "\n".join([f"{title}: {verdict}", *lines])
+
+
+def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
+    """Report whether a compactly supported model is a valid covariance.
+
+    The report holds what is proven of the model, a scan of its spectral density, and
+    three bounds that every valid correlation obeys (Ehm, Gneiting and Richards 2004).
+    A failed check refutes the model. Passing them all proves nothing.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Any model with compact support, one of your own too. Only its ``correlation``
+        is used; a support that it does not declare is searched for.
+    dim : int, optional
+        The dimension to examine, at most 50. By default it is the model's own.
+
+    Returns
+    -------
+    Diagnosis
+    """
+    cor, support = unit_correlation(model)
+    dim = model.dim if dim is None else as_count(dim, "dim", 1)
+    if dim > _MAX_DIM:
+        raise ValueError(f"diagnose handles up to {_MAX_DIM} dimensions, not {dim}.")
+    scan = SpectralScan(cor, dim)
+    test, own = RootTester(scan).search(), own_root(model, scan, support)
+    has_root = root_in(own, dim) is not None
+    return Diagnosis(
+        name=model.name,
+        dim=dim,
+        support=support,
+        validity=validity_of(model, dim),
+        spectrum=_check_spectrum(scan),
+        pointwise=_check_pointwise(cor, dim),
+        turan=_check_turan(scan),
+        curvature=_check_curvature(cor, dim),
+        root_test=test,
+        root="see cskern.convolution_root"
+        if has_root
+        else why_no_root(scan, own, test),
+    )
+
+
+def _check_spectrum(scan: SpectralScan) -> Check:
+    least, negative = float(scan.samples[1].min()), scan.first_negative()
+    text = f"no negative density up to wave number {MAX_WAVE_NUMBER} / support"
+    if negative is not None:
+        text = (
+            f"the density turns negative at wave number {negative:.4g} / support, and "
+            f"falls to {least:.3g} (relative)"
+        )
+    return Check(least, 0.0, negative is None, text)
+
+
+def _check_pointwise(cor: Correlation, dim: int) -> Check:
+    # The bound steps down at each 1/n, so it is tightest just there.
+    steps = (1 + 1e-12) / np.arange(2, 200)
+    r = np.union1d(steps, np.linspace(0.005, 1, 2000, endpoint=False))
+    values, bounds = np.abs(cor(r)), pointwise_bound(dim, r)
+    broken = values > bounds + 1e-9
+    # Every smooth correlation is near its bound at short lags, which says little.
+    worst = np.argmax(values - bounds if broken.any() else (r >= 0.5) * values / bounds)
+    value, bound = float(values[worst]), float(bounds[worst])
+    text = f"|cor| is {value:.4g} at {r[worst]:.4g} of the support; at most {bound:.4g}"
+    return Check(value, bound, not broken.any(), text)
+
+
+def _check_turan(scan: SpectralScan) -> Check:
+    value = scan.dim * ball_volume(scan.dim) * scan.moment(scan.dim, absolute=True)
+    bound = turan_bound(scan.dim)
+    text = f"|cor| integrates to {value:.4g} support^{scan.dim}; at most {bound:.4g}"
+    return Check(value, bound, value <= bound * (1 + 1e-9 + scan.noise), text)
+
+
+def _check_curvature(cor: Correlation, dim: int) -> Check:
+    value, bound = (
+        estimate_curvature(cor),
+        curvature_bound(dim),
+    )
+    size = "infinite" if value == math.inf else f"{value:.4g} / support^2"
+    text = f"-cor''(0) is {size}; at least {bound:.4g}"
+    return Check(value, bound, value >= bound * (1 - 1e-3), text)

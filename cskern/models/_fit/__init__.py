@@ -1,0 +1,1 @@
+"""What all fits share, and the least-squares fit of a variogram."""

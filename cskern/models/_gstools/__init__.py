@@ -1,0 +1,1 @@
+"""What cskern knows of GSTools' models, and of a user's own."""

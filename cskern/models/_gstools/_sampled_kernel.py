@@ -1,0 +1,131 @@
+"""Kernels for models that are not ours: GSTools' own, and those of users."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from cskern._numerics._logspace import Logs
+from cskern._utils._types import FloatArray
+from cskern.models._gstools._support import support_of
+from cskern.radial import _families as families
+from cskern.radial._function import Sampled
+from cskern.radial._kernel import Kernel
+
+Correlation = Callable[[FloatArray], FloatArray]
+
+_KERNELS: dict[type, Callable[[Any], Kernel]] = {
+    gs.Linear: lambda _: families.euclid_hat(1),
+    gs.Circular: lambda _: families.euclid_hat(2),
+    gs.Spherical: lambda _: families.euclid_hat(3),
+    gs.Cubic: lambda _: families.wu(1, 2),
+    gs.HyperSpherical: lambda model: families.euclid_hat(model.dim),
+    gs.SuperSpherical: lambda model: families.buhmann(2.0, model.nu + 1, 1.0, 1.0),
+    gs.TPLSimple: lambda model: families.generalized_wendland(model.nu, 0.0),
+}
+
+
+def _truncated_power_law(model: Any, alpha: float) -> float:
+    return alpha if model.len_low > 0 else min(alpha, 2 * model.hurst)
+
+
+_ROUGHNESS: dict[type, Callable[[Any], float]] = {
+    gs.Gaussian: lambda _: 2.0,
+    gs.Rational: lambda _: 2.0,
+    gs.JBessel: lambda _: 2.0,
+    gs.Exponential: lambda _: 1.0,
+    gs.Stable: lambda model: model.alpha,
+    gs.Matern: lambda model: 2 * model.nu,
+    gs.Integral: lambda model: model.nu,
+    gs.TPLGaussian: lambda model: _truncated_power_law(model, 2.0),
+    gs.TPLExponential: lambda model: _truncated_power_law(model, 1.0),
+    gs.TPLStable: lambda model: _truncated_power_law(model, model.alpha),
+}
+
+
+def known_roughness(model: Any) -> float | None:
+    """Return the power of the lag with which a variogram starts, if it is known."""
+    if type(model) in _ROUGHNESS:
+        return min(2.0, _ROUGHNESS[type(model)](model))
+    if type(model) in _KERNELS:
+        return min(2.0, kernel_of(model).origin_power)
+    if isinstance(model, gs.SumModel):
+        powers = [known_roughness(term) for term in model.models if term.var]
+        known = [power for power in powers if power is not None]
+        return min(known) if known and len(known) == len(powers) else None
+    return getattr(model, "roughness", None)
+
+
+def kernel_of(model: Any) -> Kernel:
+    """Return the correlation of any compact model, in units of its support."""
+    if hasattr(model, "_kernel"):
+        return model._kernel
+    if type(model) in _KERNELS:
+        return _KERNELS[type(model)](model)
+    support = support_of(model)
+    return sampled_kernel(
+        lambda r: model.correlation(r * support), known_roughness(model)
+    )
+
+
+class _Start:
+    """A correlation, continued as 1 - c r^power where it is 1 to rounding.
+
+    Formulas tend to fail there: GSTools' Matern function overflows and returns 0.
+    """
+
+    def __init__(self, correlation: Correlation, power: float | None) -> None:
+        self._correlation = correlation
+        radii = 2.0 ** -np.arange(1, 1000, 1.0)
+        drops = np.empty(0)
+        while len(drops) < len(radii) and not np.any(np.abs(drops) < 1e-13):
+            drops = np.append(drops, 1 - correlation(radii[len(drops) :][:32]))
+        flat = np.flatnonzero(np.abs(drops) < 1e-13)
+        self._least = radii[flat[0]] if flat.size else 0.0
+        drops = np.abs(drops[: flat[0] + 1] if flat.size else drops) + 1e-300
+        last = max(int(np.count_nonzero(drops > 1e-8)) - 1, 1) if len(drops) > 1 else 0
+        if power is None:
+            power = round(math.log2(drops[last - 1] / drops[last]), 3)
+        self.power = min(max(power, 1e-3), 2.0)
+        self.coefficient = math.exp(
+            min(math.log(drops[last]) - self.power * math.log(radii[last]), 700)
+        )
+
+    def __call__(self, r: FloatArray) -> FloatArray:
+        flat = (r < self._least) | (r == 0)
+        values = np.empty_like(r)
+        values[flat] = 1 - np.minimum(self.coefficient * r[flat] ** self.power, 1e-13)
+        values[~flat] = self._correlation(r[~flat])
+        return values
+
+
+def sampled_kernel(
+    correlation: Correlation,
+    power: float | None,
+    taper: Kernel | None = None,
+    reaches_zero: bool = True,
+) -> Kernel:
+    """Return the kernel of a correlation on [0, 1], times a taper if there is one.
+
+    A correlation that ``reaches_zero`` is trusted to 1e-14 of 1, not of its value.
+    """
+    start = _Start(correlation, power)
+
+    def logs(depth: FloatArray) -> Logs:
+        size, sign, scale = Logs.of(start(np.exp(-depth)))
+        own = Logs(size, sign, np.maximum(scale, 0.0) if reaches_zero else scale)
+        if taper is None:
+            return own
+        other = taper.function.tabulated(depth)
+        return own.times(other.size, other.sign)
+
+    leading = {start.power: -start.coefficient}
+    if taper is not None:
+        slope = taper.function.derivative().origin()[1]
+        power = min(taper.origin_power, 2.0)
+        leading[power] = leading.get(power, 0.0) + slope / power
+    first = min(leading.items())
+    edge = 1.0 if taper is None else taper.function.edge
+    return Kernel(Sampled(logs, edge, first), first[0])

@@ -1,0 +1,1 @@
+"""Numerical checks that can refute a correlation, or rule out its root."""

@@ -1,0 +1,1 @@
+"""Spectral densities of kernels, and the distribution of the wave number."""

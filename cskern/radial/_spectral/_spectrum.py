@@ -1,0 +1,218 @@
+"""The spectral density of a kernel, and the law of the wave vector's length."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+from scipy.special import exprel
+
+from cskern._numerics._quadrature import chebyshev_nodes, chebyshev_series
+from cskern._numerics._special import log_sphere_area
+from cskern._utils._threads import spans
+from cskern._utils._types import BoolArray, FloatArray
+from cskern.radial._spectral._density_table import LAST_OCTAVE, WaveTable
+from cskern.radial._spectral._piecewise import Piecewise
+
+# Quantiles are held below 2^500, so that phases k.x stay finite.
+_LAST_QUANTILE_OCTAVE = 500
+_SMALLEST, _LARGEST = 1e-300, np.nextafter(2.0**LAST_OCTAVE, 0)
+_CHUNK = 2**15
+
+
+class SpectrumTerm(NamedTuple):
+    """The density ``scale * w**power * table(w)``."""
+
+    scale: float
+    power: int
+    table: WaveTable
+
+
+class Spectrum:
+    """A sum of terms, as a density in ``dim`` dimensions for the support 1."""
+
+    def __init__(self, terms: Sequence[SpectrumTerm], dim: int) -> None:
+        self.terms, self.dim = [term for term in terms if term.scale], dim
+        self._ladder: dict[int, float] = {}
+
+    def _density(self, w: FloatArray, log_factor: FloatArray) -> FloatArray:
+        return sum(
+            (
+                scale * table.density(w, log_factor + power * np.log(w))
+                for scale, power, table in self.terms
+            ),
+            np.zeros_like(w),
+        )
+
+    def _cdf(self, w: FloatArray) -> FloatArray:
+        area = log_sphere_area(self.dim)
+        return sum(
+            (
+                scale * table.cumulative(w, self.dim + power, area)
+                for scale, power, table in self.terms
+            ),
+            np.zeros_like(w),
+        )
+
+    def density(
+        self, w: FloatArray, log_factor: float = 0.0, power: int = 0
+    ) -> FloatArray:
+        """Return ``S(w) w**power exp(log_factor)`` for w >= 0 of any shape."""
+
+        def finite(w: FloatArray) -> FloatArray:
+            w = np.maximum(w, _SMALLEST)
+            return self._density(w, log_factor + power * np.log(w))
+
+        return _where(w <= _LARGEST, finite, w, 0.0)
+
+    def _rungs(self) -> Iterator[tuple[float, float]]:
+        """Yield the powers of two, each with its cdf, until no mass is left."""
+        below = 0.0
+        for octave in range(LAST_OCTAVE):
+            if octave not in self._ladder:
+                top = np.nextafter([2.0**octave], 0)
+                self._ladder[octave] = self._cdf(top).item()
+            mass = self._ladder[octave]
+            yield 2.0**octave, mass
+            if abs(1 - mass) < 1e-14 or (mass > 0.999 and abs(mass - below) < 1e-16):
+                return
+            below = mass
+
+    def cdf(self, w: FloatArray) -> FloatArray:
+        """Return the probability that the wave vector is no longer than w."""
+        largest = w[np.isfinite(w)].max(initial=0.0)
+        for top, _ in self._rungs():
+            if top > largest:
+                break
+        mass = _where(w < top, lambda w: self._cdf(np.maximum(w, _SMALLEST)), w, 1.0)
+        return np.where(w == 0, 0.0, np.clip(mass, 0, 1))
+
+    def ppf(self, q: FloatArray) -> FloatArray:
+        """Return the quantiles of the wave vector's length; NaN outside [0, 1]."""
+        inside = (q > 0) & (q < 1)
+        largest = q[inside].max(initial=0.0)
+        for top, mass in self._rungs():
+            if mass > largest or top >= 2.0**_LAST_QUANTILE_OCTAVE:
+                break
+        octaves = math.log2(top)
+        steps = [
+            -990.0,
+            *-(2.0 ** np.arange(9, 2, -1)),
+            *np.arange(-4, min(octaves, 8), 1 / 8),
+        ]
+        grid = np.nextafter(
+            2 ** np.append(steps, np.arange(min(octaves, 8), octaves + 1)), 0
+        )
+        masses = np.maximum.accumulate(self._cdf(grid))
+
+        outside = np.select([q == 0, q == 1], [0.0, math.inf], math.nan)
+        return _where(
+            inside, lambda q: quantiles(self._cdf, q, grid, masses), q, outside
+        )
+
+
+class MixedSpectrum(Spectrum):
+    """The spectrum of f(r / t), mixed over t in [ratio, 1] with weight t^(eps-1)."""
+
+    def __init__(
+        self, inner: Spectrum, eps: float, ratio: float, origin_power: float
+    ) -> None:
+        super().__init__(inner.terms, inner.dim)
+        self._inner, self._eps, self._ratio = inner, eps, ratio
+        self._mass = mixture_mass(eps, ratio)
+        # The integrand falls at least like t^excess toward small t.
+        self._excess = eps - origin_power
+
+    def _mixed(
+        self, w: FloatArray, least: float, power: float, log_factor: FloatArray
+    ) -> FloatArray:
+        return sum(
+            (
+                scale
+                * table.mixed(w, least, power + shift, log_factor + shift * np.log(w))
+                for scale, shift, table in self.terms
+            ),
+            np.zeros_like(w),
+        )
+
+    def _density(self, w: FloatArray, log_factor: FloatArray) -> FloatArray:
+        power, total, top = self._eps + self.dim, np.zeros_like(w), 1.0
+        # Pieces on which a high power of t varies little enough for Gauss's rule.
+        shrink = max(0.25, math.exp(-10 / max(power, 1.0)))
+        while top > self._ratio and self._excess * math.log(top) > -40:
+            least = max(shrink, self._ratio / top)
+            total += self._mixed(
+                top * w, least, power, log_factor + power * math.log(top)
+            )
+            top = self._ratio if least > shrink else top * shrink
+        return total / self._mass
+
+    @cached_property
+    def _bulk(self) -> Piecewise:
+        """The distribution function where most of the mass is, for speed."""
+        table = Piecewise.starting(1.0, self._exact_cdf(np.ones(1)).item())
+        edges = np.array([1.0, 2, 4, *range(8, 129, 8)])
+        nodes = (
+            edges[:-1, None] + np.diff(edges)[:, None] * (1 + chebyshev_nodes(32)) / 2
+        )
+        values = self._exact_cdf(nodes.ravel()).reshape(nodes.shape)
+        for end, series in zip(edges[1:], chebyshev_series(values), strict=True):
+            table = table.continued(end, series, np.zeros(1))
+        return table
+
+    def _cdf(self, w: FloatArray) -> FloatArray:
+        result = np.empty_like(w)
+        bulk = (w >= 1) & (w < self._bulk.end)
+        result[bulk], result[~bulk] = self._bulk(w[bulk]), self._exact_cdf(w[~bulk])
+        return result
+
+    def _exact_cdf(self, w: FloatArray) -> FloatArray:
+        if abs(self._eps) < 1e-7:  # the limit, since the formula divides by eps
+            return MixedSpectrum(self._inner, 1e-7, self._ratio, math.inf)._exact_cdf(w)
+        # By parts, in a form that does not cancel as the ratio nears 1.
+        weight = log_sphere_area(self.dim) + self.dim * np.log(w)
+        between = self._mixed(w, self._ratio, self.dim, weight) / self._mass
+        below = self._inner._cdf(np.maximum(self._ratio * w, _SMALLEST))
+        return below + (between - self._density(w, weight)) / self._eps
+
+
+def quantiles(
+    cdf: Callable[[FloatArray], FloatArray],
+    q: FloatArray,
+    grid: FloatArray,
+    masses: FloatArray,
+) -> FloatArray:
+    """Invert a distribution function that has the ``masses`` on a positive ``grid``."""
+    above = np.searchsorted(masses, q).clip(1, len(grid) - 1)
+    ends = np.log(grid[above - 1]), np.log(grid[above])
+    found = find_root(
+        lambda x, q: cdf(np.minimum(np.exp(x), grid[-1])) / q - 1,
+        ends,
+        args=(np.maximum(q, _SMALLEST),),
+        tolerances={"fatol": 4e-15, "xatol": 1e-13},
+    )
+    # Rounding, or the end of the grid, may leave the root just outside.
+    nearer = np.where(found.f_bracket[0] > 0, *ends)
+    return np.exp(np.where(found.success, found.x, nearer))
+
+
+def mixture_mass(power: float, ratio: float) -> float:
+    """Return the integral of t^(power-1) from ``ratio`` to 1."""
+    return -math.log(ratio) * float(exprel(power * math.log(ratio)))
+
+
+def _where(
+    chosen: BoolArray,
+    function: Callable[[FloatArray], FloatArray],
+    x: FloatArray,
+    otherwise: FloatArray | float,
+) -> FloatArray:
+    """Apply a function of vectors to the chosen entries, in chunks; NaN stays."""
+    result = np.where(np.isnan(x), np.nan, otherwise)
+    values = x[chosen]
+    for start, stop in spans(len(values), _CHUNK):
+        values[start:stop] = function(values[start:stop])
+    result[chosen] = values
+    return result

@@ -1,0 +1,1 @@
+"""Has functions for Cython only; see _blas.pxd."""

@@ -1,0 +1,1 @@
+"""The global solver: a multifrontal Cholesky factor of the whole matrix."""

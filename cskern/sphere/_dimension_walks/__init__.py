@@ -1,0 +1,1 @@
+"""Schoenberg functions, montée and descente on the sphere and in the lag."""

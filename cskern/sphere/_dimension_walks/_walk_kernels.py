@@ -1,0 +1,235 @@
+"""Derivatives and integrals of kernels, which are kernels again."""
+
+import math
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+
+from cskern._numerics._adaptive_quadrature import Family, graded_edges, resolve
+from cskern._utils._types import FloatArray
+from cskern.sphere._dimension_walks._cell_table import CellTable
+from cskern.sphere._models._correlations import SphereKernel
+from cskern.sphere._spectral._gegenbauer import expansion, gegenbauer
+
+_ZERO = np.zeros(1)
+# A tail is followed until it is this small, or its powers of the lag reach 2**240.
+_NEGLIGIBLE = 1e-18
+_MAX_EXPONENT = 240
+
+
+class WalkKernel(SphereKernel):
+    """An operator applied ``times`` times to a kernel, whose supports it keeps."""
+
+    def __init__(self, base: SphereKernel, times: int) -> None:
+        self.base, self.times = base, times
+        self.angle_reach, self.lag_reach = base.angle_reach, base.lag_reach
+        self.lag_scale, self.angular_terms = base.lag_scale, base.angular_terms
+
+
+class Scaled(WalkKernel):
+    """A positive multiple."""
+
+    def __init__(self, base: SphereKernel, factor: float) -> None:
+        super().__init__(base, 1)
+        self.factor = factor
+
+    def __call__(
+        self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
+    ) -> FloatArray:
+        return self.factor * self.base(angle, lag, x_order, lag_order)
+
+
+class LagDerivative(WalkKernel):
+    """(-1/t d/dt)**times."""
+
+    def __call__(
+        self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
+    ) -> FloatArray:
+        return self.base(angle, lag, x_order, lag_order + self.times)
+
+
+class AngleDerivative(WalkKernel):
+    """(d/dx)**times."""
+
+    def __init__(self, base: SphereKernel, times: int) -> None:
+        super().__init__(base, times)
+        if base.angular_terms:
+            self.angular_terms = tuple(
+                self if term is base else AngleDerivative(term, times)
+                for term in base.angular_terms
+            )
+
+    def __call__(
+        self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
+    ) -> FloatArray:
+        return self.base(angle, lag, x_order + self.times, lag_order)
+
+
+class _Integral(WalkKernel):
+    """A repeated integral. Derivatives undo it; what remains of it is tabulated."""
+
+    def __init__(self, base: SphereKernel, times: int) -> None:
+        super().__init__(base, times)
+        self._tables: dict[tuple[int, int], CellTable] = {}
+
+    def _table(self, times: int, other_order: int) -> CellTable:
+        if (times, other_order) not in self._tables:
+            self._tables[times, other_order] = CellTable(
+                partial(self._on_grid, times, other_order),
+                (self.angle_reach, self.lag_reach),
+                self.lag_scale,
+            )
+        return self._tables[times, other_order]
+
+    @abstractmethod
+    def _on_grid(
+        self, times: int, other_order: int, angles: FloatArray, lags: FloatArray
+    ) -> FloatArray:
+        """Integrate a derivative in the other argument, for all (angles, lags)."""
+
+
+def _cauchy_weights(gaps: FloatArray, times: int) -> FloatArray:
+    """Return the weights that turn a repeated integral into a single one."""
+    return np.where(gaps > 0, gaps ** (times - 1), 0.0) / math.factorial(times - 1)
+
+
+class AngleIntegral(_Integral):
+    """The integral in x from -1, repeated."""
+
+    def __init__(self, base: SphereKernel, times: int) -> None:
+        super().__init__(base, times)
+        if base.angular_terms:
+            self.angular_terms = tuple(
+                self if term is base else AngleIntegral(term, times)
+                for term in base.angular_terms
+            )
+
+    def __call__(
+        self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
+    ) -> FloatArray:
+        if x_order >= self.times:
+            return self.base(angle, lag, x_order - self.times, lag_order)
+        return self._table(self.times - x_order, lag_order)(angle, lag)
+
+    def _on_grid(
+        self, times: int, other_order: int, angles: FloatArray, lags: FloatArray
+    ) -> FloatArray:
+        def family(angle: FloatArray) -> FloatArray:
+            return self.base(angle[:, None], np.append(0.0, lags), 0, other_order)
+
+        edges = graded_edges(family, min(self.angle_reach, math.pi))
+        nodes, masses = resolve(
+            lambda angle: family(angle) * np.sin(angle[:, None]),
+            np.union1d(edges, angles),
+        )
+        start = angles[:, None]
+        gaps = 2 * np.sin((nodes + start) / 2) * np.sin((nodes - start) / 2)
+        return _cauchy_weights(gaps, times) @ masses[:, 1:]
+
+
+class LagIntegral(_Integral):
+    """The integral of v phi(v) from the lag to infinity, repeated."""
+
+    def __call__(
+        self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
+    ) -> FloatArray:
+        if lag_order >= self.times:
+            return self.base(angle, lag, x_order, lag_order - self.times)
+        return self._table(self.times - lag_order, x_order)(angle, lag)
+
+    def _on_grid(
+        self, times: int, other_order: int, angles: FloatArray, lags: FloatArray
+    ) -> FloatArray:
+        angles = np.append(0.0, angles)
+
+        def family(lag: FloatArray) -> FloatArray:
+            return self.base(angles, lag[:, None], other_order)
+
+        if self.lag_reach < math.inf:
+            edges, rest = graded_edges(family, self.lag_reach), np.zeros(angles.size)
+        else:
+            start = max(self.lag_scale, lags.max())
+            far, rest = _tail(family, start, times)
+            edges = np.append(graded_edges(family, start), far)
+        power = 2 * times - 1
+        nodes, masses = resolve(
+            lambda lag: family(lag) * lag[:, None] ** power, np.union1d(edges, lags)
+        )
+        ratios = lags[:, None] / nodes
+        weights = _cauchy_weights((1 - ratios) * (1 + ratios) / 2, times)
+        rest = rest / (2 ** (times - 1) * math.factorial(times - 1))
+        return (weights @ masses + rest).T[1:]
+
+
+def _tail(family: Family, start: float, times: int) -> tuple[FloatArray, FloatArray]:
+    """Return doubling edges, and the integral of v**(2 times - 1) phi past them."""
+    largest = 0.0
+    for count in range(4, max(32, _MAX_EXPONENT // (2 * times)), 4):
+        far = 2.0 ** np.arange(count - 3, count + 1)
+        moments = family(start * far) * far[:, None] ** (2 * times)
+        size = np.abs(moments).max()
+        largest = max(largest, size)
+        if size <= _NEGLIGIBLE * largest:
+            return start * 2.0 ** np.arange(count + 1), np.zeros(moments.shape[1])
+    # What is left by now falls like a power of the lag, or not at all.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rates = np.log(moments[-2] / moments[-1])
+    alive = np.abs(moments[-1]) > _NEGLIGIBLE * largest
+    if not np.all(rates[alive] > 1e-6):
+        raise ValueError(f"The covariance must fall faster than lag**-{2 * times}.")
+    rest = moments[-1] * math.log(2) / np.where(alive, rates, np.inf)
+    return start * 2.0 ** np.arange(count + 1), rest * start ** (2 * times)
+
+
+class Corrected(WalkKernel):
+    """A kernel on S^dim without its degrees below ``times``."""
+
+    def __init__(self, base: SphereKernel, times: int, dim: int) -> None:
+        super().__init__(base, times)
+        self.dim = dim
+        self.angle_reach = math.inf
+        self._tables: dict[tuple[int, int], CellTable] = {}
+        if base.angular_terms:
+            self.angular_terms = tuple(
+                self if term is base else Corrected(term, times, dim)
+                for term in base.angular_terms
+            )
+
+    def __call__(
+        self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
+    ) -> FloatArray:
+        out = self.base(angle, lag, x_order, lag_order)
+        # A derivative in x lowers the degree and raises the dimension by two.
+        polynomials = gegenbauer(self.dim + 2 * x_order, angle, self.times - x_order)
+        for degree, polynomial in enumerate(polynomials, x_order):
+            factor = math.prod(
+                (degree - i) * (degree + i + self.dim - 1) / (self.dim + 2 * i)
+                for i in range(x_order)
+            )
+            out = out - factor * polynomial * self._coefficient(degree, lag_order, lag)
+        return out
+
+    def _coefficient(self, degree: int, lag_order: int, lag: FloatArray) -> FloatArray:
+        if (degree, lag_order) not in self._tables:
+            function = partial(self.base, lag_order=lag_order)
+            reach, degrees = self.base.angle_reach, np.array([degree])
+            self._tables[degree, lag_order] = CellTable(
+                lambda _, lags: expansion(function, reach, self.dim, degrees, lags),
+                (math.inf, self.lag_reach),
+                self.lag_scale,
+                self.base.at_origin(0, lag_order),
+            )
+        return self._tables[degree, lag_order](_ZERO, lag)
+
+
+def angle_montee(base: SphereKernel, times: int, dim: int) -> SphereKernel:
+    """Integrate in x down to S^dim, and drop the low degrees unless they are valid."""
+    integral = AngleIntegral(base, times)
+    if integral.angular_terms is not None and all(
+        expansion(term, term.angle_reach, dim, np.arange(times), _ZERO).min()
+        >= -1e-13 * term.at_origin()
+        for term in integral.angular_terms
+    ):
+        return integral
+    return Corrected(integral, times, dim)

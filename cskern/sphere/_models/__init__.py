@@ -1,0 +1,1 @@
+"""The models on the sphere, their correlations and their validity."""

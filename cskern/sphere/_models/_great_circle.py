@@ -1,0 +1,174 @@
+"""Euclidean models on the sphere: along great circles, or along chords."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import gstools as gs
+import numpy as np
+
+from cskern.models._base._model import CheckedModel
+from cskern.models._base._parameter import Part
+from cskern.models._base._validity import Validity, validity_of
+from cskern.sphere._models._correlations import SpaceKernel, SphereKernel
+from cskern.sphere._models._great_circle_validity import (
+    euclidean_dim_for,
+    great_circle_validity,
+    longest_len_scale,
+)
+from cskern.sphere._models._profile import Profile
+from cskern.sphere._models._sphere_model import SphereModel
+
+
+def as_correlation(model: Any, name: str) -> Any:
+    """Return a copy of a model with variance 1 and no nugget."""
+    if not isinstance(model, gs.CovModel):
+        raise TypeError(
+            f"{name} must be an instance of gstools.CovModel, such as "
+            f"cskern.Wendland(dim=3), not {model!r}."
+        )
+    if isinstance(model, gs.SumModel) and model.var == 0:
+        raise ValueError(f"{name} has no variance, and so no correlation.")
+    for parameter, value in zip(model.arg, model.arg_list, strict=True):
+        if not np.all(np.isfinite(value)):
+            raise ValueError(f"{name}: {parameter} must be finite, not {value}.")
+    model = copy.deepcopy(model)
+    free = (0.0, np.inf, "co")
+    model.set_arg_bounds(check_args=False, var=free, nugget=free)
+    if isinstance(model, gs.SumModel):  # its own setter takes 1e-8 for zero
+        model.vars = [var / model.var for var in model.vars]
+    else:
+        model.var = 1.0
+    model.nugget = 0.0
+    return model
+
+
+class Wrapper(SphereModel):
+    """A model around one whose ``len_scale`` it shares, the first of its parts."""
+
+    def __init__(self, parts: Mapping[str, Any], inner: Any, **kwargs: Any) -> None:
+        inherited = {
+            name: getattr(inner, name)
+            for name in (
+                "var",
+                "nugget",
+                "len_scale",
+                "geo_scale",
+                *SphereModel._settings,
+            )
+            if hasattr(inner, name)
+        }
+        radius = kwargs.get("geo_scale", inner.geo_scale)
+        if radius != inner.geo_scale and (inner.geo_scale != 1 or inner.latlon):
+            raise ValueError(
+                f"geo_scale is {radius!r} here, but {inner.geo_scale:g} in the "
+                f"{inner.name} inside. Give it there, with its len_scale."
+            )
+        super().__init__(parts=parts, **inherited | kwargs)
+
+    @property
+    def _inner(self) -> Any:
+        return self._parts[next(iter(self._layout))]
+
+    def _change_inner(self, **values: Any) -> None:
+        if changed := {n: v for n, v in values.items() if getattr(self._inner, n) != v}:
+            self._change_part(next(iter(self._layout)), changed)
+
+    def _fit_parts(self) -> None:
+        super()._fit_parts()
+        self._change_inner(len_scale=self.len_scale)
+
+    def _len_scale_limits(self) -> tuple[float, float]:
+        return self._inner.len_scale_bounds[:2]
+
+
+class GreatCircle(Wrapper):
+    r"""A Euclidean model, taken along great circles.
+
+    A compactly supported model must be valid in R^3 (on S^d: in R^d for odd d, and in
+    R^(d+1) for even d), with a support of at most ``pi * geo_scale``. Up to S^3, the
+    spherical model and Askey's may have any support. A model without compact support
+    must be completely monotone: exponential, stable with ``alpha <= 1``, or Matern
+    with ``nu <= 1/2``. A Gaussian is refused (Gneiting 2013).
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        An isotropic model, with ``len_scale`` in units of ``geo_scale``. It is copied.
+        Its ``var``, ``nugget``, ``len_scale``, ``geo_scale`` and shape parameters
+        become those of this model.
+    **kwargs
+        Other values for these, and the arguments of :class:`SphereModel`.
+    """
+
+    _layout: ClassVar = {"model": Part()}
+
+    def __init__(self, model: gs.CovModel, **kwargs: Any) -> None:
+        part = as_correlation(model, "model")
+        if isinstance(model, SphereModel) or model.temporal or np.any(model.anis != 1):
+            raise ValueError(
+                "GreatCircle takes an isotropic Euclidean model without time, not "
+                f"{model!r}. cskern.sphere.Product adds time or depth."
+            )
+        super().__init__({"model": part}, model, euclidean_dim=0, **kwargs)
+
+    @property
+    def model(self) -> gs.CovModel:
+        """:class:`gstools.CovModel`: A copy of the correlation inside."""
+        return self._part("model")
+
+    def _lag_axes(self) -> int:
+        return 0
+
+    def _fit_parts(self) -> None:
+        super()._fit_parts()
+        # In the dimension that counts, the model's fits stay within valid shapes.
+        inner, dim = (
+            self._inner,
+            euclidean_dim_for(self.sphere_dim),
+        )
+        lower = isinstance(inner, CheckedModel) and not inner.latlon and inner.dim < dim
+        if lower and inner.validity(dim).status == "valid":
+            self._change_inner(dim=dim)
+
+    def _validity_on(self, sphere_dim: int) -> Validity:
+        return great_circle_validity(self._inner, sphere_dim, self.geo_scale)
+
+    def _len_scale_limits(self) -> tuple[float, float]:
+        lower, upper = super()._len_scale_limits()
+        longest = longest_len_scale(self._inner, self.sphere_dim, self.geo_scale)
+        return lower, min(upper, longest)
+
+    def _make_kernel(self) -> SphereKernel:
+        return SpaceKernel(Profile(self._inner), self.geo_scale, chordal=False)
+
+
+def require_on_sphere(model: Any, name: str) -> None:
+    """Refuse all but our models and GSTools' chordal ones."""
+    if isinstance(model, SphereModel):
+        return
+    if not isinstance(model, gs.CovModel):
+        raise TypeError(f"{name} must be a covariance model, not {model!r}.")
+    if not model.latlon or model.temporal:
+        raise ValueError(
+            f"{name} must be a model of cskern.sphere, such as GreatCircle(model), or "
+            f"a chordal one with latlon=True and without time, not {model!r}."
+        )
+
+
+def sphere_kernel_of(model: Any) -> SphereKernel:
+    """Return the correlation of one of our models, or of a chordal one."""
+    if isinstance(model, SphereModel):
+        return model._sphere_kernel
+    return SpaceKernel(Profile(model), model.geo_scale, chordal=True)
+
+
+def validity_on_sphere(model: Any, sphere_dim: int) -> Validity:
+    """Return what is proven about one of our models, or a chordal one."""
+    if isinstance(model, SphereModel):
+        return model.validity(sphere_dim)
+    status, reason = validity_of(model, sphere_dim + 1)
+    return Validity(
+        status,
+        f"along chords {model.name} must be valid in R^{sphere_dim + 1}: {reason}",
+    )

@@ -1,0 +1,270 @@
+"""Models in which distance and lag do not separate."""
+
+import math
+from typing import Any, ClassVar
+
+import gstools as gs
+
+from cskern.models import GeneralizedWendland
+from cskern.models._base._parameter import Parameter, Shape
+from cskern.models._base._validity import Validity, at_least, reaches, weakest
+from cskern.sphere._models._correlations import (
+    DynamicKernel,
+    GneitingKernel,
+    MultiquadricKernel,
+    SphereKernel,
+)
+from cskern.sphere._models._products import (
+    LAG_PART,
+    lag_model_validity,
+    split_lag_model,
+)
+from cskern.sphere._models._profile import Profile
+from cskern.sphere._models._sphere_model import SphereModel
+
+# Rules get the model's dim, which is 3 + k.
+_SPHERE_AXES = 3
+
+
+def _lag_scale() -> Parameter:
+    return Parameter(0, math.inf, "oo", default=1.0, fitted=True, is_scale=True)
+
+
+def _exponent(default: float) -> Parameter:
+    return Parameter(0, 1, "oc", default=default, fitted=True, search=(0.05, 1))
+
+
+def _least_tau(shape: Shape, dim: int) -> float:
+    return shape.beta * (dim - _SPHERE_AXES) / 2
+
+
+class Gneiting(SphereModel):
+    r"""Gneiting's model, in which the distance stretches the scale of the lag.
+
+    With :math:`\psi = 1 + (\text{distance} / a)^\alpha`, the correlation is
+    :math:`\psi^{-\tau} \exp(-((\text{lag} / b)^2 / \psi^\beta)^\gamma)`. It is valid on
+    every sphere (Porcu, Bevilacqua and Genton 2016), and has no compact support.
+
+    Parameters
+    ----------
+    len_scale, lag_scale : float
+        The scales a, in units of ``geo_scale``, and b.
+    alpha, gamma : float
+        The smoothness in distance and in lag, each in (0, 1].
+    beta : float
+        The interaction, from 0 (a product) to 1.
+    tau : float
+        The decay with distance, at least ``beta * k / 2``. By default it is
+        ``max(1, k / 2)``. Fits hold it unless it is asked for.
+    euclidean_dim : int
+        The number k of Euclidean coordinates.
+    **kwargs
+        The arguments of :class:`SphereModel`.
+    """
+
+    lag_scale = _lag_scale()
+    alpha = _exponent(1.0)
+    beta = Parameter(0, 1, default=0.5, fitted=True)
+    gamma = _exponent(0.5)
+    tau = Parameter(
+        0,
+        default=lambda shape, dim: max(1.0, (dim - _SPHERE_AXES) / 2),
+        least_valid=_least_tau,
+        search=(0, 50),
+    )
+
+    def __init__(
+        self,
+        len_scale: float = 1.0,
+        lag_scale: float = 1.0,
+        alpha: float = 1.0,
+        beta: float = 0.5,
+        gamma: float = 0.5,
+        tau: float | None = None,
+        *,
+        euclidean_dim: int = 1,
+        **kwargs: Any,
+    ) -> None:
+        kwargs |= {"alpha": alpha, "beta": beta, "gamma": gamma, "tau": tau}
+        kwargs |= {"len_scale": len_scale, "lag_scale": lag_scale}
+        super().__init__(euclidean_dim=euclidean_dim, **kwargs)
+
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
+        return at_least("tau", shape.tau, _least_tau(shape, dim), "beta * k / 2")
+
+    def _make_kernel(self) -> SphereKernel:
+        return GneitingKernel(self.len_scale / self.geo_scale, **self._shape)
+
+
+def _least_mu(shape: Shape, dim: int) -> float:
+    steep = reaches(getattr(shape, "alpha", math.inf), 2 * shape.kappa + 4)
+    return shape.kappa + (4 if dim - _SPHERE_AXES == 1 and steep else 5)
+
+
+def _least_alpha(shape: Shape, dim: int) -> float:
+    if dim - _SPHERE_AXES > 1:
+        return 2 * shape.kappa + 5
+    return 2 * shape.kappa + (3 if reaches(shape.mu, shape.kappa + 5) else 4)
+
+
+class DynamicWendland(SphereModel):
+    r"""A Wendland function whose support on the sphere shrinks with the lag.
+
+    With :math:`h = (1 + (\text{lag} / b)^\delta)^{-\beta}`, the correlation is
+    :math:`h^\alpha W_{\kappa,\mu}(\text{distance} / (c h))` (after Porcu, Bevilacqua
+    and Genton 2016). It is compact in distance, but not in lag; a :class:`Product` with
+    a compact lag model makes it so. It is available up to S^3 x R^3.
+
+    Parameters
+    ----------
+    len_scale : float
+        The support c at lag 0, at most ``pi * geo_scale``.
+    lag_scale : float
+        The scale b.
+    kappa : float
+        The smoothness in distance, at least 0.
+    mu, alpha : float
+        For k = 1: ``mu >= kappa + 4`` and ``alpha >= 2 * kappa + 4``, or
+        ``mu >= kappa + 5`` and ``alpha >= 2 * kappa + 3``. For k = 2 or 3:
+        ``mu >= kappa + 5`` and ``alpha >= 2 * kappa + 5``. By default, the least such
+        values. Others are refused, since many that suit a static Wendland function
+        are invalid here.
+    beta : float
+        The decay with lag, above 0.
+    delta : float
+        The smoothness in lag, in (0, 1].
+    euclidean_dim : int
+        The number k of Euclidean coordinates.
+    **kwargs
+        The arguments of :class:`SphereModel`.
+
+    Notes
+    -----
+    Fits hold ``kappa``, ``mu``, ``alpha`` and ``beta`` unless they are asked for.
+    """
+
+    lag_scale = _lag_scale()
+    kappa = Parameter(0, 50, default=1.0, search=(0, 5))
+    mu = Parameter(0, 1e4, "oc", least_valid=_least_mu, search=(4, 50))
+    alpha = Parameter(0, least_valid=_least_alpha, search=(3, 100))
+    beta = Parameter(0, math.inf, "oo", default=1.0, search=(0.01, 20))
+    delta = _exponent(1.0)
+
+    def __init__(
+        self,
+        len_scale: float = 1.0,
+        lag_scale: float = 1.0,
+        kappa: float = 1.0,
+        mu: float | None = None,
+        alpha: float | None = None,
+        beta: float = 1.0,
+        delta: float = 1.0,
+        *,
+        euclidean_dim: int = 1,
+        **kwargs: Any,
+    ) -> None:
+        kwargs |= {
+            "kappa": kappa,
+            "mu": mu,
+            "alpha": alpha,
+            "beta": beta,
+            "delta": delta,
+        }
+        kwargs |= {"len_scale": len_scale, "lag_scale": lag_scale}
+        super().__init__(euclidean_dim=euclidean_dim, **kwargs)
+
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
+        mu, alpha = _least_mu(shape, dim), _least_alpha(shape, dim)
+        return weakest(
+            at_least(
+                "alpha", shape.alpha, alpha, f"2 kappa + {alpha - 2 * shape.kappa:.0f}"
+            )
+            if reaches(shape.mu, shape.kappa + 4)
+            else Validity("valid", ""),
+            at_least("mu", shape.mu, mu, f"kappa + {mu - shape.kappa:.0f}"),
+        )
+
+    def _validity_on(self, sphere_dim: int) -> Validity:
+        if max(sphere_dim, self.euclidean_dim) > 3:
+            return Validity(
+                "invalid", "it needs sphere_dim <= 3 and euclidean_dim <= 3"
+            )
+        if not reaches(longest := math.pi * self.geo_scale, self.len_scale):
+            return Validity(
+                "invalid",
+                f"it needs len_scale <= pi * geo_scale, but len_scale is "
+                f"{self.len_scale:.15g}; the nearest valid value is "
+                f"len_scale={longest:.15g}",
+            )
+        return super()._validity_on(sphere_dim)
+
+    def _len_scale_limits(self) -> tuple[float, float]:
+        return 0.0, math.pi * self.geo_scale
+
+    def _make_kernel(self) -> SphereKernel:
+        return DynamicKernel(
+            Profile(GeneralizedWendland(dim=3, kappa=self.kappa, mu=self.mu)),
+            min(self.len_scale / self.geo_scale, math.pi),
+            self.lag_scale,
+            self.alpha,
+            self.beta,
+            self.delta,
+        )
+
+
+class Multiquadric(SphereModel):
+    r"""The multiquadric family, with a correlation g of the lag inside it.
+
+    At the angle :math:`\theta`, the correlation is
+    :math:`((1 - q)^2 / (1 + q^2 - 2 q\, g(\text{lag}) \cos\theta))^\tau`. It is valid
+    on every sphere, infinitely smooth there, and never zero.
+
+    Parameters
+    ----------
+    lag_model : gstools.CovModel
+        A Euclidean model; k is its ``dim``. Its parameters are named as in
+        :class:`Product`, and its ``var`` and ``nugget`` are the defaults here.
+    q : float
+        In (0, 1). The range is about ``(1 - q) / sqrt(q * tau)`` radians; ``len_scale``
+        plays no part.
+    tau : float
+        The decay with distance, above 0. Fits hold it unless it is asked for.
+    **kwargs
+        The arguments of :class:`SphereModel`.
+    """
+
+    _layout: ClassVar = {"lag_model": LAG_PART}
+
+    q = Parameter(0, 1, "oo", default=0.5, fitted=True, search=(1e-3, 0.9999))
+    tau = Parameter(0, math.inf, "oo", default=1.0, search=(0.01, 50))
+
+    def __init__(
+        self, lag_model: gs.CovModel, q: float = 0.5, tau: float = 1.0, **kwargs: Any
+    ) -> None:
+        part, geometry = split_lag_model(lag_model)
+        inherited = geometry | {"var": lag_model.var, "nugget": lag_model.nugget}
+        super().__init__(parts={"lag_model": part}, q=q, tau=tau, **inherited | kwargs)
+
+    @property
+    def lag_model(self) -> gs.CovModel:
+        """:class:`gstools.CovModel`: A copy of the correlation of the lag."""
+        return self._lag_part()
+
+    def default_arg_bounds(self) -> dict[str, Any]:
+        """Return GSTools' bounds, except that ``len_scale`` is held at 1."""
+        return super().default_arg_bounds() | {"len_scale": (1.0, 1.0, "cc")}
+
+    def _lag_axes(self) -> int:
+        return self._parts["lag_model"].dim
+
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
+        return Validity("valid", "it is a power series with positive terms")
+
+    def _validity_on(self, sphere_dim: int) -> Validity:
+        return weakest(
+            super()._validity_on(sphere_dim),
+            lag_model_validity(self._parts["lag_model"]),
+        )
+
+    def _make_kernel(self) -> SphereKernel:
+        return MultiquadricKernel(Profile(self._parts["lag_model"]), self.q, self.tau)

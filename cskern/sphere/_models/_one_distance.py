@@ -1,0 +1,62 @@
+"""GSTools' methods of one distance: right for a sphere alone, and refused otherwise."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cskern._utils._inputs import as_floats
+from cskern._utils._types import FloatArray
+from cskern.sphere._spectral._gegenbauer import expansion
+
+
+class OneDistance:
+    """A mixin for ``SphereModel``, so that GSTools never uses a wrong distance."""
+
+    def correlation(self: Any, r: Any) -> FloatArray:
+        """Return the correlation at chords, as for any of GSTools' lat-lon models.
+
+        With Euclidean coordinates, one distance is not enough, and this raises.
+        """
+        if self.euclidean_dim:
+            raise ValueError(
+                f"{self.name} depends on a distance and a lag, but GSTools knows one "
+                "distance for each pair. Use cskern.Krige or a class of cskern.krige, "
+                "cskern.SRF and cskern.CondSRF, or cov_sphere(distance, lag)."
+            )
+        sine = np.minimum(np.abs(as_floats(r, "The chords")) / (2 * self.geo_scale), 1)
+        return self.cor_sphere(2 * self.geo_scale * np.arcsin(sine))
+
+    def cor(self: Any, h: Any) -> FloatArray:
+        """Return the correlation at chords in units of ``len_scale``."""
+        return self.correlation(as_floats(h, "The chords") * self.len_scale)
+
+    def cor_yadrenko(self: Any, zeta: Any) -> FloatArray:
+        """Return :meth:`cor_sphere` at lag 0."""
+        return self.cor_sphere(zeta)
+
+    def cov_yadrenko(self: Any, zeta: Any) -> FloatArray:
+        """Return :meth:`cov_sphere` at lag 0."""
+        return self.cov_sphere(zeta)
+
+    def vario_yadrenko(self: Any, zeta: Any) -> FloatArray:
+        """Return :meth:`vario_sphere` at lag 0."""
+        return self.vario_sphere(zeta)
+
+    def spectral_density(self: Any, k: Any) -> FloatArray:
+        """Raise: a model on the sphere has Schoenberg functions, and no density."""
+        raise ValueError(
+            f"{self.name} has no spectral density in Euclidean space, which GSTools' "
+            "generators need. Use cskern.SRF or cskern.CondSRF, or the generator "
+            "cskern.sphere.Harmonics; cskern.sphere.schoenberg gives its spectrum."
+        )
+
+    # With this, gstools.SRF stops before it starts a Markov chain.
+    spectral_rad_ppf = spectral_density
+
+    def calc_integral_scale(self: Any) -> float:
+        """Return the integral of the correlation at lag 0 along half a great circle."""
+        circle = expansion(
+            self._sphere_kernel, self._sphere_kernel.angle_reach, 1, *np.zeros((2, 1))
+        )
+        return math.pi * self.geo_scale * circle.item()

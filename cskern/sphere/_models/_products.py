@@ -1,0 +1,220 @@
+"""Products and sums of a model on the sphere and a model of the lag."""
+
+import math
+from typing import Any, ClassVar
+
+import gstools as gs
+import numpy as np
+
+from cskern._utils._inputs import as_finite
+from cskern.models._base._parameter import Parameter, Part
+from cskern.models._base._validity import Validity, validity_of, weakest
+from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.sphere._models._correlations import ProductSumKernel, SphereKernel
+from cskern.sphere._models._great_circle import (
+    Wrapper,
+    as_correlation,
+    require_on_sphere,
+    sphere_kernel_of,
+    validity_on_sphere,
+)
+from cskern.sphere._models._profile import Profile
+from cskern.sphere._models._sphere_model import SphereModel
+
+LAG_PART = Part(prefix="lag_", length="lag_scale")
+
+
+def split_lag_model(lag_model: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the isotropic correlation of a lag model, and its geometry as keywords."""
+    part = as_correlation(lag_model, "lag_model")
+    if part.latlon:
+        raise ValueError(
+            "lag_model must be a Euclidean model, such as cskern.Wendland(dim=1) for "
+            f"time, not {lag_model!r}. Are the two models swapped?"
+        )
+    if not part.len_scale > 0:
+        raise ValueError("lag_model: len_scale must be positive, not 0.")
+    geometry = {
+        "euclidean_dim": part.dim,
+        "lag_anis": part.anis,
+        "lag_angles": part.angles,
+    }
+    part.anis, part.angles = 1.0, 0.0
+    return part, geometry
+
+
+def lag_model_validity(lag_model: Any) -> Validity:
+    status, reason = validity_of(lag_model, lag_model.dim)
+    return Validity(status, f"lag_model must be valid in R^{lag_model.dim}: {reason}")
+
+
+class _SpaceLagModel(Wrapper):
+    """A model on the sphere, and a model of the lag."""
+
+    _layout: ClassVar = {"space": Part(), "lag_model": LAG_PART}
+
+    def __init__(self, space: Any, lag_model: Any, var: float, **kwargs: Any) -> None:
+        part, geometry = split_lag_model(lag_model)
+        parts = {"space": as_correlation(space, "space"), "lag_model": part}
+        if getattr(space, "euclidean_dim", 0):
+            own = {name: getattr(space, name) for name in geometry}
+            if any(not np.array_equal(own[name], geometry[name]) for name in own):
+                raise ValueError(
+                    "space has lags of its own, so lag_model must have their "
+                    f"dimension and anisotropy, {own}."
+                )
+            parts["space"].lag_anis = 1.0
+        inherited = {"var": var, "nugget": space.nugget + lag_model.nugget}
+        super().__init__(parts, space, **geometry | inherited | kwargs)
+
+    @property
+    def space(self) -> gs.CovModel:
+        """:class:`gstools.CovModel`: A copy of the correlation on the sphere."""
+        return self._part("space")
+
+    @property
+    def lag_model(self) -> gs.CovModel:
+        """:class:`gstools.CovModel`: A copy of the correlation of the lag."""
+        return self._lag_part()
+
+    def _lag_axes(self) -> int:
+        return self._parts["lag_model"].dim
+
+    def _fit_parts(self) -> None:
+        super()._fit_parts()
+        if isinstance(self._inner, SphereModel):
+            self._change_inner(sphere_dim=self.sphere_dim)
+
+    def _validity_on(self, sphere_dim: int) -> Validity:
+        return weakest(
+            validity_on_sphere(self._inner, sphere_dim),
+            lag_model_validity(self._parts["lag_model"]),
+        )
+
+
+def _check_arguments(space: Any, lag_model: Any) -> None:
+    require_on_sphere(space, "space")
+    if not isinstance(lag_model, gs.CovModel):
+        raise TypeError(f"lag_model must be a covariance model, not {lag_model!r}.")
+
+
+class Product(_SpaceLagModel):
+    """A covariance on the sphere times a covariance of the lag.
+
+    It keeps the supports of both, so two compact factors give the sparsest matrices.
+
+    Parameters
+    ----------
+    space : gstools.CovModel
+        A :class:`GreatCircle`, or a chordal model with ``latlon=True``. Its
+        ``len_scale`` and shape parameters are those of the product. It may also be a
+        model that has lags already, which ``lag_model`` then tapers; where names
+        collide, its own get the prefix ``space_``.
+    lag_model : gstools.CovModel
+        A Euclidean model; k is its ``dim``. Its ``len_scale`` is the product's
+        ``lag_scale``, and its other parameters get the prefix ``lag_``.
+    **kwargs
+        Other values for these parameters, and the arguments of :class:`SphereModel`.
+        By default ``var`` is the product of the two variances, and ``nugget`` the sum
+        of the two nuggets.
+    """
+
+    def __init__(
+        self, space: gs.CovModel, lag_model: gs.CovModel, **kwargs: Any
+    ) -> None:
+        _check_arguments(space, lag_model)
+        super().__init__(
+            space, lag_model, **{"var": space.var * lag_model.var} | kwargs
+        )
+
+    def _make_kernel(self) -> SphereKernel:
+        return ProductSumKernel(
+            sphere_kernel_of(self._inner), Profile(self._parts["lag_model"])
+        )
+
+
+class ProductSum(_SpaceLagModel):
+    """The product-sum model ``w1 * S * g + w2 * S + w3 * g``.
+
+    It is compact on the sphere only if ``w3`` is 0, and in the lag only if ``w2`` is 0.
+
+    Parameters
+    ----------
+    space, lag_model : gstools.CovModel
+        The covariances S on the sphere alone and g of the lag, as in :class:`Product`.
+    weights : array_like
+        ``(w1, w2, w3)``, none negative.
+    **kwargs
+        As in :class:`Product`. By default ``var`` is the value of the formula at 0.
+
+    Attributes
+    ----------
+    product_share, space_share : float
+        What fits vary in place of the weights: the first term's share of the variance,
+        and the second term's share of the rest. A share of 0 or 1 is held unless it is
+        asked for, so that a fit keeps a compact support.
+    """
+
+    product_share = Parameter(0, 1, default=1.0, fitted=True)
+    space_share = Parameter(0, 1, default=0.5, fitted=True)
+
+    def __init__(
+        self, space: gs.CovModel, lag_model: gs.CovModel, weights: Any, **kwargs: Any
+    ) -> None:
+        _check_arguments(space, lag_model)
+        if getattr(space, "euclidean_dim", 0):
+            raise ValueError(f"space must live on the sphere alone, unlike {space!r}.")
+        variances = np.array([space.var * lag_model.var, space.var, lag_model.var])
+        terms = _checked_weights(weights) * variances
+        inherited = {"var": terms.sum()} | _shares(terms if terms.any() else weights)
+        super().__init__(space, lag_model, **inherited | kwargs)
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        """:class:`tuple`: The three terms' shares of ``var``, which sum to 1."""
+        rest = 1 - self.product_share
+        return (
+            self.product_share,
+            rest * self.space_share,
+            rest * (1 - self.space_share),
+        )
+
+    @weights.setter
+    def weights(self, weights: Any) -> None:
+        self._assign(_shares(weights))
+
+    def _validity_in(self, shape: Any, dim: int) -> Validity:
+        return Validity("valid", "no weight is negative")
+
+    def _shape_box(self, selection: Any, excess: bool) -> ShapeBox:
+        held = {name: False for name, share in self._shape.items() if share in (0, 1)}
+        if self.product_share == 1:
+            held["space_share"] = False
+        return super()._shape_box(held | dict(selection), excess)
+
+    def _make_kernel(self) -> SphereKernel:
+        lags = Profile(self._parts["lag_model"])
+        return ProductSumKernel(sphere_kernel_of(self._inner), lags, self.weights)
+
+    def _shown(self) -> dict[str, Any]:
+        shown = super()._shown()
+        return {"weights": self.weights} | {
+            n: shown[n] for n in shown if n not in self._shape
+        }
+
+
+def _checked_weights(weights: Any) -> Any:
+    array = as_finite(weights, "weights")
+    if array.shape != (3,) or array.min() < 0 or not array.any():
+        raise ValueError(
+            f"weights must be three numbers >= 0, not all 0, but are {weights!r}."
+        )
+    return array
+
+
+def _shares(weights: Any) -> dict[str, float]:
+    both, space, lag = _checked_weights(weights).tolist()
+    return {
+        "product_share": both / math.fsum([both, space, lag]),
+        "space_share": space / (space + lag) if space + lag else 0.5,
+    }

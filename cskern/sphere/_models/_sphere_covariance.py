@@ -1,0 +1,59 @@
+"""How the solvers see a model on the sphere."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from cskern._utils._types import FloatArray
+from cskern.sparse._covariance import Block, PairCovariance
+
+_TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
+
+
+def checked_time_unit(unit: Any) -> str | None:
+    """Return a unit of constant length in which dates can be counted, or None."""
+    if unit is not None and unit not in _TIME_UNITS:
+        raise ValueError(
+            f"time_unit must be one of {', '.join(map(repr, _TIME_UNITS))}, as in "
+            f"numpy.timedelta64, not {unit!r}. Months and years vary in length."
+        )
+    return unit
+
+
+def unit_vectors(lat: FloatArray, lon: FloatArray) -> FloatArray:
+    """Return points (3, n) that are the same for all names of a place."""
+    # In degrees, the poles and whole turns are exact. Adding 0 removes negative zeros.
+    lon, width = np.mod(lon, 360.0), cosdg(lat)
+    return np.array([width * cosdg(lon), width * sindg(lon), sindg(lat)]) + 0.0
+
+
+class SphereCovariance(PairCovariance):
+    """An angular block, and a Euclidean one if the model has lags."""
+
+    terms = None
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        kernel, axes = self.model._sphere_kernel, self.model.euclidean_dim
+        # Near the antipode a chord no longer tells angles apart.
+        compact = kernel.angle_reach < math.pi - 1e-4
+        chord = 2 * math.sin(kernel.angle_reach / 2) if compact else math.inf
+        sphere = Block(3, chord, angular=True)
+        return (sphere, Block(axes, kernel.lag_reach)) if axes else (sphere,)
+
+    def embed(self, pos: FloatArray) -> FloatArray:
+        return np.ascontiguousarray(self.model._embed(pos - self.origin).T)
+
+    def __call__(self, *distances: FloatArray) -> FloatArray:
+        lag = distances[1] if len(distances) > 1 else np.zeros(1)
+        return self.variance * self.model._sphere_kernel(distances[0], lag)
+
+    def length(self, block: Block) -> float:
+        if 0 < block.reach < math.inf:
+            return block.reach
+        if block.angular:
+            return min(1.0, self.model.len_scale / self.model.geo_scale)
+        return self.model._sphere_kernel.lag_scale

@@ -1,0 +1,1 @@
+"""Gegenbauer expansions, and fields from spherical harmonics."""

@@ -1,0 +1,1 @@
+"""The empirical variogram over distance and lag, and fits to it."""

@@ -1,0 +1,155 @@
+"""Every entry point reads input in any ordinary form, and names what it cannot read."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import cskern as ck
+from cskern._utils._inputs import as_axes, as_count, as_floats, as_positions
+
+RNG = np.random.default_rng(0)
+# Whole numbers are the same in every type.
+POS = np.array(np.divmod(RNG.choice(400, 40, replace=False), 20), dtype=float)
+VAL = np.round(20 * np.sin(POS[0] / 3) + POS[1] + RNG.normal(0, 2, 40))
+
+
+def model():
+    return ck.Wendland(dim=2, var=100, len_scale=8, nugget=2)
+
+
+def fitted(pos, values):
+    fit = ck.fit_likelihood(model(), pos, values, len_scale=False)
+    return fit.log_likelihood
+
+
+WITH_VALUES = {
+    "Krige": lambda pos, values: ck.Krige(model(), pos, values)(POS + 0.5),
+    "vario_estimate": lambda pos, values: ck.vario_estimate(pos, values, [0, 3, 6, 9]),
+    "log_likelihood": lambda pos, values: ck.log_likelihood(model(), pos, values),
+    "fit_likelihood": fitted,
+}
+POSITIONS_ONLY = {
+    "covariance_matrix": lambda pos: ck.covariance_matrix(model(), pos).toarray(),
+    "other": lambda pos: ck.covariance_matrix(model(), POS, pos).toarray(),
+    "targets": lambda pos: ck.Krige(model(), POS, VAL)(pos),
+    "SRF": lambda pos: ck.SRF(model(), seed=1)(pos),
+    "ensemble": lambda pos: ck.SRF(model()).ensemble(pos, 2, seed=1),
+    "CondSRF": lambda pos: ck.CondSRF(ck.Krige(model(), POS + 0.5, VAL))(pos, seed=1),
+    "simulate": lambda pos: ck.extremes.BrownResnick(model()).simulate(pos, 2, seed=1),
+}
+ENTRY_POINTS = WITH_VALUES | {
+    name: lambda pos, values, call=call: call(pos)
+    for name, call in POSITIONS_ONLY.items()
+}
+
+
+def read_only(array):
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def by_row(convert):
+    return lambda array: (
+        convert(array) if array.ndim == 1 else tuple(map(convert, array))
+    )
+
+
+FORMS = {
+    "list": np.ndarray.tolist,
+    "integer": lambda array: array.astype(np.int16),
+    "float32": lambda array: array.astype(np.float32),
+    "big-endian": lambda array: array.astype(">f8"),
+    "read-only": read_only,
+    "strided": lambda array: np.asfortranarray(np.repeat(array, 2, -1))[..., ::2],
+    "masked": lambda array: np.ma.array(array, mask=False),
+    "pandas": by_row(lambda row: pd.Series(row, index=np.arange(row.size)[::-1])),
+    "nullable": by_row(lambda row: pd.Series(row).astype("Int64")),
+    "frame": lambda array: pd.DataFrame(array.T).astype("Float64").squeeze().T,
+    "xarray": xr.DataArray,
+}
+
+
+@pytest.mark.parametrize("name", ENTRY_POINTS)
+def test_any_form_gives_the_same_result(name):
+    pos, values = POS.copy(), VAL.copy()
+    expected = ENTRY_POINTS[name](pos, values)
+    assert_array_equal(pos, POS)
+    assert_array_equal(values, VAL)
+    for form, convert in FORMS.items():
+        result = ENTRY_POINTS[name](convert(POS), convert(VAL))
+        assert_allclose(result, expected, rtol=1e-12, atol=1e-12, err_msg=form)
+
+
+@pytest.mark.parametrize("name", WITH_VALUES)
+def test_missing_values_are_dropped(name):
+    missing = np.arange(40) % 7 == 0
+    expected = WITH_VALUES[name](POS[:, ~missing], VAL[~missing])
+    for values in (
+        np.where(missing, np.nan, VAL),
+        np.ma.array(np.where(missing, -9999, VAL), mask=missing),
+        pd.Series(VAL).astype("Float64").mask(missing),
+        [None if gone else value for gone, value in zip(missing, VAL, strict=True)],
+    ):
+        assert_allclose(WITH_VALUES[name](POS, values), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ENTRY_POINTS)
+def test_bad_positions_are_named(name):
+    call = ENTRY_POINTS[name]
+    with pytest.raises(ValueError, match="transpose"):
+        call(POS.T, VAL)
+    for hole in (
+        np.where(POS[0, 3] == POS, np.nan, POS),
+        np.ma.masked_equal(POS, POS[0, 3]),
+    ):
+        with pytest.raises(ValueError, match="NaN"):
+            call(hole, VAL)
+    with pytest.raises(ValueError, match="empty"):
+        call(np.empty((2, 0)), [])
+    with pytest.raises(ValueError, match="length"):
+        call((POS[0], POS[1, :-1]), VAL)
+    with pytest.raises(TypeError, match="real numbers"):
+        call(POS.astype(str), VAL)
+
+
+@pytest.mark.parametrize("name", WITH_VALUES)
+def test_mismatched_values_are_named(name):
+    with pytest.raises(ValueError, match=r"40.*39|39.*40"):
+        WITH_VALUES[name](POS, VAL[:-1])
+
+
+def test_infinite_values_are_dropped_with_a_warning():
+    with pytest.warns(UserWarning, match="1 infinite"):
+        assert ck.Krige(model(), POS, np.r_[-np.inf, VAL[1:]]).cond_no == 39
+
+
+def test_shapes_of_positions():
+    assert as_positions([1, 2, 3], 1).shape == (1, 3)
+    assert as_positions(np.ones((3, 1)), 1).shape == (1, 3)
+    assert as_positions([1, 2, 3], 3).shape == (3, 1)
+    assert as_positions(np.meshgrid([1, 2, 3], [4, 5]), 2).shape == (2, 6)
+    with pytest.raises(ValueError, match="dimension of the model"):
+        as_positions(np.ones((3, 4)), 2)
+    with pytest.raises(ValueError, match="2 axes"):
+        as_axes([[1, 2]], 2)
+    with pytest.raises(ValueError, match="swapped"):
+        as_positions([[120.0], [40.0]], 2, latlon=True)
+
+
+def test_times_need_a_unit():
+    days = np.array(["1970-01-02", "1970-01-04T12"], dtype="datetime64[h]")
+    zoned = pd.Series(days).dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")
+    for times in days, zoned, days - np.datetime64(0, "D"):
+        assert_array_equal(as_floats(times, "time", "D"), [1, 3.5])
+    with pytest.raises(TypeError, match="timedelta64"):
+        as_floats(days, "time")
+
+
+def test_counts():
+    assert as_count(3.0, "size") == 3
+    for bad in 2.5, -1, np.nan, [1, 2]:
+        with pytest.raises(ValueError, match="size must be"):
+            as_count(bad, "size")
