@@ -49,7 +49,7 @@ def test_tasks_are_small_and_a_worker_sets_up_once(monkeypatch):
             sizes.append(len(message := pickle.dumps(function)))
             future = Future()
             future.set_result(pickle.loads(message)(item))
-            products.add(_executor._workshop.latest)
+            products.add(_executor._built.latest)
             return future
 
     ck.SRF(ck.Spherical(dim=2, len_scale=4)).ensemble(POINTS, 40, executor=Remote())

@@ -102,9 +102,11 @@ def test_max_neighbours_spares_a_held_support_and_an_interior_maximum():
 
 
 def test_one_pattern_serves_while_the_support_allows(monkeypatch):
-    built, analysis = [], _objective.Analysis
+    built, analysis = [], _objective.SymbolicFactorisation
     monkeypatch.setattr(
-        _objective, "Analysis", lambda *args: built.append(1) or analysis(*args)
+        _objective,
+        "SymbolicFactorisation",
+        lambda *args: built.append(1) or analysis(*args),
     )
     model, result = fit(len_scale=0.4)
     assert len(built) == 1 < result.evaluations
@@ -118,7 +120,7 @@ def test_one_pattern_serves_while_the_support_allows(monkeypatch):
 
 def test_trials_that_are_not_positive_definite_are_survived(monkeypatch):
     """The triangle is no covariance in the plane: it needs a nugget to pass."""
-    failures, factor = [], _objective.Factor
+    failures, factor = [], _objective.CholeskyFactor
 
     def watched(*args):
         try:
@@ -133,7 +135,7 @@ def test_trials_that_are_not_positive_definite_are_survived(monkeypatch):
         def cor(self, h):
             return np.maximum(1 - h, 0)
 
-    monkeypatch.setattr(_objective, "Factor", watched)
+    monkeypatch.setattr(_objective, "CholeskyFactor", watched)
     model, result = fit(Triangle(dim=2), nugget=0.05)
     assert failures
     assert result.converged
@@ -152,7 +154,7 @@ def test_a_failed_fit_leaves_the_model_unchanged(monkeypatch, error):
     def fail(*args):
         raise error("stopped")
 
-    monkeypatch.setattr(_objective.Factor, "selected_inverse", fail)
+    monkeypatch.setattr(_objective.CholeskyFactor, "selected_inverse", fail)
     model = gs.Spherical(dim=2, var=3.0) + ck.Askey(dim=2)
     before = copy.deepcopy(model)
     with pytest.raises(error, match="stopped"):
