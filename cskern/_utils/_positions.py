@@ -1,15 +1,135 @@
-"""Target positions of a GSTools field: checked, copied and compared exactly."""
+"""Read scattered points and the axes of grids, or say what is wrong with them.
+
+Results may share memory with the input: copy them before writing or keeping.
+"""
 
 from typing import Any
 
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import as_axes, as_positions, is_structured, position_format
+from cskern._utils._inputs import as_finite, as_floats
 from cskern._utils._memory import require_memory
-from cskern._utils._types import FloatArray
+from cskern._utils._types import BoolArray, FloatArray
+from cskern._utils._warnings import warn
 
 Positions = FloatArray | tuple[FloatArray, ...]
+
+
+def _coordinates(pos: Any, dim: int, name: str, time_unit: str | None) -> FloatArray:
+    """Return positions as (dim, n), without looking at their values."""
+    if isinstance(pos, list | tuple) and len(pos) == dim:
+        rows = [as_floats(row, name, time_unit).ravel() for row in pos]
+        if len({row.size for row in rows}) > 1:
+            raise ValueError(
+                f"The coordinates in {name} have different lengths, "
+                f"{[row.size for row in rows]}. For the axes of a grid, use "
+                'mesh_type="structured".'
+            )
+        array = np.array(rows)
+    else:
+        array = as_floats(pos, name, time_unit)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty: at least one point is needed.")
+    if dim == 1 and array.size == max(array.shape, default=1):
+        return array.reshape(1, -1)
+    if array.shape[:1] == (dim,):
+        return array.reshape(dim, -1)
+    hint = "Check the dimension of the model."
+    if array.ndim == 2 and array.shape[1] == dim:
+        hint = f"It looks like (n, dim): pass its transpose, {name}.T."
+    raise ValueError(
+        f"{name} must have shape (dim, n) = ({dim}, n), one row for each coordinate, "
+        f"but has shape {array.shape}. {hint}"
+    )
+
+
+def _check_latitudes(latitudes: FloatArray, name: str) -> None:
+    worst = latitudes[np.argmax(np.abs(latitudes))]
+    # The slack admits the rounding of np.arange(-90, 90.1, 0.1).
+    if abs(worst) > 90 * (1 + 1e-12):
+        raise ValueError(
+            f"{name} has a latitude of {worst:g}, beyond 90 degrees. The order is "
+            "(lat, lon): are the columns swapped?"
+        )
+
+
+def as_positions(
+    pos: Any,
+    dim: int,
+    name: str = "pos",
+    latlon: bool = False,
+    time_unit: str | None = None,
+) -> FloatArray:
+    """Return scattered points as a finite array of shape (dim, n), n >= 1."""
+    points = as_finite(_coordinates(pos, dim, name, time_unit), name)
+    if latlon:
+        _check_latitudes(points[0], name)
+    return points
+
+
+def as_axes(
+    pos: Any,
+    dim: int,
+    name: str = "pos",
+    latlon: bool = False,
+    time_unit: str | None = None,
+) -> tuple[FloatArray, ...]:
+    """Return the ``dim`` axes of a structured grid."""
+    if dim == 1:
+        return tuple(as_positions(pos, 1, name, latlon, time_unit))
+    if not hasattr(pos, "__len__") or len(pos) != dim:
+        raise ValueError(f"{name} must hold {dim} axes, one for each dimension.")
+    axes = tuple(as_finite(axis, name, time_unit).ravel() for axis in pos)
+    if not all(axis.size for axis in axes):
+        raise ValueError(f"{name} has an empty axis: at least one point is needed.")
+    if latlon:
+        _check_latitudes(axes[0], name)
+    return axes
+
+
+def is_structured(mesh_type: str) -> bool:
+    """Tell whether positions are the axes of a grid, or else scattered points."""
+    if mesh_type not in ("structured", "unstructured"):
+        raise ValueError(
+            f'mesh_type must be "unstructured" or "structured", not {mesh_type!r}.'
+        )
+    return mesh_type == "structured"
+
+
+def position_format(model: Any) -> dict[str, Any]:
+    """Return how a model reads positions, as keywords for the functions here."""
+    return {
+        "dim": model.field_dim,
+        "latlon": model.latlon,
+        "time_unit": getattr(model, "time_unit", None),
+    }
+
+
+def as_observations(
+    pos: Any,
+    values: Any,
+    dim: int,
+    latlon: bool = False,
+    time_unit: str | None = None,
+    names: tuple[str, str] = ("pos", "values"),
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Return copies of the points and values that are not missing, and their mask."""
+    points = _coordinates(pos, dim, names[0], time_unit)
+    observed = as_floats(values, names[1]).ravel()
+    if observed.size != points.shape[1]:
+        raise ValueError(
+            f"The lengths do not match: {names[0]} has {points.shape[1]} points, but "
+            f"{names[1]} has {observed.size} values."
+        )
+    kept = np.isfinite(observed)
+    if not kept.any():
+        raise ValueError(f"{names[1]} has no finite value: all are NaN or masked.")
+    if infinite := np.isinf(observed).sum():
+        warn(f"{infinite} infinite entries of {names[1]} are dropped as missing.")
+    # A point without a value needs no position.
+    points = as_positions(np.where(kept, points, 0.0), dim, names[0], latlon)
+    return points[:, kept], observed[kept], kept
 
 
 class CheckedPositions(gs.field.Field):

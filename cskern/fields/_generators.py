@@ -13,21 +13,16 @@ from gstools.field.generator import Generator
 from numpy.random import SeedSequence, default_rng
 from numpy.typing import ArrayLike
 
-from cskern._utils._inputs import as_number, as_positions
+from cskern._utils._inputs import as_number
+from cskern._utils._positions import as_positions
+from cskern._utils._seeds import as_entropy, keeps_seed, stream
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
 from cskern.fields._exact_sampler import Method, exact_sampler
 from cskern.fields._layout import Layout
 from cskern.fields._moving_average import MovingAverageSource
 from cskern.fields._samplers import FieldSource
-from cskern.fields._simulation import (
-    NUGGET,
-    Simulation,
-    SourceFactory,
-    as_entropy,
-    keeps_seed,
-    stream,
-)
+from cskern.fields._simulation import NUGGET, Simulation, SourceFactory
 from cskern.models._convolution_roots import section_root
 from cskern.models._gstools._support import summands
 from cskern.sparse._covariance import PairCovariance, pair_covariance

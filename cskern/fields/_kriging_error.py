@@ -8,17 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cskern._utils._seeds import stream
 from cskern._utils._types import FloatArray
 from cskern.fields._circulant._cross_covariance import entries_to_keep
 from cskern.fields._layout import Layout
 from cskern.fields._samplers import standard_normals
-from cskern.fields._simulation import (
-    DATA_ERROR,
-    NUGGET,
-    Simulation,
-    SourceFactory,
-    stream,
-)
+from cskern.fields._simulation import DATA_ERROR, NUGGET, Simulation, SourceFactory
 from cskern.krige._system import KrigingSystem, Solution
 from cskern.sparse._assembly import pair_values
 

@@ -5,13 +5,11 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.random import SeedSequence
 
 from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
-from cskern._utils._inputs import as_count
+from cskern._utils._seeds import stream
 from cskern._utils._threads import parallel_map, progress_bar, single_blas_thread, spans
 from cskern._utils._types import FloatArray
 from cskern.fields._layout import Layout
@@ -27,25 +25,6 @@ FIELD, NUGGET, DATA_ERROR = range(3)
 # A source works on this many numbers at once, and a batch returns this many.
 SOURCE_NUMBERS = 2**22
 BATCH_NUMBERS = 2**24
-
-
-def keeps_seed(seed: Any) -> bool:
-    """Tell whether ``seed`` is NaN, GSTools' word for "as before"."""
-    return isinstance(seed, float | np.floating) and math.isnan(seed)
-
-
-def as_entropy(seed: Any) -> int:
-    """Return the whole number from which all streams derive; a random one for None."""
-    if seed is None or isinstance(seed, SeedSequence | np.random.BitGenerator):
-        seed = np.random.default_rng(seed)
-    if isinstance(seed, np.random.Generator | np.random.RandomState):
-        return int.from_bytes(seed.bytes(16))
-    return as_count(seed, "seed")
-
-
-def stream(entropy: int, member: int, purpose: int) -> SeedSequence:
-    """Return the seed for one part of one draw, whoever makes it and whenever."""
-    return SeedSequence(entropy, spawn_key=(member, purpose))
 
 
 class Simulation:

@@ -17,11 +17,14 @@ from cskern._utils._inputs import (
     as_error_variances,
     as_finite,
     as_floats,
-    as_observations,
     as_point_data,
+)
+from cskern._utils._positions import (
+    CheckedPositions,
+    all_points,
+    as_observations,
     position_format,
 )
-from cskern._utils._positions import CheckedPositions, all_points
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting import vario_estimate
 from cskern.krige._system import KrigingSystem, Solution

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cskern._utils._inputs import as_positions, position_format
+from cskern._utils._positions import as_positions, position_format
 from cskern._utils._threads import parallel_map, progress_bar
 from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance, pair_covariance

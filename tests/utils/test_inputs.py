@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
-from cskern._utils._inputs import as_axes, as_count, as_floats, as_positions
+from cskern._utils._inputs import as_count, as_floats
+from cskern._utils._positions import as_axes, as_positions
 
 RNG = np.random.default_rng(0)
 # Whole numbers are the same in every type.

@@ -6,15 +6,8 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import (
-    as_axes,
-    as_count,
-    as_finite,
-    as_floats,
-    as_positions,
-    is_structured,
-)
-from cskern._utils._positions import all_points
+from cskern._utils._inputs import as_count, as_finite, as_floats
+from cskern._utils._positions import all_points, as_axes, as_positions, is_structured
 from cskern._utils._types import FloatArray
 
 MAX_DIM = 100

@@ -15,6 +15,7 @@ import numpy as np
 
 from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
 from cskern._utils._memory import require_memory
+from cskern._utils._seeds import as_entropy
 from cskern._utils._threads import (
     parallel_map,
     progress_bar,
@@ -23,7 +24,6 @@ from cskern._utils._threads import (
     thread_count,
 )
 from cskern._utils._types import FloatArray
-from cskern.fields._simulation import as_entropy
 from cskern.sparse._search._kd_tree import KdTree
 
 Block = tuple[int, np.random.SeedSequence]

@@ -10,11 +10,10 @@ import numpy as np
 from cskern._utils._inputs import (
     as_error_variances,
     as_number,
-    as_observations,
     as_point_data,
     as_point_values,
-    position_format,
 )
+from cskern._utils._positions import as_observations, position_format
 from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, Monomial, as_drift_functions

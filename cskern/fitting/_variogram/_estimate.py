@@ -9,15 +9,8 @@ from gstools import RADIAN_SCALE, generate_grid, standard_bins
 from gstools.normalizer import remove_trend_norm_mean
 from gstools.tools import ang2dir
 
-from cskern._utils._inputs import (
-    as_axes,
-    as_count,
-    as_finite,
-    as_floats,
-    as_number,
-    as_positions,
-    is_structured,
-)
+from cskern._utils._inputs import as_count, as_finite, as_floats, as_number
+from cskern._utils._positions import as_axes, as_positions, is_structured
 from cskern._utils._types import BoolArray, FloatArray
 from cskern._utils._warnings import warn
 from cskern.fitting._variogram._binning import Sectors, as_edges, binned_variogram

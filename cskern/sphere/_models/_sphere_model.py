@@ -9,13 +9,8 @@ import gstools as gs
 import numpy as np
 from gstools.tools.geometric import matrix_isometrize, set_angles
 
-from cskern._utils._inputs import (
-    as_count,
-    as_finite,
-    as_floats,
-    as_positions,
-    position_format,
-)
+from cskern._utils._inputs import as_count, as_finite, as_floats
+from cskern._utils._positions import as_positions, position_format
 from cskern._utils._types import FloatArray
 from cskern.models._base import _identity
 from cskern.models._base._model import CheckedModel

@@ -10,8 +10,9 @@ from gstools.field.generator import Generator
 from scipy import linalg
 from scipy.spatial.distance import pdist, squareform
 
-from cskern._utils._inputs import as_count, as_number, as_positions
+from cskern._utils._inputs import as_count, as_number
 from cskern._utils._memory import require_memory
+from cskern._utils._positions import as_positions
 from cskern._utils._threads import parallel_map, progress_bar, spans
 from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance

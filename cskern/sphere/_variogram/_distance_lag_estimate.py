@@ -7,14 +7,8 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import (
-    as_axes,
-    as_finite,
-    as_floats,
-    as_number,
-    as_observations,
-    is_structured,
-)
+from cskern._utils._inputs import as_finite, as_floats, as_number
+from cskern._utils._positions import as_axes, as_observations, is_structured
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.fitting._variogram._binning import as_edges, binned_variogram
 from cskern.sphere import _plot

@@ -1,0 +1,28 @@
+"""Turn any form of seed into entropy, and entropy into independent streams."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from cskern._utils._inputs import as_count
+
+
+def keeps_seed(seed: Any) -> bool:
+    """Tell whether ``seed`` is NaN, GSTools' word for "as before"."""
+    return isinstance(seed, float | np.floating) and math.isnan(seed)
+
+
+def as_entropy(seed: Any) -> int:
+    """Return the whole number from which all streams derive; a random one for None."""
+    if seed is None or isinstance(seed, SeedSequence | np.random.BitGenerator):
+        seed = np.random.default_rng(seed)
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(16))
+    return as_count(seed, "seed")
+
+
+def stream(entropy: int, member: int, purpose: int) -> SeedSequence:
+    """Return the seed for one part of one draw, whoever makes it and whenever."""
+    return SeedSequence(entropy, spawn_key=(member, purpose))
