@@ -6,7 +6,7 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
-from field_maps import dense_covariance
+from helpers.dense_algebra import dense_covariance
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
@@ -49,13 +49,13 @@ def dense_conditional(krige, targets, drift=KINDS["ordinary"][1]):
     model, data = krige.model, krige.cond_pos
     noise = np.broadcast_to(krige.cond_err, krige.cond_no)
     cross = dense_covariance(model, data, targets)
-    prior = dense_covariance(model, targets) + model.nugget * np.eye(targets.shape[1])
+    prior = dense_covariance(model, targets)
     if krige.exact:
         cross += model.nugget * (data.T[:, None] == targets.T).all(axis=2)
     basis = drift(data)
     matrix = np.block(
         [
-            [dense_covariance(model, data) + np.diag(noise), basis.T],
+            [dense_covariance(model, data, data) + np.diag(noise), basis.T],
             [basis, np.zeros((len(basis), len(basis)))],
         ]
     )

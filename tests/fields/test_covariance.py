@@ -3,7 +3,8 @@
 import gstools as gs
 import numpy as np
 import pytest
-from field_maps import dense_covariance, sampler_covariance, sampler_of, stationary_row
+from helpers.dense_algebra import dense_covariance
+from helpers.sampler_matrices import sampler_covariance, sampler_of, stationary_row
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import LinAlgError
@@ -19,7 +20,7 @@ def counting(*shape):
 
 
 def assert_exact(sampler, model, pos, tolerance=1e-12):
-    expected = dense_covariance(model, pos)
+    expected = dense_covariance(model, pos, pos)
     actual = sampler_covariance(sampler)
     assert_allclose(actual, expected, rtol=0, atol=tolerance * model.var)
 
@@ -193,7 +194,7 @@ def test_seeded_draws_have_the_covariance_with_the_nugget(generator):
     model, axes = ck.Spherical(dim=2, var=2, len_scale=4, nugget=0.5), counting(5, 4)
     fields = ck.SRF(model, generator=generator).ensemble(axes, 6000, "structured", 3)
     fields = fields.reshape(6000, -1)
-    expected = dense_covariance(model, gs.generate_grid(axes)) + 0.5 * np.eye(20)
+    expected = dense_covariance(model, gs.generate_grid(axes))
     # Four standard errors of a variance.
     assert_allclose(
         fields.T @ fields / 6000, expected, atol=4 * 2.5 * np.sqrt(2 / 6000)

@@ -3,7 +3,8 @@
 import gstools as gs
 import numpy as np
 import pytest
-from field_maps import sampler_covariance, sampler_of
+from helpers.dense_algebra import dense_covariance
+from helpers.sampler_matrices import sampler_covariance, sampler_of
 from numpy.testing import assert_allclose
 
 import cskern as ck
@@ -16,13 +17,6 @@ MODELS = [
     sphere.Product(SPACE, ck.Askey(dim=1, len_scale=2.5)),
     sphere.Gneiting(),
 ]
-
-
-def dense_covariance(model, pos):
-    unit = gs.tools.geometric.latlon2pos(pos[:2]).T
-    cross = np.linalg.norm(np.cross(unit[:, None], unit), axis=2)
-    lag = np.abs(pos[2, :, None] - pos[2]) if len(pos) > 2 else 0
-    return model.cov_sphere(np.arctan2(cross, unit @ unit.T), lag)
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)

@@ -6,9 +6,9 @@ import gstools as gs
 import meshio
 import numpy as np
 import pytest
+from helpers.point_layouts import make_layout
 from hypothesis import given
 from hypothesis import strategies as st
-from layouts import make_layout
 from numpy.testing import assert_allclose
 
 import cskern as ck

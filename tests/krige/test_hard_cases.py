@@ -5,7 +5,7 @@ import tracemalloc
 import gstools as gs
 import numpy as np
 import pytest
-from layouts import make_layout
+from helpers.point_layouts import make_layout
 from numpy.linalg import LinAlgError
 from numpy.testing import assert_allclose
 from scipy.linalg import LinAlgWarning

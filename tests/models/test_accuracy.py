@@ -5,12 +5,12 @@ import warnings
 import gstools as gs
 import mpmath as mp
 import numpy as np
-import oracles
 import pytest
+from helpers import mpmath_formulas
+from helpers.reference_tables import reference_rows
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import reference_rows
 
 import cskern as ck
 
@@ -69,11 +69,11 @@ def test_generalized_wendland(kappa, excess, dim):
     model = ck.GeneralizedWendland(dim=dim, kappa=kappa, mu=mu)
     radii = [0.003, 0.45, 0.93, 1 - 1e-4]
     assert_matches(
-        model.cor, lambda r: oracles.wendland_cor(mu, kappa, r), radii, 1e-12
+        model.cor, lambda r: mpmath_formulas.wendland_cor(mu, kappa, r), radii, 1e-12
     )
     assert_matches(
         model.spectral_density,
-        lambda w: oracles.wendland_density(mu, kappa, dim, w),
+        lambda w: mpmath_formulas.wendland_density(mu, kappa, dim, w),
         [0, 0.6, 11, 90, 333, 1e6],
         1e-11,
     )
@@ -87,7 +87,7 @@ def test_densities_of_high_orders(mu, kappa, dim):
     model = ck.GeneralizedWendland(dim=dim, kappa=kappa, mu=mu)
     assert_matches(
         model.spectral_density,
-        lambda w: oracles.wendland_density(mu, kappa, dim, w),
+        lambda w: mpmath_formulas.wendland_density(mu, kappa, dim, w),
         [3, 130, 255, 300, 700],
         1e-10,
     )
@@ -107,11 +107,13 @@ def test_densities_of_high_orders(mu, kappa, dim):
     ids=str,
 )
 def test_buhmann_class(model, shape, q):
-    moment = oracles.buhmann_moment(*shape, q)
-    assert_matches(model.cor, lambda r: oracles.buhmann_cor(*shape, r, q), [0.3], 1e-12)
+    moment = mpmath_formulas.buhmann_moment(*shape, q)
+    assert_matches(
+        model.cor, lambda r: mpmath_formulas.buhmann_cor(*shape, r, q), [0.3], 1e-12
+    )
     assert_matches(
         model.spectral_density,
-        lambda w: oracles.density_from_moments(moment, model.dim, w),
+        lambda w: mpmath_formulas.density_from_moments(moment, model.dim, w),
         [27],
         1e-11,
     )
@@ -129,13 +131,14 @@ def test_wendland_difference(mu, kappa, eps, ratio):
 
         def cor(r):
             wide, narrow = (
-                oracles.wendland_cor(mu, kappa, mp.mpf(r) / t) for t in (1, ratio)
+                mpmath_formulas.wendland_cor(mu, kappa, mp.mpf(r) / t)
+                for t in (1, ratio)
             )
             return (wide - weight * narrow) / (1 - weight)
 
         def density(w):
             wide, narrow = (
-                t * oracles.wendland_density(mu, kappa, 1, mp.mpf(w) * t)
+                t * mpmath_formulas.wendland_density(mu, kappa, 1, mp.mpf(w) * t)
                 for t in (1, ratio)
             )
             return (wide - weight * narrow) / (1 - weight)
@@ -162,7 +165,7 @@ def test_derivatives(kappa, mu):
     def cor(lag):
         r = lag / 2
         if kappa != 0.5:
-            return oracles.wendland_cor(mu, kappa, r)
+            return mpmath_formulas.wendland_cor(mu, kappa, r)
         root = mp.sqrt(1 - r**2)  # a missing Wendland function
         return (1 + 2 * r**2) * root + 3 * r**2 * mp.log(r / (1 + root))
 

@@ -6,8 +6,8 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.reference_tables import reference_rows
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import reference_rows
 
 import cskern as ck
 

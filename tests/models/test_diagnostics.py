@@ -6,9 +6,9 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.reference_tables import reference_rows
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import reference_rows
 
 import cskern as ck
 from cskern.radial._checks import _necessary_bounds

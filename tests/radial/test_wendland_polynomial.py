@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from helpers.reference_tables import reference_rows
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import reference_rows
 
 from cskern import wendland_polynomial
 

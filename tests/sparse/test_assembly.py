@@ -3,9 +3,10 @@
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.dense_algebra import dense_covariance
+from helpers.point_layouts import LAYOUTS, make_layout
 from hypothesis import given
 from hypothesis import strategies as st
-from layouts import LAYOUTS, dense_covariance, make_layout
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 

@@ -6,11 +6,11 @@ import gstools as gs
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.max_stable_cases import power
+from helpers.reference_tables import reference_rows
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import reference_rows
 from scipy import stats
-from tail_cases import power
 
 import cskern as ck
 from cskern import extremes as ex

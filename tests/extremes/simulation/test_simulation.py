@@ -7,9 +7,9 @@ import gstools as gs
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.max_stable_cases import chi, class_name, one_of_each, phi, power
 from scipy import stats
 from scipy.spatial.distance import cdist
-from tail_cases import chi, class_name, one_of_each, phi, power
 
 import cskern as ck
 from cskern import extremes as ex

@@ -5,11 +5,11 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.max_stable_cases import power, user_model
+from helpers.reference_tables import reference_rows
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import reference_rows
 from scipy import special
-from tail_cases import power, user_model
 
 import cskern as ck
 from cskern import extremes as ex

@@ -4,11 +4,11 @@ import gstools as gs
 import mpmath as mp
 import numpy as np
 import pytest
+from helpers.max_stable_cases import chi, class_name, phi, power, user_model
+from helpers.reference_tables import reference_rows
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import reference_rows
 from scipy import integrate, special
-from tail_cases import chi, class_name, phi, power, user_model
 
 import cskern as ck
 from cskern import extremes as ex

@@ -6,7 +6,7 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
-from fitted_data import simulate
+from helpers.dense_algebra import simulate
 from numpy.testing import assert_allclose
 
 import cskern as ck

@@ -4,10 +4,10 @@ import gstools as gs
 import numpy as np
 import pandas as pd
 import pytest
-from fitted_data import dense_regression, simulate
+from helpers.dense_algebra import dense_covariance, dense_regression, simulate
+from helpers.point_layouts import LAYOUTS, make_layout
 from hypothesis import given
 from hypothesis import strategies as st
-from layouts import LAYOUTS, dense_covariance, make_layout
 from scipy.linalg import LinAlgWarning
 from scipy.stats import multivariate_normal
 

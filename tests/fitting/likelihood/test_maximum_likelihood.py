@@ -6,10 +6,9 @@ import gstools as gs
 import numpy as np
 import pandas as pd
 import pytest
-from fitted_data import dense_regression, simulate
+from helpers.dense_algebra import dense_covariance, dense_regression, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from layouts import dense_covariance
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist

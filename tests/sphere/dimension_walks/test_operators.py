@@ -4,12 +4,12 @@ import gstools as gs
 import mpmath as mp
 import numpy as np
 import pytest
+from helpers.reference_tables import reference_rows
+from helpers.sphere_cases import MODELS, gegenbauer, reference_model, wendland
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import reference_rows
 from scipy import integrate, special
-from sphere_cases import MODELS, gegenbauer, reference_model, wendland
 
 import cskern as ck
 from cskern import sphere

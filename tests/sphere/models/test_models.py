@@ -4,9 +4,10 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.dense_algebra import dense_covariance
+from helpers.reference_tables import reference_rows
+from helpers.sphere_cases import MODELS, reference_model, scattered, wendland
 from numpy.testing import assert_allclose
-from reference import reference_rows
-from sphere_cases import MODELS, dense_covariance, reference_model, scattered, wendland
 
 import cskern as ck
 from cskern import sphere
@@ -261,7 +262,7 @@ def test_plain_gstools_is_right_or_raises(make):
         with pytest.raises(ValueError, match=r"cskern\.Krige|dimension"):
             gs.krige.Simple(model, pos, values)(targets)
         return
-    weights = np.linalg.solve(dense_covariance(model, pos) + 0.1 * np.eye(30), values)
+    weights = np.linalg.solve(dense_covariance(model, pos), values)
     mean = gs.krige.Simple(model, pos, values)(targets)[0]
     assert_allclose(mean, dense_covariance(model, targets, pos) @ weights, atol=1e-10)
 

@@ -2,9 +2,10 @@ import gstools as gs
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.dense_algebra import dense_covariance
+from helpers.sphere_cases import MODELS, awkward, scattered, wendland
 from numpy.testing import assert_allclose
 from scipy import stats
-from sphere_cases import MODELS, awkward, dense_covariance, scattered, wendland
 
 import cskern as ck
 from cskern import sphere
@@ -18,7 +19,7 @@ every_model = pytest.mark.parametrize("make", WITH_WALK.values(), ids=WITH_WALK)
 def observed(model):
     pos = awkward(model.euclidean_dim)
     values = np.random.default_rng(1).normal(size=pos.shape[1])
-    matrix = dense_covariance(model, pos) + model.nugget * np.eye(values.size)
+    matrix = dense_covariance(model, pos)
     return pos, values, matrix
 
 

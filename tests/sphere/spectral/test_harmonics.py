@@ -3,9 +3,10 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.dense_algebra import dense_covariance
+from helpers.sphere_cases import MODELS, awkward, gegenbauer, scattered
 from numpy.testing import assert_allclose
 from scipy import special
-from sphere_cases import MODELS, awkward, dense_covariance, gegenbauer, scattered
 
 import cskern as ck
 from cskern import sphere
@@ -43,7 +44,7 @@ def test_the_linear_map_has_the_truncated_covariance(name, monkeypatch):
     assert_allclose(
         found, np.sum(sphere.schoenberg(model, n, lag) * legendre, 0), atol=1e-12
     )
-    error = abs(found - dense_covariance(model, pos)).max()
+    error = abs(found - dense_covariance(model, pos, pos)).max()
     assert error == pytest.approx(generator.truncation_error, rel=1e-9)
 
 

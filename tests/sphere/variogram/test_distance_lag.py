@@ -3,8 +3,8 @@ import dataclasses
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.sphere_cases import MODELS, awkward, scattered, wendland
 from numpy.testing import assert_allclose, assert_array_equal
-from sphere_cases import MODELS, awkward, scattered, wendland
 
 import cskern as ck
 from cskern import sphere

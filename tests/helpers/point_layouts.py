@@ -1,7 +1,6 @@
-"""Point layouts that are hard on neighbour search and ordering, and dense oracles."""
+"""Point layouts that are hard on neighbour search and ordering."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 
 def _lattice(rng, count, dim):
@@ -44,11 +43,3 @@ LAYOUTS = {
 def make_layout(name, count, dim, seed=0):
     """Return positions (dim, about count)."""
     return LAYOUTS[name](np.random.default_rng(seed), count, dim)
-
-
-def dense_covariance(model, pos, other=None):
-    """Return GSTools' covariance matrix, with the nugget unless there is `other`."""
-    rows = model.isometrize(pos).T
-    if other is None:
-        return model.covariance(cdist(rows, rows)) + model.nugget * np.eye(len(rows))
-    return model.covariance(cdist(rows, model.isometrize(other).T))

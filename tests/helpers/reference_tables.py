@@ -7,7 +7,7 @@ from pathlib import Path
 
 @cache
 def _table(name):
-    return json.loads((Path(__file__).parent / "data" / f"{name}.json").read_text())
+    return json.loads((Path(__file__).parents[1] / "data" / f"{name}.json").read_text())
 
 
 def reference_rows(name, **wanted):

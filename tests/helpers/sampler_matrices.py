@@ -1,16 +1,6 @@
-"""The exact covariance of a sampler, and dense algebra to compare it with."""
+"""The exact covariance of a sampler, from the linear map that it applies to noise."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
-
-
-def dense_covariance(model, pos, other=None):
-    """The model's covariance without the nugget, by GSTools' own geometry."""
-    pos = np.atleast_2d(pos)
-    shift = 0 if model.latlon else pos[:, :1]
-    rows = model.isometrize(pos - shift).T
-    columns = rows if other is None else model.isometrize(other - shift).T
-    return model.covariance(cdist(rows, columns))
 
 
 def sampler_of(srf, pos, mesh_type="unstructured"):

@@ -1,4 +1,4 @@
-"""Models on the sphere, points on it, and dense algebra to hold them against."""
+"""Models on the sphere, and points on it."""
 
 import gstools as gs
 import numpy as np
@@ -130,22 +130,3 @@ def awkward(k, seed=0):
     times = [0.0, 0.5, 1.0, 3.5] if k else [0.0]
     stations = [np.vstack([places, np.full((k, 12), time)]) for time in times]
     return np.hstack([*stations, scattered(90, k, seed)])
-
-
-def dense_covariance(model, pos, other=None):
-    """Return the covariance without the nugget, with angles by Vincenty's formula."""
-    other = pos if other is None else other
-    (lat, lon), (lat2, lon2) = np.radians(pos[:2, :, None]), np.radians(other[:2])
-    east = lon2 - lon
-    across = np.hypot(
-        np.cos(lat2) * np.sin(east),
-        np.cos(lat) * np.sin(lat2) - np.sin(lat) * np.cos(lat2) * np.cos(east),
-    )
-    along = np.sin(lat) * np.sin(lat2) + np.cos(lat) * np.cos(lat2) * np.cos(east)
-    angle = np.where(across < 1e-15, np.pi * (along < 0), np.arctan2(across, along))
-    steps = pos[2:, :, None] - other[2:, None, :]
-    if model.euclidean_dim > 1:
-        shape = {"anis": model.lag_anis, "angles": model.lag_angles}
-        steps = gs.Gaussian(dim=model.euclidean_dim, **shape).isometrize(steps)
-    lag = np.linalg.norm(steps, axis=0).reshape(angle.shape)
-    return model.cov_sphere(angle * model.geo_scale, lag)
