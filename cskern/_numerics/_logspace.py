@@ -9,20 +9,21 @@ from cskern._utils._types import FloatArray
 
 
 class Logs(NamedTuple):
-    """Real numbers ``sign * exp(size)``, whose rounding errors follow ``exp(scale)``.
+    """Real numbers ``sign * exp(log_abs)``.
 
-    The scale exceeds the size where larger terms have cancelled.
+    Their rounding errors are relative to ``exp(log_scale)``, which exceeds their
+    magnitude where larger terms have cancelled.
     """
 
-    size: FloatArray
+    log_abs: FloatArray
     sign: Any
-    scale: FloatArray
+    log_scale: FloatArray
 
     @classmethod
     def of(cls, values: FloatArray) -> "Logs":
         with np.errstate(divide="ignore"):
-            size = np.log(np.abs(values))
-        return cls(size, np.sign(values), size)
+            log_abs = np.log(np.abs(values))
+        return cls(log_abs, np.sign(values), log_abs)
 
     @classmethod
     def stack(cls, terms: Iterable["Logs"]) -> "Logs":
@@ -31,27 +32,29 @@ class Logs(NamedTuple):
         return cls(*(np.stack(part, axis=-1) for part in parts))
 
     def times(self, log_factor: Any, sign: Any = 1.0) -> "Logs":
-        size = self.size + log_factor
-        scale = size if self.scale is self.size else self.scale + log_factor
-        return Logs(size, self.sign * sign, scale)
+        log_abs = self.log_abs + log_factor
+        uncancelled = self.log_scale is self.log_abs
+        log_scale = log_abs if uncancelled else self.log_scale + log_factor
+        return Logs(log_abs, self.sign * sign, log_scale)
 
     def summed(self) -> "Logs":
         """Add along the last axis."""
-        top = np.maximum(self.scale.max(axis=-1, keepdims=True), -1e300)
-        terms = np.exp(self.size - top)
-        scales = terms if self.scale is self.size else np.exp(self.scale - top)
-        size, sign, _ = Logs.of((terms * self.sign).sum(axis=-1))
-        scale = Logs.of(scales.sum(axis=-1)).size
-        return Logs(size + top[..., 0], sign, scale + top[..., 0])
+        top = np.maximum(self.log_scale.max(axis=-1, keepdims=True), -1e300)
+        terms = np.exp(self.log_abs - top)
+        uncancelled = self.log_scale is self.log_abs
+        scales = terms if uncancelled else np.exp(self.log_scale - top)
+        log_abs, sign, _ = Logs.of((terms * self.sign).sum(axis=-1))
+        log_scale = Logs.of(scales.sum(axis=-1)).log_abs
+        return Logs(log_abs + top[..., 0], sign, log_scale + top[..., 0])
 
     def values(self) -> FloatArray:
-        return self.sign * np.exp(self.size)
+        return self.sign * np.exp(self.log_abs)
 
 
-def log_gap(depth: FloatArray) -> FloatArray:
-    """Return log(1 - r) at r = exp(-depth), to full relative accuracy."""
-    far = np.log1p(-np.exp(-np.maximum(depth, 0.5)))
-    return np.where(depth > 0.5, far, np.log(-np.expm1(-depth)))
+def log1mexp(x: FloatArray) -> FloatArray:
+    """Return log(1 - exp(-x)) for x > 0, to full relative accuracy."""
+    far = np.log1p(-np.exp(-np.maximum(x, 0.5)))
+    return np.where(x > 0.5, far, np.log(-np.expm1(-x)))
 
 
 def complex_log(values: Any) -> Any:
@@ -63,8 +66,8 @@ def complex_log(values: Any) -> Any:
 def log_sum(logs: Any, weights: Any, real: bool = False) -> tuple[Any, FloatArray]:
     """Return the complex log of ``sum(weights * exp(logs))`` along the last axis.
 
-    With ``real``, of its real part. The second result is the sum of the terms' sizes
-    over the size of their sum: the factor by which rounding errors have grown.
+    With ``real``, of its real part. The second result is the sum of the terms'
+    magnitudes over that of their sum: the factor by which rounding errors have grown.
     """
     top = np.real(logs).max(axis=-1, keepdims=True)
     terms = weights * np.exp(logs - top)

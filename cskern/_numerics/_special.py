@@ -59,6 +59,16 @@ def log_sphere_area(dim: float) -> float:
     return math.log(2) + dim / 2 * math.log(math.pi) - math.lgamma(dim / 2)
 
 
+def ball_volume(dim: int) -> float:
+    """Return the volume of the unit ball, which is 1 in no dimensions."""
+    return math.exp(log_sphere_area(dim)) / dim if dim else 1.0
+
+
+def mean_projection(dim: int) -> float:
+    """Return the mean length of a uniform unit vector's first coordinate."""
+    return float(special.beta(dim / 2, 0.5) / np.pi)
+
+
 def log_omega(dim: float, t: FloatArray) -> Any:
     """Return the complex log of Omega(t), the mean of cos(t u_1) over unit vectors."""
     half = dim / 2

@@ -7,6 +7,7 @@ import gstools as gs
 import numpy as np
 from numpy.random import SeedSequence
 
+from cskern._numerics._special import ball_volume
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import parallel_map
 from cskern._utils._types import FloatArray
@@ -15,7 +16,6 @@ from cskern.fields._samplers import FieldSource
 from cskern.fields._shot_noise import hashed_normals, sum_kernels
 from cskern.models._convolution_roots import section_root
 from cskern.models._gstools._support import summands
-from cskern.radial._checks._necessary_bounds import ball_volume
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._search._neighbours import row_spans
 

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 import gstools as gs
 import numpy as np
 
+from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_count
 from cskern.models._base._validity import Validity, validity_of
 from cskern.models._convolution_roots import own_root, root_in, why_no_root
 from cskern.models._gstools._unit_correlation import unit_correlation
 from cskern.radial._checks._necessary_bounds import (
-    ball_volume,
     curvature_bound,
     estimate_curvature,
     pointwise_bound,

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 from scipy import special
 
-from cskern._numerics._logspace import Logs, log_gap
-from cskern._numerics._quadrature import chebyshev_nodes, chebyshev_series, tanh_sinh
+from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
+from cskern._numerics._logspace import Logs, log1mexp
+from cskern._numerics._quadrature import log_integrals
 from cskern._numerics._special import log_beta, real_log_beta
 from cskern._utils._types import FloatArray
 from cskern.radial._function import Function, LinearCombination
@@ -78,73 +79,85 @@ class BuhmannIntegral(Function):
             ]
         )
 
-    def logs(self, depth: FloatArray) -> Logs:
+    def logs(self, neg_log_r: FloatArray) -> Logs:
         if self.nu == 0:
-            size = (self.mu - 1) * log_gap(self.delta * depth) - self.alpha * depth
+            log_abs = self._log_weight(neg_log_r)
         elif self.nu < 0:
-            return self._finite_part(depth).times(self.log_factor)
+            return self._finite_part(neg_log_r).times(self.log_factor)
         else:
-            size = self._positive(depth)
-        size += self.log_factor
-        return Logs(size, 1.0, size)
+            log_abs = self._positive(neg_log_r)
+        log_abs += self.log_factor
+        return Logs(log_abs, 1.0, log_abs)
 
-    def _positive(self, depth: FloatArray) -> FloatArray:
+    def _log_weight(self, neg_log_r: FloatArray) -> FloatArray:
+        """Return the log of (1 - r^delta)^(mu-1) r^alpha."""
+        return (self.mu - 1) * log1mexp(self.delta * neg_log_r) - self.alpha * neg_log_r
+
+    def _positive(self, neg_log_r: FloatArray) -> FloatArray:
         """Return the log of the integral, with quadrature only where it is needed."""
-        # Up to this depth, a short series gives f / depth^edge.
+        # Up to this -log(r), a short series gives f / (-log r)^edge.
         limit = 0.25 / max(2.0, self.delta, abs(self.alpha) / (self.mu + self.nu))
-        shallow, deep = depth < limit, depth > self._deep
-        between = ~(shallow | deep)
-        depths = np.append(limit * _EDGE_NODES, depth[between])
-        near, rest = np.split(self._integral(depths).size, [len(_EDGE_NODES)])
+        near_edge, near_origin = neg_log_r < limit, neg_log_r > self._constant_from
+        between = ~(near_edge | near_origin)
+        sampled = np.append(limit * _EDGE_NODES, neg_log_r[between])
+        near, rest = np.split(self._integral(sampled).log_abs, [len(_EDGE_NODES)])
         series = chebyshev_series(near - self.edge * np.log(_EDGE_NODES))
-        share = depth[shallow] / limit
-        size = np.empty_like(depth)
-        size[shallow] = chebval(2 * share - 1, series) + self.edge * np.log(share)
-        size[between] = rest
-        if deep.any():
-            size[deep] = self._log_mass(self.alpha)
-        return size
+        share = neg_log_r[near_edge] / limit
+        log_abs = np.empty_like(neg_log_r)
+        log_abs[near_edge] = chebval(2 * share - 1, series) + self.edge * np.log(share)
+        log_abs[between] = rest
+        if near_origin.any():
+            log_abs[near_origin] = self._log_mass(self.alpha)
+        return log_abs
 
     @cached_property
-    def _deep(self) -> float:
-        """The depth from which f equals f(0), by Markov's inequality."""
+    def _constant_from(self) -> float:
+        """The -log(r) from which f equals f(0) to rounding, by Markov's inequality."""
         if self.alpha <= 0:
             return math.inf
         power = min(self.q, 0.9 * self.alpha)
         moment = self._log_mass(self.alpha - power) - self._log_mass(self.alpha)
         return (40 + abs(math.log(self.nu)) + moment) / power
 
-    def _integral(self, depth: FloatArray, skipped: FloatArray | None = None) -> Logs:
-        """Integrate over x = -log(s) from 0 to ``depth - skipped``."""
-        length = depth if skipped is None else depth - skipped
+    def _integral(
+        self, neg_log_r: FloatArray, skipped: FloatArray | None = None
+    ) -> Logs:
+        """Integrate over x = -log(s) from 0 to ``neg_log_r - skipped``."""
+        length = neg_log_r if skipped is None else neg_log_r - skipped
 
         def integrand(rows: Any, log_u: FloatArray, log_v: FloatArray) -> Logs:
-            # Shares below exp(-300) are held there, and made up for in the logs.
-            held_u, held_v = np.maximum(log_u, -300), np.maximum(log_v, -300)
-            x = length[rows, None] * np.exp(held_u)
-            y = length[rows, None] * (self.q * np.exp(held_v))
+            # u and v are clipped at exp(-300), which the logs then correct.
+            u_clip, v_clip = np.maximum(log_u, -300), np.maximum(log_v, -300)
+            x = length[rows, None] * np.exp(u_clip)
+            y = length[rows, None] * (self.q * np.exp(v_clip))
             if skipped is not None:
                 y += self.q * skipped[rows, None]
-            size = _power_of_gap(self.mu - 1, self.delta * x)
-            size += _power_of_gap(self.nu - 1, y)
-            size += (self.mu - 1) * (log_u - held_u) + (self.nu - 1) * (log_v - held_v)
+            log_abs = _times_log1mexp(self.mu - 1, self.delta * x)
+            log_abs += _times_log1mexp(self.nu - 1, y)
+            log_abs += (self.mu - 1) * (log_u - u_clip) + (self.nu - 1) * (
+                log_v - v_clip
+            )
             x *= self.alpha
-            size -= x
-            return Logs(size, 1.0, size)
+            log_abs -= x
+            return Logs(log_abs, 1.0, log_abs)
 
         ends = self.mu, self.nu if self.nu > 0 else 1.0
-        # With small powers, most of these integrals settle at twice the usual step.
-        step = 2.0**-4 if max(*ends, self.alpha, self.delta) < 10 else 2.0**-5
-        return tanh_sinh(integrand, len(depth), ends, step).times(np.log(length))
+        # With small powers, most of these integrals converge at half the usual density.
+        density = 16 if max(*ends, self.alpha, self.delta) < 10 else 32
+        return log_integrals(integrand, len(neg_log_r), ends, density).times(
+            np.log(length)
+        )
 
-    def _finite_part(self, depth: FloatArray) -> Logs:
+    def _finite_part(self, neg_log_r: FloatArray) -> Logs:
         """Integrate Taylor's series next to s = r, and the rest as usual."""
         nu, delta, q = self.nu, self.delta, self.q
-        rate = 1 / depth + abs(self.alpha) + (q * (1 - nu) + delta) / 4
-        rate += (self.mu + 1) / (depth * special.exprel(np.minimum(delta * depth, 700)))
+        rate = 1 / neg_log_r + abs(self.alpha) + (q * (1 - nu) + delta) / 4
+        rate += (self.mu + 1) / (
+            neg_log_r * special.exprel(np.minimum(delta * neg_log_r, 700))
+        )
         reach = 0.25 / rate
         y = 2 * reach[:, None] * _CIRCLE
-        rest = np.exp(-delta * depth) / -np.expm1(-delta * depth)
+        rest = np.exp(-delta * neg_log_r) / -np.expm1(-delta * neg_log_r)
         varying = np.exp(
             (nu - 1) * np.log(-special.expm1(-q * y) / (q * y))
             + (self.mu - 1) * special.log1p(-rest[:, None] * special.expm1(delta * y))
@@ -153,17 +166,17 @@ class BuhmannIntegral(Function):
         degrees = np.arange(len(_CIRCLE))
         taylor = np.fft.fft(varying).real / len(_CIRCLE)
         near = Logs.of(taylor * 0.5**degrees / (nu + degrees)).summed()
-        constant = (self.mu - 1) * log_gap(delta * depth) - self.alpha * depth
+        constant = self._log_weight(neg_log_r)
         near = near.times(constant + nu * np.log(q * reach) - math.log(q))
-        return Logs.stack([near, self._integral(depth, reach)]).summed()
+        return Logs.stack([near, self._integral(neg_log_r, reach)]).summed()
 
 
-def _power_of_gap(power: float, depth: FloatArray) -> FloatArray:
-    """Return the log of (1 - exp(-depth))^power; ``depth`` may be overwritten."""
+def _times_log1mexp(power: float, x: FloatArray) -> FloatArray:
+    """Return ``power * log1mexp(x)``; ``x`` may be overwritten."""
     if power > 16:
-        return power * log_gap(depth)
+        return power * log1mexp(x)
     # This quicker form has an absolute error, which a small power does not magnify.
     for step in np.negative, np.expm1, np.negative, np.log:
-        step(depth, out=depth)
-    depth *= power
-    return depth
+        step(x, out=x)
+    x *= power
+    return x

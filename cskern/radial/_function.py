@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from cskern._numerics._logspace import Logs
-from cskern._numerics._quadrature import tanh_sinh
+from cskern._numerics._quadrature import log_integrals
 from cskern._utils._types import FloatArray
 from cskern.radial._compiled._chebyshev_table import (
     FULL_ACCURACY,
-    SHALLOWEST,
+    MIN_NEG_LOG,
     ChebyshevTable,
     TableError,
 )
@@ -37,8 +37,8 @@ class Function:
         """Return the power of r with which it starts, and its coefficient."""
         raise NotImplementedError
 
-    def logs(self, depth: FloatArray) -> Logs:
-        """Evaluate the formula at r = exp(-depth), for a vector of depths."""
+    def logs(self, neg_log_r: FloatArray) -> Logs:
+        """Evaluate the formula at a vector of radii, which are given as -log(r)."""
         raise NotImplementedError
 
     def derivative(self) -> "Function":
@@ -76,12 +76,14 @@ class Function:
     def table(self) -> ChebyshevTable:
         return ChebyshevTable(self.logs)
 
-    def tabulated(self, depth: FloatArray) -> Logs:
-        """Evaluate through the table, at depths of any shape and however small."""
-        logs = self.table.logs(depth)
-        if depth.min() >= SHALLOWEST:
+    def tabulated(self, neg_log_r: FloatArray) -> Logs:
+        """Evaluate through the table, at any array of -log(r), however small."""
+        logs = self.table.logs(neg_log_r)
+        if neg_log_r.min() >= MIN_NEG_LOG:
             return logs
-        return logs.times(self.edge * np.log(np.clip(depth / SHALLOWEST, 1e-300, 1)))
+        return logs.times(
+            self.edge * np.log(np.clip(neg_log_r / MIN_NEG_LOG, 1e-300, 1))
+        )
 
     def compiled(self, is_correlation: bool = False) -> Evaluator:
         """Return the evaluator; rounding leaves that of a correlation at most 1."""
@@ -114,12 +116,14 @@ class LinearCombination(Function):
             starts[power + shift] += scale * coefficient
         return min(starts.items(), default=(0.0, 0.0))
 
-    def logs(self, depth: FloatArray) -> Logs:
+    def logs(self, neg_log_r: FloatArray) -> Logs:
         terms = [
-            atom.logs(depth).times(math.log(abs(scale)) - power * depth, np.sign(scale))
+            atom.logs(neg_log_r).times(
+                math.log(abs(scale)) - power * neg_log_r, np.sign(scale)
+            )
             for scale, power, atom in self.terms
         ]
-        return Logs.stack(terms or [Logs.of(0 * depth)]).summed()
+        return Logs.stack(terms or [Logs.of(0 * neg_log_r)]).summed()
 
     def derivative(self) -> Function:
         return LinearCombination(
@@ -148,11 +152,13 @@ class TailIntegral(Function):
         widths = stops - starts
 
         def integrand(rows: Any, log_u: FloatArray, _: FloatArray) -> Logs:
-            depth = starts[rows, None] + widths[rows, None] * np.exp(log_u)
-            return self.function.tabulated(depth).times(-self.power * depth)
+            neg_log_r = starts[rows, None] + widths[rows, None] * np.exp(log_u)
+            return self.function.tabulated(neg_log_r).times(-self.power * neg_log_r)
 
         ends = self.function.edge + 1, 1.0
-        return tanh_sinh(integrand, len(starts), ends).times(Logs.of(widths).size)
+        return log_integrals(integrand, len(starts), ends).times(
+            Logs.of(widths).log_abs
+        )
 
     @cached_property
     def _up_to_panels(self) -> tuple[FloatArray, Logs]:
@@ -162,11 +168,11 @@ class TailIntegral(Function):
         before = np.where(np.tri(len(edges), len(edges) - 1, -1), 0.0, -np.inf)
         return edges, pieces.times(before).summed()
 
-    def logs(self, depth: FloatArray) -> Logs:
+    def logs(self, neg_log_r: FloatArray) -> Logs:
         edges, totals = self._up_to_panels
-        panel = np.searchsorted(edges, depth) - 1
+        panel = np.searchsorted(edges, neg_log_r) - 1
         whole = Logs(*(part[panel] for part in totals))
-        return Logs.stack([whole, self._between(edges[panel], depth)]).summed()
+        return Logs.stack([whole, self._between(edges[panel], neg_log_r)]).summed()
 
 
 class Sampled(Function):
@@ -192,8 +198,8 @@ class Sampled(Function):
     def origin(self) -> tuple[float, float]:
         return (0.0, self._at_zero) if self._at_zero else self._start
 
-    def logs(self, depth: FloatArray) -> Logs:
-        return self._logs(depth)
+    def logs(self, neg_log_r: FloatArray) -> Logs:
+        return self._logs(neg_log_r)
 
     @cached_property
     def table(self) -> ChebyshevTable:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from cskern._numerics._logspace import complex_log, log_sum
-from cskern._numerics._quadrature import gauss, gauss_on
+from cskern._numerics._quadrature import gauss_legendre, gauss_on
 from cskern._numerics._special import log_omega, log_omega_wave, log_sphere_area, omega
 from cskern._utils._types import FloatArray
 from cskern.radial._polynomial import Factored
@@ -105,7 +105,7 @@ class MinimumVarianceSource:
         near = np.abs(x - j) < 1
         ratio = log_omega(n, x) - complex_log(np.where(near, 1.0, (j - x) * (j + x)))
         # Next to j the ratio is 0 / 0, and is taken as a mean of the derivative.
-        nodes, weights = gauss(12)
+        nodes, weights = gauss_legendre(12)
         between = np.sqrt(j**2 + nodes * (x[near, None] ** 2 - j**2))
         ratio[near] = complex_log(omega(n + 2, between) @ weights / (2 * n))
         return 2 * ratio.real + self._constant + 0j
@@ -124,7 +124,7 @@ class MinimumVarianceSource:
         lost, w = self._lost, w[:, None]
         area = log_sphere_area(lost)
         # With u the length of the lost components, u = first + start tan(angle).
-        angle, weights = (math.pi / 2 * part for part in gauss(96))
+        angle, weights = (math.pi / 2 * part for part in gauss_legendre(96))
         u = np.sqrt(start - w) * np.sqrt(start + w) + start * np.tan(angle)
         logs = self._parts(np.hypot(w, u))[0] + (lost - 1) * np.log(u) + np.log(start)
         smooth = log_sum(logs + area, weights / np.cos(angle) ** 2)[0]

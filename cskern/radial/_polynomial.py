@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from cskern._numerics._logspace import Logs, log_gap
+from cskern._numerics._logspace import Logs, log1mexp
 from cskern._utils._types import FloatArray
 from cskern.radial._compiled._evaluator import Evaluator, PolynomialEvaluator
 from cskern.radial._function import Function
@@ -75,14 +75,18 @@ class Factored(Function):
         power = next((i for i, term in enumerate(self.factor) if term), 0)
         return power - self.pole, float(self.factor[power])
 
-    def logs(self, depth: FloatArray) -> Logs:
+    def logs(self, neg_log_r: FloatArray) -> Logs:
         powers = np.array([i for i, term in enumerate(self.factor) if term])
         terms = [self.factor[i] for i in powers]
-        sizes = [_log_size(term) for term in terms] - np.outer(
-            depth, powers - self.pole
+        log_abs = [_log_abs(term) for term in terms] - np.outer(
+            neg_log_r, powers - self.pole
         )
         signs = np.array([1.0 if term > 0 else -1.0 for term in terms])
-        return Logs(sizes, signs, sizes).summed().times(self.edge * log_gap(depth))
+        return (
+            Logs(log_abs, signs, log_abs)
+            .summed()
+            .times(self.edge * log1mexp(neg_log_r))
+        )
 
     def compiled(self, is_correlation: bool = False) -> Evaluator:
         if not any(self.factor):
@@ -94,7 +98,7 @@ class Factored(Function):
         return super().compiled(is_correlation)
 
 
-def _log_size(number: Fraction) -> float:
+def _log_abs(number: Fraction) -> float:
     """Return log|number|, also beyond the range of floats."""
     octave = number.numerator.bit_length() - number.denominator.bit_length()
     if abs(octave) < 1000:

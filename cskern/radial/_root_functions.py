@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from cskern._numerics._special import omega
+from cskern._numerics._special import ball_volume, omega
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import FloatArray
-from cskern.radial._checks._necessary_bounds import ball_volume, first_bessel_zero
+from cskern.radial._checks._necessary_bounds import first_bessel_zero
 from cskern.radial._checks._spectral_scan import SpectralScan
 
 _MAX_DIM, _MAX_POWER = 256, 128

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cskern._numerics._logspace import Logs
-from cskern._numerics._quadrature import tanh_sinh
+from cskern._numerics._quadrature import log_integrals
 from cskern._utils._types import FloatArray
 from cskern.radial._function import Function, LinearCombination
 from cskern.radial._kernel import Kernel
@@ -30,8 +30,8 @@ class Dilated(Function):
         power, coefficient = self.function.origin()
         return power, coefficient * self.ratio**-power
 
-    def logs(self, depth: FloatArray) -> Logs:
-        inner = depth + math.log(self.ratio)
+    def logs(self, neg_log_r: FloatArray) -> Logs:
+        inner = neg_log_r + math.log(self.ratio)
         logs = self.function.tabulated(np.where(inner > 0, inner, 1.0))
         return logs.times(np.where(inner > 0, 0.0, -np.inf))
 
@@ -53,17 +53,19 @@ class MixtureIntegral(Function):
         power, coefficient = self.function.origin()
         return power, coefficient * mixture_mass(self.eps - power, self.ratio)
 
-    def logs(self, depth: FloatArray) -> Logs:
-        length = np.minimum(depth, -math.log(self.ratio))
+    def logs(self, neg_log_r: FloatArray) -> Logs:
+        length = np.minimum(neg_log_r, -math.log(self.ratio))
 
         def integrand(rows: Any, log_u: FloatArray, log_v: FloatArray) -> Logs:
             span = length[rows, None]
-            inner = (depth[rows, None] - span) + span * np.exp(log_v)
+            inner = (neg_log_r[rows, None] - span) + span * np.exp(log_v)
             return self.function.tabulated(inner).times(
                 -self.eps * span * np.exp(log_u)
             )
 
-        return tanh_sinh(integrand, len(depth), (1.0, self.edge)).times(np.log(length))
+        return log_integrals(integrand, len(neg_log_r), (1.0, self.edge)).times(
+            np.log(length)
+        )
 
     def derivative(self) -> Function:
         function, eps, ratio = self.function, self.eps, self.ratio

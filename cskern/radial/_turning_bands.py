@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln
 
-from cskern._numerics._logspace import Logs, log_gap
-from cskern._numerics._quadrature import tanh_sinh
+from cskern._numerics._logspace import Logs, log1mexp
+from cskern._numerics._quadrature import log_integrals
 from cskern._utils._types import FloatArray
 from cskern.radial._compiled._arrays import evaluate
 from cskern.radial._compiled._chebyshev_table import ChebyshevTable
@@ -32,19 +32,21 @@ class Bands:
         function = self.kernel.function
 
         def integrand(rows: Any, log_t: FloatArray, _: FloatArray) -> Logs:
-            depth = np.maximum(-log_t, 1e-300)
-            weight = (self._half - 1) * log_gap(2 * (depth + outside[rows, None]))
+            neg_log_r = np.maximum(-log_t, 1e-300)
+            weight = (self._half - 1) * log1mexp(2 * (neg_log_r + outside[rows, None]))
             weight += (self._low - 1) * log_t
-            return function.tabulated(depth + inside[rows, None]).times(weight)
+            return function.tabulated(neg_log_r + inside[rows, None]).times(weight)
 
-        total = tanh_sinh(integrand, len(inside), (1.0, self._half))
+        total = log_integrals(integrand, len(inside), (1.0, self._half))
         return total.times(self._constant - self._low * outside)
 
     @cached_property
     def _tables(self) -> tuple[Evaluator, Evaluator]:
         """The result at r up to 1, and at 1 / r beyond."""
-        near = ChebyshevTable(lambda depth: self._integral(depth, 0 * depth))
-        far = ChebyshevTable(lambda depth: self._integral(0 * depth, depth))
+        near = ChebyshevTable(
+            lambda neg_log_r: self._integral(neg_log_r, 0 * neg_log_r)
+        )
+        far = ChebyshevTable(lambda neg_log_r: self._integral(0 * neg_log_r, neg_log_r))
         return near.evaluator(1.0, ceiling=1.0), far.evaluator(0.0)
 
     def __call__(self, r: FloatArray) -> FloatArray:
@@ -67,10 +69,12 @@ class Bands:
         function = self.kernel.function
 
         def integrand(_: Any, log_r: FloatArray, __: FloatArray) -> Logs:
-            depth = np.maximum(-log_r, 1e-300)[None, :]
-            return function.tabulated(depth).times(np.log(depth) + self._constant)
+            neg_log_r = np.maximum(-log_r, 1e-300)[None, :]
+            return function.tabulated(neg_log_r).times(
+                np.log(neg_log_r) + self._constant
+            )
 
-        return tanh_sinh(integrand, 1).values().item()
+        return log_integrals(integrand, 1).values().item()
 
 
 # The recent ones are kept, with their tables.

@@ -8,11 +8,8 @@ import gstools as gs
 import numpy as np
 from scipy import special
 
-from cskern._numerics._fixed_quadrature import (
-    in_chunks,
-    mean_projection,
-    split_integral,
-)
+from cskern._numerics._quadrature import in_chunks, split_integral
+from cskern._numerics._special import mean_projection
 from cskern._utils._inputs import as_count
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry

@@ -15,9 +15,9 @@ from cskern.extremes._processes._inner_model import (
     semivariogram,
 )
 from cskern.extremes._processes._mixing_distributions import (
-    NAMED_LAWS,
-    Law,
-    checked_law,
+    NAMED_DISTRIBUTIONS,
+    MixingDistribution,
+    checked_distribution,
 )
 from cskern.extremes._processes._power_variogram import PowerVariogram
 from cskern.extremes._processes._process import ModelProcess
@@ -138,19 +138,19 @@ class VarianceMixedBrownResnick(GaussianProcess):
         given = {"a": a, "nu": nu}
         self._a = self._nu = None
         if isinstance(mixing, str):
-            if mixing not in NAMED_LAWS:
+            if mixing not in NAMED_DISTRIBUTIONS:
                 raise ValueError(
-                    f"mixing must be one of {', '.join(NAMED_LAWS)}, or a "
+                    f"mixing must be one of {', '.join(NAMED_DISTRIBUTIONS)}, or a "
                     f"distribution, not {mixing!r}."
                 )
-            name, default, upper = NAMED_LAWS[mixing][:3]
+            name, default, upper = NAMED_DISTRIBUTIONS[mixing][:3]
             value = given.pop(name)
             value = default if value is None else as_number(value, name)
             if not 0 < value < upper:
                 raise ValueError(f"{name} must lie in (0, {upper:g}), not {value!r}.")
             setattr(self, f"_{name}", value)
         else:
-            mixing = checked_law(mixing, "mixing")
+            mixing = checked_distribution(mixing, "mixing")
         for name, value in given.items():
             if value is not None:
                 raise TypeError(f"This mixing law has no parameter {name}.")
@@ -158,18 +158,20 @@ class VarianceMixedBrownResnick(GaussianProcess):
         super().__init__(model)
 
     @cached_property
-    def _law(self) -> Law:
-        return Law(self._mixing)
+    def _law(self) -> MixingDistribution:
+        return MixingDistribution(self._mixing)
 
     def _tcf_from(self, structure: Any) -> Any:
         t = np.sqrt(-structure) / 2
         if isinstance(self._mixing, str):
-            return NAMED_LAWS[self._mixing].mean_erfc(t, self._a or self._nu or 0.0)
+            return NAMED_DISTRIBUTIONS[self._mixing].mean_erfc(
+                t, self._a or self._nu or 0.0
+            )
         return self._law.mean(lambda t, scale: special.erfc(scale * t), t)
 
     def _coefficients(self, count: int, rng: Generator) -> Coefficients:
         if isinstance(self._mixing, str):
-            scale = NAMED_LAWS[self._mixing].draw(
+            scale = NAMED_DISTRIBUTIONS[self._mixing].draw(
                 count, rng, self._a or self._nu or 0.0
             )
         else:

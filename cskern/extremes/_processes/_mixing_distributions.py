@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from cskern._numerics._fixed_quadrature import gauss_legendre, in_chunks, split_integral
+from cskern._numerics._quadrature import gauss_legendre, in_chunks, split_integral
 from cskern._utils._inputs import as_finite
 from cskern._utils._types import FloatArray
 from cskern.extremes._tcf._formulas import matern
@@ -18,7 +18,7 @@ from cskern.extremes._tcf._tcf_families import arctan_tail, dagum_tail
 Generator = np.random.Generator
 
 
-class NamedLaw(NamedTuple):
+class NamedDistribution(NamedTuple):
     """A law of S with a closed E erfc(S t) (Strokorb et al. 2015, Table 3)."""
 
     parameter: str
@@ -33,19 +33,19 @@ def _draw_matern(count: int, rng: Generator, nu: float) -> FloatArray:
     return 0.5 / np.sqrt(np.maximum(product, 1e-200))
 
 
-NAMED_LAWS = {
-    "exponential": NamedLaw(
+NAMED_DISTRIBUTIONS = {
+    "exponential": NamedDistribution(
         *("a", 1.0, math.inf),
         lambda t, a: np.exp(-2 * t / a),
         lambda count, rng, a: 1 / (a * np.sqrt(rng.standard_exponential(count))),
     ),
-    "matern": NamedLaw("nu", 0.25, 0.5, matern, _draw_matern),
-    "arctan": NamedLaw(
+    "matern": NamedDistribution("nu", 0.25, 0.5, matern, _draw_matern),
+    "arctan": NamedDistribution(
         *("a", 1.0, math.inf),
         lambda t, a: arctan_tail(t / a),
         lambda count, rng, a: np.abs(rng.standard_normal(count)) / (a * math.sqrt(2)),
     ),
-    "dagum": NamedLaw(
+    "dagum": NamedDistribution(
         *("a", 1.0, math.inf),
         lambda t, a: dagum_tail(t / a),
         lambda count, rng, a: np.sqrt(rng.standard_exponential(count)) / a,
@@ -53,7 +53,7 @@ NAMED_LAWS = {
 }
 
 
-def checked_law(law: Any, name: str) -> Any:
+def checked_distribution(law: Any, name: str) -> Any:
     """Return a private copy of a user's law: a distribution, or a tuple of values."""
     if isinstance(law, str) or (callable(law) and not hasattr(law, "ppf")):
         raise TypeError(
@@ -67,7 +67,9 @@ def checked_law(law: Any, name: str) -> Any:
         if not law:
             raise ValueError(f"{name} is empty.")
     try:
-        values = Law(law).quantile(np.array([1e-300, 1e-9, 0.5, 1 - 1e-9]))
+        values = MixingDistribution(law).quantile(
+            np.array([1e-300, 1e-9, 0.5, 1 - 1e-9])
+        )
     except TypeError as error:
         raise TypeError(
             f"{name} must be a distribution with all its parameters."
@@ -80,8 +82,8 @@ def checked_law(law: Any, name: str) -> Any:
     return law
 
 
-class Law:
-    """Draws from, and means over, what ``checked_law`` returned."""
+class MixingDistribution:
+    """Draws from, and means over, what ``checked_distribution`` returned."""
 
     def __init__(self, law: Any) -> None:
         self.law = law
@@ -162,9 +164,10 @@ class Law:
         return values, np.bincount(index, np.concatenate(masses)).astype(np.float64)
 
 
-def same_law(this: Any, that: Any) -> bool:
+def same_distribution(this: Any, that: Any) -> bool:
     """Compare two laws, though SciPy's distributions have no equality."""
     chances = np.linspace(0.001, 0.999, 101)
     return type(this) is type(that) and np.array_equal(
-        Law(this).quantile(chances), Law(that).quantile(chances)
+        MixingDistribution(this).quantile(chances),
+        MixingDistribution(that).quantile(chances),
     )

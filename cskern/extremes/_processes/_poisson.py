@@ -8,13 +8,16 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._numerics._fixed_quadrature import mean_projection
+from cskern._numerics._special import mean_projection
 from cskern._utils._inputs import as_number
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._exponential_mixtures import rate_bound, rate_law
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._inner_model import draw_summands
-from cskern.extremes._processes._mixing_distributions import Law, checked_law
+from cskern.extremes._processes._mixing_distributions import (
+    MixingDistribution,
+    checked_distribution,
+)
 from cskern.extremes._processes._storms import CorrelationProcess
 from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
 from cskern.extremes._tcf._tcf_ranges import within_bounds
@@ -65,7 +68,7 @@ class PoissonStorms(CorrelationProcess):
                 raise TypeError(f"Give {', '.join(given)} to the model itself.")
             self._intensity, model = None, intensity
         else:
-            self._intensity = checked_law(intensity, "intensity")
+            self._intensity = checked_distribution(intensity, "intensity")
             length = as_number(given.pop("len_scale", 1.0), "len_scale")
             geometry = Geometry.euclidean(**{"dim": 2} | given)
             model = gs.Exponential(len_scale=length, **geometry.arguments())
@@ -76,8 +79,8 @@ class PoissonStorms(CorrelationProcess):
             rate_law(part)
 
     @cached_property
-    def _law(self) -> Law:
-        return Law(self._intensity)
+    def _law(self) -> MixingDistribution:
+        return MixingDistribution(self._intensity)
 
     @property
     def support(self) -> float:

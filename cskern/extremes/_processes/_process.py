@@ -15,7 +15,7 @@ from cskern._utils._inputs import as_count, as_floats
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes import _inner_model
 from cskern.extremes._processes._geometry import MAX_DIM, Geometry
-from cskern.extremes._processes._mixing_distributions import same_law
+from cskern.extremes._processes._mixing_distributions import same_distribution
 from cskern.extremes._processes._tail_model import TailCorrelation
 from cskern.extremes._simulation._framed_sampler import FramedSampler
 from cskern.extremes._simulation._gaussian_draws import GaussianCore
@@ -234,7 +234,7 @@ def _same(this: Any, that: Any) -> bool:
     if isinstance(this, gs.CovModel):
         return same_model(this, that)
     if hasattr(this, "ppf") or hasattr(this, "icdf"):
-        return same_law(this, that)
+        return same_distribution(this, that)
     return type(this) is type(that) and bool(this == that)
 
 

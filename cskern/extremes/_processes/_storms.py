@@ -9,10 +9,14 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
+from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._inner_model import correlation, draw_summands
-from cskern.extremes._processes._mixing_distributions import Law, checked_law
+from cskern.extremes._processes._mixing_distributions import (
+    MixingDistribution,
+    checked_distribution,
+)
 from cskern.extremes._processes._process import ModelProcess
 from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
 from cskern.extremes._tcf._check_tcf import quick_verdict
@@ -27,7 +31,6 @@ from cskern.extremes._tcf._storm_recovery import (
 from cskern.extremes._tcf._tcf_ranges import hat_dimension, within_bounds
 from cskern.models._fit._parameter_bounds import ShapeBox
 from cskern.models._gstools._support import summands
-from cskern.radial._checks._necessary_bounds import ball_volume
 
 Generator = np.random.Generator
 
@@ -223,7 +226,7 @@ class MixedMovingMaxima(CorrelationProcess):
     _ARGUMENTS = ("model", "scale")
 
     def __init__(self, model: gs.CovModel, scale: Any = 1.0) -> None:
-        self._scale = checked_law(scale, "scale")
+        self._scale = checked_distribution(scale, "scale")
         super().__init__(model)
 
     def _validate(self) -> None:
@@ -237,8 +240,8 @@ class MixedMovingMaxima(CorrelationProcess):
         return [MovingMaxima(part) for part in parts]
 
     @cached_property
-    def _law(self) -> Law:
-        return Law(self._scale)
+    def _law(self) -> MixingDistribution:
+        return MixingDistribution(self._scale)
 
     @property
     def _profiles(self) -> list[FloatArray]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cskern._numerics._autodiff import Jet
-from cskern._numerics._fixed_quadrature import split_integral
+from cskern._numerics._quadrature import split_integral
 from cskern._utils._inputs import as_count, as_floats
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._inner_model import is_length

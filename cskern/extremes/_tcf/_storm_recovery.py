@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy import special
 
-from cskern._numerics._fixed_quadrature import gauss_legendre, in_chunks, tanh_sinh
+from cskern._numerics._quadrature import gauss_legendre, in_chunks, tanh_sinh
 from cskern._utils._types import FloatArray
 from cskern.extremes._tcf._curve import Curve
 
@@ -53,7 +54,7 @@ def _planar(curve: Curve, s: FloatArray) -> FloatArray:
     # r = s cosh v removes the kernel's pole.
     span = np.arcsinh(root)
     nodes, weights = gauss_legendre(
-        32 * math.ceil(1.5 + min(span.max(initial=0), 60) / 6)
+        32 * math.ceil(1.5 + min(span.max(initial=0), 60) / 6), special.roots_legendre
     )
     stretch = np.cosh(span[:, None] * nodes)
     _, _, second, third = curve.derivatives(s[:, None] * stretch)
@@ -67,7 +68,7 @@ def _planar(curve: Curve, s: FloatArray) -> FloatArray:
     survival += chi - first * (ratio - 0.5 / ratio) / root
 
     # In 1 / r every piece is finite.
-    nodes, weights = tanh_sinh(16)
+    nodes, weights, *_ = tanh_sinh(16)
     low = split
     for end in ends[ends <= curve.edge]:
         high = np.maximum(low, end)

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
+from cskern._numerics._special import ball_volume
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import spans, thread_count
 from cskern._utils._types import FloatArray
 from cskern.fields._circulant._lattice import Lattice
-from cskern.radial._checks._necessary_bounds import ball_volume
 
 _SLAB = 2**18
 # The covariance, its transform, one draw's noise and that draw's transforms.

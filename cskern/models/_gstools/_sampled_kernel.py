@@ -113,13 +113,13 @@ def sampled_kernel(
     """
     start = _Start(correlation, power)
 
-    def logs(depth: FloatArray) -> Logs:
-        size, sign, scale = Logs.of(start(np.exp(-depth)))
-        own = Logs(size, sign, np.maximum(scale, 0.0) if reaches_zero else scale)
+    def logs(neg_log_r: FloatArray) -> Logs:
+        log_abs, sign, scale = Logs.of(start(np.exp(-neg_log_r)))
+        own = Logs(log_abs, sign, np.maximum(scale, 0.0) if reaches_zero else scale)
         if taper is None:
             return own
-        other = taper.function.tabulated(depth)
-        return own.times(other.size, other.sign)
+        other = taper.function.tabulated(neg_log_r)
+        return own.times(other.log_abs, other.sign)
 
     leading = {start.power: -start.coefficient}
     if taper is not None:

@@ -5,15 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
-from cskern._numerics._special import log_sphere_area
+from cskern._numerics._special import ball_volume
 from cskern._utils._types import FloatArray
 from cskern.radial._checks._spectral_scan import Correlation
 from cskern.radial._minimum_variance import _squared_zero
-
-
-def ball_volume(dim: int) -> float:
-    """Return the volume of the unit ball, which is 1 in no dimensions."""
-    return math.exp(log_sphere_area(dim)) / dim if dim else 1.0
 
 
 def first_bessel_zero(dim: int) -> float:

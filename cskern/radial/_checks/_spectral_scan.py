@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import special
 
-from cskern._numerics._quadrature import chebyshev_nodes, chebyshev_series
+from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._numerics._special import omega
 from cskern._utils._types import FloatArray
 

@@ -139,16 +139,18 @@ cdef class TableEvaluator(_Shaped):
         self.shape.at_zero = at_zero
         self.shape.ceiling = ceiling
 
-    def panels_at(self, const double[::1] depths):
-        """Return the panels' polynomials, and their signs, at depths ``-log(r)``."""
-        out = np.empty((2, depths.shape[0]))
+    def panels_at(self, const double[::1] neg_log_r):
+        """Return the panels' polynomials, and their signs, at values of ``-log(r)``."""
+        out = np.empty((2, neg_log_r.shape[0]))
         cdef:
             double[:, ::1] view = out
             Py_ssize_t i = 0
             int count
         with nogil:
-            while i < depths.shape[0]:
-                count = min(BLOCK, depths.shape[0] - i)
-                panel_values(&self.shape, &depths[i], &view[0, i], &view[1, i], count)
+            while i < neg_log_r.shape[0]:
+                count = min(BLOCK, neg_log_r.shape[0] - i)
+                panel_values(
+                    &self.shape, &neg_log_r[i], &view[0, i], &view[1, i], count
+                )
                 i += count
         return out

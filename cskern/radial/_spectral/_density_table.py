@@ -11,12 +11,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebint, chebval
 
-from cskern._numerics._quadrature import (
-    chebyshev_nodes,
-    chebyshev_series,
-    filon_weights,
-    gauss,
-)
+from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
+from cskern._numerics._quadrature import filon_weights, gauss_legendre
 from cskern._utils._types import FloatArray
 from cskern.radial._spectral._piecewise import Piecewise
 
@@ -82,7 +78,7 @@ class _Panel:
         self, w: FloatArray, least: float, power: float, log_factor: Any
     ) -> FloatArray:
         """Integrate t^(power-1) S(t w) over the t in [least, 1] with t w in here."""
-        nodes, weights = gauss(_GAUSS_POINTS)
+        nodes, weights = gauss_legendre(_GAUSS_POINTS)
         start = np.maximum(least, self.lower / w)
         width = np.maximum(np.minimum(w, self.upper) / w - start, 0)
         t = start[:, None] + width[:, None] * nodes
@@ -138,13 +134,15 @@ class WaveTable:
             return None, False
         known = [part for part in parts if part is not None]
         series = [_Series(part[1:-1], real=part is parts[0]) for part in known]
-        size = np.max([part[[0, -1]].real for part in known], axis=0)
+        log_abs = np.max([part[[0, -1]].real for part in known], axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
             error = sum(
-                np.abs(fitted(ends, -size) - np.exp(part[[0, -1]] - size))
+                np.abs(fitted(ends, -log_abs) - np.exp(part[[0, -1]] - log_abs))
                 for fitted, part in zip(series, known, strict=True)
             )
-        fits = not self._source.is_exact or np.all(error < 1e-12 + 1e-14 * np.abs(size))
+        fits = not self._source.is_exact or np.all(
+            error < 1e-12 + 1e-14 * np.abs(log_abs)
+        )
         return _Panel(lower, upper, *series), bool(fits)
 
     def _long_panel(self, w: float, lower: float, upper: float) -> _Panel | None:

@@ -36,10 +36,10 @@ class HankelSource:
     @cached_property
     def _whole(self) -> tuple[FloatArray, FloatArray]:
         """Radii, and weights that include the function."""
-        depths = self._function.table.edges
+        neg_log_r = self._function.table.edges
         edges = np.unique(
             [
-                *np.exp(-depths[(depths > 1e-10) & (depths < 50)]),
+                *np.exp(-neg_log_r[(neg_log_r > 1e-10) & (neg_log_r < 50)]),
                 *4.0 ** np.arange(-36, 0),
                 *np.linspace(0, 1, _LARGEST_DIRECT // 12 + 2),
             ]
@@ -71,7 +71,7 @@ class HankelSource:
         log_w = np.log(w)
         inner = self._function.tabulated(log_w[:, None] - np.log(x))
         smooth, growth = log_sum(
-            np.maximum(inner.size, -1e300) + (self._dim - 1) * np.log(x),
+            np.maximum(inner.log_abs, -1e300) + (self._dim - 1) * np.log(x),
             inner.sign * weights * omegas,
             real=True,
         )
@@ -79,9 +79,9 @@ class HankelSource:
         if growth.min() > _MOST_GROWTH:
             smooth[:] = -1e300
         outer = self._function.tabulated(-np.log1p(-r))
-        size = np.maximum(outer.size, -1e300) + (self._dim - 1) * np.log1p(-r)
+        log_abs = np.maximum(outer.log_abs, -1e300) + (self._dim - 1) * np.log1p(-r)
         wave, growth = log_sum(
-            size + log_omega_wave(self._dim, w[:, None] - x),
+            log_abs + log_omega_wave(self._dim, w[:, None] - x),
             outer.sign * weights * np.exp(-1j * x),
         )
         return (

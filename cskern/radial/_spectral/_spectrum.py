@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import exprel
 
-from cskern._numerics._quadrature import chebyshev_nodes, chebyshev_series
+from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._numerics._special import log_sphere_area
 from cskern._utils._threads import spans
 from cskern._utils._types import BoolArray, FloatArray

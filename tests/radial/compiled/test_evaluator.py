@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
-from cskern._numerics._logspace import Logs, log_gap
+from cskern._numerics._logspace import Logs, log1mexp
 from cskern.radial._compiled import _evaluator
 from cskern.radial._compiled._arrays import evaluate
 from cskern.radial._compiled._chebyshev_table import ChebyshevTable, TableError
@@ -27,9 +27,9 @@ both_evaluators = pytest.mark.parametrize(
 def build_table(function):
     """Tabulate a function that gives log|f| and its sign."""
 
-    def logs(depth):
-        size, sign = function(depth)
-        return Logs(size, sign, size)
+    def logs(neg_log_r):
+        log_abs, sign = function(neg_log_r)
+        return Logs(log_abs, sign, log_abs)
 
     return ChebyshevTable(logs).evaluator(at_zero=1.0)
 
@@ -53,7 +53,9 @@ def test_every_instruction_set_gives_the_same_bits():
 
 @pytest.mark.parametrize(("start", "end"), [(0.01, 0.5), (-0.9, 3.7), (0, 300.5)])
 def test_a_table_keeps_the_relative_accuracy_at_both_ends(start, end):
-    table = build_table(lambda depth: (end * log_gap(depth) - start * depth, -1.0))
+    table = build_table(
+        lambda neg_log_r: (end * log1mexp(neg_log_r) - start * neg_log_r, -1.0)
+    )
     expected = -(RADII**start) * np.exp(end * np.log1p(-RADII))
     assert_allclose(evaluate(table, RADII), expected, rtol=5e-13, atol=1e-305)
 
@@ -62,14 +64,14 @@ def test_a_table_follows_changes_of_sign_and_kinks():
     def function(r):
         return np.cos(40 * r) * np.abs(r - 0.3) ** 1.5
 
-    table = build_table(lambda depth: Logs.of(function(np.exp(-depth)))[:2])
+    table = build_table(lambda neg_log_r: Logs.of(function(np.exp(-neg_log_r)))[:2])
     assert_allclose(evaluate(table, RADII), function(RADII), atol=1e-13)
 
 
 def test_noise_is_not_tabulated():
     rng = np.random.default_rng(0)
     with pytest.raises(TableError, match="too rough"):
-        build_table(lambda depth: (1e-6 * rng.random(depth.shape), 1.0))
+        build_table(lambda neg_log_r: (1e-6 * rng.random(neg_log_r.shape), 1.0))
 
 
 @both_evaluators
