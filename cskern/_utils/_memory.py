@@ -9,6 +9,8 @@ from pathlib import Path
 
 # Smaller needs are not worth the system calls.
 _ALWAYS_FITS = 32 * 2**20
+# The most that is spent on keeping a matrix that could be computed again.
+_STORED_BYTES = 1.5 * 2**30
 
 _PROC = Path("/proc")
 _CGROUP = Path("/sys/fs/cgroup")
@@ -24,6 +26,11 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} needs about {size / 2**30:,.2f} GiB of memory, but only "
             f"{available / 2**30:,.2f} GiB is available. {remedy}"
         )
+
+
+def entries_to_keep() -> float:
+    """Return how much of a sparse matrix to store; the rest is computed at each use."""
+    return min(_STORED_BYTES, available_memory() / 3) / 12
 
 
 def available_memory() -> float:

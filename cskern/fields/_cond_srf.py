@@ -14,7 +14,7 @@ from cskern.fields._kriging_error import ErrorSimulation
 from cskern.fields._layout import Layout
 from cskern.fields._simulated_field import SimulatedField
 from cskern.krige import Krige
-from cskern.krige._system import Solution
+from cskern.sparse._solver import Solution
 
 
 @dataclass

@@ -15,16 +15,14 @@ from cskern.fields._circulant._lattice import Lattice
 from cskern.fields._circulant._off_grid import OffGridPoints
 from cskern.fields._layout import Layout
 from cskern.fields._samplers import (
-    ROUNDING,
     FactorSampler,
     GridSampler,
     LinearSampler,
     ZeroSampler,
 )
-from cskern.sparse._assembly import pair_values
-from cskern.sparse._covariance import PairCovariance, pair_covariance
+from cskern.sparse._assembly import sparse_covariances
+from cskern.sparse._covariance import ROUNDING, PairCovariance, pair_covariance
 from cskern.sparse._duplicates import same_place_reach
-from cskern.sparse._search._neighbours import NeighbourSearch
 
 Method = Literal["auto", "circulant", "sparse"]
 
@@ -142,9 +140,7 @@ class _Grid:
         ):
             return None
         torus = self._checked_torus(lattice)
-        pattern = NeighbourSearch(points, self.covariance.blocks).pairs(points)
-        values = pair_values(self.covariance, points, points, pattern)
-        matrix = pattern.matrix(values, len(points))
+        matrix = sparse_covariances(self.covariance, points, points)
         box = tuple(map(slice, before, np.add(before, inner.shape)))
         off_grid = OffGridPoints(torus, self.radial, points, matrix)
         return GridSampler(torus, box, self.further, off_grid)

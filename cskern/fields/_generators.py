@@ -25,7 +25,7 @@ from cskern.fields._samplers import FieldSource
 from cskern.fields._simulation import NUGGET, Simulation, SourceFactory
 from cskern.models._convolution_roots import section_root
 from cskern.models._gstools._support import summands
-from cskern.sparse._covariance import PairCovariance, pair_covariance
+from cskern.sparse._covariance import PairCovariance, pair_covariance, require_compact
 
 # The arguments of GSTools' default generator, which a script may still pass.
 _RANDOMIZATION_OPTIONS = {"mode_no", "sampling"}
@@ -49,7 +49,9 @@ class SeededGenerator(Generator):
         """Return the function that sets the method up at given positions."""
 
     def _snapshot(self, model: gs.CovModel) -> PairCovariance:
-        return pair_covariance(model)
+        covariance = pair_covariance(model)
+        require_compact(covariance)
+        return covariance
 
     def _simulation(
         self, covariance: PairCovariance, layout: Layout, progress: bool = False
@@ -199,7 +201,7 @@ class MovingAverage(SeededGenerator):
         super().__init__(model, seed=seed, **kwargs)
 
     def _snapshot(self, model: gs.CovModel) -> PairCovariance:
-        covariance = pair_covariance(model)
+        covariance = super()._snapshot(model)
         known = vars(self).get("_covariance")
         if known is None or known.fingerprint != covariance.fingerprint:
             for part in summands(model):

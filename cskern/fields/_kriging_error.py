@@ -10,12 +10,11 @@ from scipy import sparse
 
 from cskern._utils._seeds import stream
 from cskern._utils._types import FloatArray
-from cskern.fields._circulant._cross_covariance import entries_to_keep
 from cskern.fields._layout import Layout
 from cskern.fields._samplers import standard_normals
 from cskern.fields._simulation import DATA_ERROR, NUGGET, Simulation, SourceFactory
-from cskern.krige._system import KrigingSystem, Solution
-from cskern.sparse._assembly import pair_values
+from cskern.krige._system import KrigingSystem
+from cskern.sparse._duplicates import row_averages
 
 
 class ErrorSimulation(Simulation):
@@ -38,31 +37,17 @@ class ErrorSimulation(Simulation):
         self.site_pos = data_pos[:, system.sites.first]
         super().__init__(factory, system.covariance, layout, progress, self.site_pos)
         self.targets = layout.points()
-        points, conditioning = self.covariance.embed(self.targets), system.conditioning
-        # In the exact mode, a target on data points has the mean of their nuggets.
+        points, predictor = self.covariance.embed(self.targets), system.predictor
+        self.noise = predictor.data.noise
+        # In the exact mode, a target on data points has the average of their nuggets.
         self.on_data = np.empty(0, dtype=np.int64)
-        self.shared = sparse.csr_array((0, system.factor.size))
-        if conditioning.exact and self.covariance.nugget:
-            ones = conditioning.coincidences(points)
-            counts = np.diff(ones.indptr)
-            self.on_data = np.flatnonzero(counts)
-            shares = sparse.diags_array(1 / counts[self.on_data])
-            self.shared = shares @ ones[self.on_data]
+        self.shared = sparse.csr_array((0, system.sites.first.size))
+        if predictor.data.exact and self.covariance.nugget:
+            shares = row_averages(predictor.coincidences(points))
+            self.on_data = np.flatnonzero(np.diff(shares.indptr))
+            self.shared = shares[self.on_data]
         self.drift = system.drift.at(self.targets, external)
-        self.cross = None
-        pairs = conditioning.search.mean_neighbours(points) * len(points)
-        if pairs < entries_to_keep():
-            pattern = conditioning.search.pairs(points)
-            values = pair_values(self.covariance, points, conditioning.points, pattern)
-            self.cross = pattern.matrix(values, system.factor.size)
-
-    def kriged(self, solution: Solution) -> FloatArray:
-        """Return the kriging means at the targets, from kept covariances if any."""
-        if self.cross is None:
-            return self.system.predict(solution, self.targets, self.external, False)[0]
-        means = self.cross @ solution.weights + self.drift @ solution.coefficients
-        means[self.on_data] += self.covariance.nugget * (self.shared @ solution.weights)
-        return means
+        self.kriged = predictor.means_at(points, self.drift)
 
     def errors(
         self, smooth: FloatArray, white: FloatArray, noise: FloatArray
@@ -73,7 +58,7 @@ class ErrorSimulation(Simulation):
         values, for the nugget at the targets and for the errors of the data.
         """
         system, count = self.system, self.layout.size
-        noise = noise * np.sqrt(system.conditioning.noise)
+        noise = noise * np.sqrt(self.noise)
         errors = math.sqrt(self.covariance.nugget) * white
         errors[:, self.on_data] = noise @ self.shared.T
         errors += smooth[:, :count]
@@ -95,9 +80,7 @@ class ErrorSimulation(Simulation):
 
         smooth, count = self.smooth_part(entropy, members), self.layout.size
         white = normals(NUGGET, count, self.covariance.nugget)
-        noise = normals(
-            DATA_ERROR, self.system.factor.size, self.system.conditioning.noise
-        )
+        noise = normals(DATA_ERROR, self.system.sites.first.size, self.noise)
         return self.errors(smooth, white, noise), smooth[:, :count]
 
     def draw(self, entropy: int, members: range) -> FloatArray:
@@ -105,16 +88,17 @@ class ErrorSimulation(Simulation):
 
     def rebuilder(self) -> Callable[[], Simulation]:
         # A user's drift functions may not pickle, so their values go instead.
-        system, conditioning = self.system, self.system.conditioning
+        data = self.system.predictor.data
         make_system = partial(
             KrigingSystem,
+            self.system.solver,
             self.covariance,
             self.site_pos,
-            conditioning.noise,
-            conditioning.exact,
+            data.noise,
+            data.exact,
             unbiased=False,
             functions=(),
-            external=system.sites.average(system.drift.columns).T,
+            external=data.drift.T,
             regularise=False,
         )
         drift = self.drift.T

@@ -2,22 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
-from numpy.linalg import LinAlgError
 from numpy.random import SeedSequence, default_rng
 
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.fields._circulant._embedding import Torus
 from cskern.fields._circulant._off_grid import OffGridPoints
-from cskern.sparse._cholesky._regularisation import factorise
-from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
+from cskern.sparse._choice import solver_for
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._duplicates import find_sites
-
-# The most by which a covariance may be off, as a share of the variance.
-ROUNDING = 1e-10
 
 
 def standard_normals(seeds: Sequence[SeedSequence], count: int) -> FloatArray:
@@ -65,25 +59,18 @@ class ZeroSampler(LinearSampler):
 
 
 class FactorSampler(LinearSampler):
-    """Multiplies by the sparse Cholesky factor of embedded points."""
+    """Multiplies by a square root of the covariance matrix of embedded points."""
 
     def __init__(
         self, covariance: PairCovariance, points: FloatArray, progress: bool = False
     ) -> None:
         self.sites = find_sites(covariance, points)
         self.width = self.sites.first.size
-        points = points[self.sites.first]
-        analysis = SymbolicFactorisation(points, covariance.blocks)
-        # Unlike a solve, a draw is exact however ill-conditioned the factor is.
-        with suppress(LinAlgError):
-            self.factor = factorise(covariance, points, 0.0, analysis, progress)
-            return
-        # A nugget hides a small addition to the diagonal; a larger one is warned of.
-        hidden = min(1e-4 * covariance.nugget, ROUNDING * covariance.variance)
-        self.factor = factorise(covariance, points, hidden, analysis, progress, True)
+        distinct = points[self.sites.first]
+        self.root = solver_for(covariance).square_root(covariance, distinct, progress)
 
     def apply(self, noise: FloatArray) -> FloatArray:
-        values = self.factor.sample(noise.T)
+        values = self.root(noise.T)
         return (values[self.sites.site_of] if self.sites.merged else values).T
 
 
@@ -101,12 +88,8 @@ class GridSampler(LinearSampler):
         further: OffsetArray,
         off_grid: OffGridPoints | None = None,
     ) -> None:
-        self.torus, self.box, self.further, self.off_grid = (
-            torus,
-            box,
-            further,
-            off_grid,
-        )
+        self.torus, self.box = torus, box
+        self.further, self.off_grid = further, off_grid
         eigenvalues = off_grid.eigenvalues if off_grid else torus.eigenvalues
         self.amplitudes = torus.amplitudes(eigenvalues)
         self.width = torus.noise_size + (off_grid.size if off_grid else 0)

@@ -18,7 +18,7 @@ from cskern.fields._generators import (
 from cskern.fields._layout import Layout
 from cskern.fields._simulated_field import SimulatedField
 from cskern.fields._simulation import Simulation
-from cskern.sparse._covariance import PairCovariance, pair_covariance
+from cskern.sparse._covariance import PairCovariance
 
 
 class SRF(gs.SRF, SimulatedField):
@@ -152,7 +152,7 @@ class SRF(gs.SRF, SimulatedField):
         fields = self._empty_ensemble(layout, size)
         if isinstance(generator, SeededGenerator):
             simulation = generator._simulation(
-                pair_covariance(self.model), layout, progress
+                generator._snapshot(self.model), layout, progress
             )
         else:  # which may take a model without compact support
             snapshot = PairCovariance(self.model)

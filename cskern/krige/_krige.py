@@ -1,9 +1,7 @@
-"""GSTools' ``Krige`` interface over the sparse kriging system."""
+"""GSTools' ``Krige`` interface over cskern's solvers."""
 
 import copy
-import functools
 import threading
-from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
@@ -27,9 +25,11 @@ from cskern._utils._positions import (
 )
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting import vario_estimate
-from cskern.krige._system import KrigingSystem, Solution
+from cskern.krige._system import KrigingSystem
+from cskern.sparse._choice import solver_for
 from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._drift import DriftFunction, as_drift_functions
+from cskern.sparse._solver import Solution
 
 
 class _Solved(NamedTuple):
@@ -41,27 +41,12 @@ class _Solved(NamedTuple):
     solution: Solution
 
 
-def taking_progress(init: Callable[..., None]) -> Callable[..., None]:
-    """Add the keyword ``progress`` to one of GSTools' constructors."""
-
-    @functools.wraps(init)
-    def __init__(
-        self: "Krige", *args: Any, progress: bool = False, **kwargs: Any
-    ) -> None:
-        self._lock, self._solved, self._progress = threading.RLock(), None, progress
-        init(self, *args, **kwargs)
-        self._progress = False
-
-    return __init__
-
-
 class Krige(CheckedPositions, gs.Krige):
     """Exact kriging with a compactly supported model, through a sparse factor.
 
     It takes the arguments of :class:`gstools.krige.Krige` and gives its results, but
     allocates nothing of size data x data or data x targets. The constructor factorises
-    the covariance matrix; ``progress=True`` shows a bar for that. After a change to the
-    model, the next call factorises again.
+    the covariance matrix. After a change to the model, the next call does so again.
 
     Parameters
     ----------
@@ -80,7 +65,7 @@ class Krige(CheckedPositions, gs.Krige):
     mean, trend : float or callable, optional
         The known mean, after normalising, and the trend, before it.
     normalizer : gstools.normalizer.Normalizer, optional
-        A transform of the values to a normal law.
+        A transform of the values to a normal distribution.
     unbiased : bool, optional
         Whether to estimate a constant mean. Default: True.
     exact : bool, optional
@@ -94,6 +79,8 @@ class Krige(CheckedPositions, gs.Krige):
         Accepted as in GSTools, and not used.
     fit_normalizer, fit_variogram : bool, optional
         Whether to fit the normalizer, or the model, to the data first.
+    progress : bool, optional
+        Whether to show a progress bar for the factorisation.
 
     Warns
     -----
@@ -113,7 +100,36 @@ class Krige(CheckedPositions, gs.Krige):
     _data_error: str | float | FloatArray = "nugget"
     _functions: list[DriftFunction]
 
-    __init__ = taking_progress(gs.Krige.__init__)
+    def __init__(
+        self,
+        model: gs.CovModel,
+        cond_pos: ArrayLike,
+        cond_val: ArrayLike,
+        drift_functions: Any = None,
+        ext_drift: ArrayLike | None = None,
+        mean: Any = None,
+        normalizer: Any = None,
+        trend: Any = None,
+        unbiased: bool = True,
+        exact: bool = False,
+        cond_err: ArrayLike = "nugget",
+        pseudo_inv: bool = True,
+        pseudo_inv_type: Any = "pinv",
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+        *,
+        progress: bool = False,
+    ) -> None:
+        # GSTools' constructor calls set_condition, which needs these.
+        self._lock, self._solved, self._progress = threading.RLock(), None, progress
+        # Not super(): in the named kinds, that would be GSTools' class of their name.
+        gs.Krige.__init__(
+            self,
+            *(model, cond_pos, cond_val, drift_functions, ext_drift),
+            *(mean, normalizer, trend, unbiased, exact, cond_err),
+            *(pseudo_inv, pseudo_inv_type, fit_normalizer, fit_variogram),
+        )
+        self._progress = False
 
     def __call__(
         self,
@@ -164,7 +180,7 @@ class Krige(CheckedPositions, gs.Krige):
         """
         return_var = return_var and not only_mean
         default = self.default_field_names[2] if only_mean else None
-        names, save = self.get_store_config(store, default, 1 + return_var)
+        names, save = self.get_store_config(store, default, 2 if return_var else 1)
         if chunk_size is not None:
             chunk_size = as_count(chunk_size, "chunk_size", 1)
         with self._lock:
@@ -177,7 +193,8 @@ class Krige(CheckedPositions, gs.Krige):
         points = all_points(checked)
         external = self._target_drift(ext_drift, points.shape[1])
         if only_mean:
-            field = system.drift.at(points, external) @ solution.coefficients
+            coefficients = system.predictor.coefficients(solution)
+            field = system.drift.at(points, external) @ coefficients
         else:
             field, variance = system.predict(
                 solution, points, external, return_var, progress, executor, chunk_size
@@ -227,7 +244,10 @@ class Krige(CheckedPositions, gs.Krige):
         """
         if not self.has_const_mean and (post_process or self.drift_no > 0):
             return None
-        estimate = self._solve().solution.coefficients[0] if self.unbiased else 0.0
+        estimate = 0.0
+        if self.unbiased:
+            _, system, _, solution = self._solve()
+            estimate = system.predictor.coefficients(solution)[0]
         if post_process:
             return self.normalizer.denormalize(estimate + (self.mean or 0.0))
         return estimate
@@ -247,7 +267,7 @@ class Krige(CheckedPositions, gs.Krige):
 
         New values at the same points reuse the factor. Refused data change nothing.
         """
-        pair_covariance(self.model)  # refuses an unfit model before any long work
+        solver_for(pair_covariance(self.model))  # refuses a model before any long work
         known = vars(self).get
         if cond_pos is None and ext_drift is None:
             ext_drift = known("_data_drift")
@@ -269,10 +289,8 @@ class Krige(CheckedPositions, gs.Krige):
         )
         with self._lock:
             # The fits work in place, on objects that the caller may hold too.
-            fitted = [self.model] * bool(fit_variogram) + [self.normalizer] * bool(
-                fit_normalizer
-            )
-            before = [(part, vars(copy.deepcopy(part))) for part in fitted]
+            fits = (self.model, fit_variogram), (self.normalizer, fit_normalizer)
+            before = [(part, vars(copy.deepcopy(part))) for part, fit in fits if fit]
             before.append((self, vars(self).copy()))
             try:
                 self._data_pos, self._data_val = pos, values
@@ -311,6 +329,7 @@ class Krige(CheckedPositions, gs.Krige):
             else:
                 self._solved = solved = None  # frees the old factor first
                 system = KrigingSystem(
+                    solver_for(covariance),
                     covariance,
                     self.cond_pos,
                     self.cond_err,

@@ -1,35 +1,245 @@
 """The named kinds of kriging, each a subclass of GSTools' class of that name too."""
 
-import gstools as gs
+from typing import Any
 
-from cskern.krige._krige import Krige, taking_progress
+import gstools as gs
+from numpy.typing import ArrayLike
+
+from cskern.krige._krige import Krige
 
 
 class Simple(Krige, gs.krige.Simple):
-    """Sparse kriging with a known ``mean``. Arguments are as in :class:`Krige`."""
+    """Simple kriging: the mean is known.
 
-    __init__ = taking_progress(gs.krige.Simple.__init__)
+    Parameters
+    ----------
+    model, cond_pos, cond_val
+        The covariance model and the data, as in :class:`Krige`.
+    mean : float or callable, optional
+        The mean of the normalised values. Default: 0.
+    normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
+        As in :class:`Krige`.
+    fit_normalizer, fit_variogram, progress
+        Likewise.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        cond_pos: ArrayLike,
+        cond_val: ArrayLike,
+        mean: Any = 0.0,
+        normalizer: Any = None,
+        trend: Any = None,
+        exact: bool = False,
+        cond_err: ArrayLike = "nugget",
+        pseudo_inv: bool = True,
+        pseudo_inv_type: Any = "pinv",
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+        *,
+        progress: bool = False,
+    ) -> None:
+        super().__init__(
+            model,
+            cond_pos,
+            cond_val,
+            mean=mean,
+            normalizer=normalizer,
+            trend=trend,
+            exact=exact,
+            cond_err=cond_err,
+            pseudo_inv=pseudo_inv,
+            pseudo_inv_type=pseudo_inv_type,
+            fit_normalizer=fit_normalizer,
+            fit_variogram=fit_variogram,
+            unbiased=False,
+            progress=progress,
+        )
 
 
 class Ordinary(Krige, gs.krige.Ordinary):
-    """Sparse kriging with an unknown constant mean. See :class:`Krige`."""
+    """Ordinary kriging: the mean is an unknown constant.
 
-    __init__ = taking_progress(gs.krige.Ordinary.__init__)
+    Parameters
+    ----------
+    model, cond_pos, cond_val
+        The covariance model and the data, as in :class:`Krige`.
+    normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
+        As in :class:`Krige`.
+    fit_normalizer, fit_variogram, progress
+        Likewise.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        cond_pos: ArrayLike,
+        cond_val: ArrayLike,
+        normalizer: Any = None,
+        trend: Any = None,
+        exact: bool = False,
+        cond_err: ArrayLike = "nugget",
+        pseudo_inv: bool = True,
+        pseudo_inv_type: Any = "pinv",
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+        *,
+        progress: bool = False,
+    ) -> None:
+        super().__init__(
+            model,
+            cond_pos,
+            cond_val,
+            normalizer=normalizer,
+            trend=trend,
+            exact=exact,
+            cond_err=cond_err,
+            pseudo_inv=pseudo_inv,
+            pseudo_inv_type=pseudo_inv_type,
+            fit_normalizer=fit_normalizer,
+            fit_variogram=fit_variogram,
+            progress=progress,
+        )
 
 
 class Universal(Krige, gs.krige.Universal):
-    """Sparse kriging with a constant and ``drift_functions``. See :class:`Krige`."""
+    """Universal kriging: the mean is a constant plus functions of the coordinates.
 
-    __init__ = taking_progress(gs.krige.Universal.__init__)
+    Parameters
+    ----------
+    model, cond_pos, cond_val
+        The covariance model and the data, as in :class:`Krige`.
+    drift_functions : str, int or list of callable
+        ``"linear"``, ``"quadratic"``, a polynomial degree, or the functions.
+    normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
+        As in :class:`Krige`.
+    fit_normalizer, fit_variogram, progress
+        Likewise.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        cond_pos: ArrayLike,
+        cond_val: ArrayLike,
+        drift_functions: Any,
+        normalizer: Any = None,
+        trend: Any = None,
+        exact: bool = False,
+        cond_err: ArrayLike = "nugget",
+        pseudo_inv: bool = True,
+        pseudo_inv_type: Any = "pinv",
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+        *,
+        progress: bool = False,
+    ) -> None:
+        super().__init__(
+            model,
+            cond_pos,
+            cond_val,
+            drift_functions=drift_functions,
+            normalizer=normalizer,
+            trend=trend,
+            exact=exact,
+            cond_err=cond_err,
+            pseudo_inv=pseudo_inv,
+            pseudo_inv_type=pseudo_inv_type,
+            fit_normalizer=fit_normalizer,
+            fit_variogram=fit_variogram,
+            progress=progress,
+        )
 
 
 class ExtDrift(Krige, gs.krige.ExtDrift):
-    """Sparse kriging with a constant and ``ext_drift``. See :class:`Krige`."""
+    """Kriging with external drift: the mean is linear in some covariates.
 
-    __init__ = taking_progress(gs.krige.ExtDrift.__init__)
+    Parameters
+    ----------
+    model, cond_pos, cond_val
+        The covariance model and the data, as in :class:`Krige`.
+    ext_drift : array_like, shape (count, n)
+        The covariates at the data. Each call needs them at its targets too.
+    normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
+        As in :class:`Krige`.
+    fit_normalizer, fit_variogram, progress
+        Likewise.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        cond_pos: ArrayLike,
+        cond_val: ArrayLike,
+        ext_drift: ArrayLike,
+        normalizer: Any = None,
+        trend: Any = None,
+        exact: bool = False,
+        cond_err: ArrayLike = "nugget",
+        pseudo_inv: bool = True,
+        pseudo_inv_type: Any = "pinv",
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+        *,
+        progress: bool = False,
+    ) -> None:
+        super().__init__(
+            model,
+            cond_pos,
+            cond_val,
+            ext_drift=ext_drift,
+            normalizer=normalizer,
+            trend=trend,
+            exact=exact,
+            cond_err=cond_err,
+            pseudo_inv=pseudo_inv,
+            pseudo_inv_type=pseudo_inv_type,
+            fit_normalizer=fit_normalizer,
+            fit_variogram=fit_variogram,
+            progress=progress,
+        )
 
 
 class Detrended(Krige, gs.krige.Detrended):
-    """Sparse simple kriging about a known ``trend``. See :class:`Krige`."""
+    """Simple kriging of the residuals from a known trend.
 
-    __init__ = taking_progress(gs.krige.Detrended.__init__)
+    Parameters
+    ----------
+    model, cond_pos, cond_val
+        The covariance model and the data, as in :class:`Krige`.
+    trend : float or callable
+        The trend, called as ``trend(x, y, ...)``.
+    exact, cond_err, pseudo_inv, pseudo_inv_type
+        As in :class:`Krige`.
+    fit_variogram, progress
+        Likewise.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        cond_pos: ArrayLike,
+        cond_val: ArrayLike,
+        trend: Any,
+        exact: bool = False,
+        cond_err: ArrayLike = "nugget",
+        pseudo_inv: bool = True,
+        pseudo_inv_type: Any = "pinv",
+        fit_variogram: bool = False,
+        *,
+        progress: bool = False,
+    ) -> None:
+        super().__init__(
+            model,
+            cond_pos,
+            cond_val,
+            trend=trend,
+            exact=exact,
+            cond_err=cond_err,
+            pseudo_inv=pseudo_inv,
+            pseudo_inv_type=pseudo_inv_type,
+            fit_variogram=fit_variogram,
+            unbiased=False,
+            progress=progress,
+        )

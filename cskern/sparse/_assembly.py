@@ -8,7 +8,7 @@ from scipy import sparse
 from cskern._utils._positions import as_positions, position_format
 from cskern._utils._threads import parallel_map, progress_bar
 from cskern._utils._types import FloatArray
-from cskern.sparse._covariance import PairCovariance, pair_covariance
+from cskern.sparse._covariance import PairCovariance, pair_covariance, require_compact
 from cskern.sparse._distances import evaluate_terms, measure
 from cskern.sparse._search._neighbours import (
     NeighbourSearch,
@@ -46,7 +46,7 @@ def pair_values(
         out[:] = covariance(*distances)
         if not np.isfinite(out).all():
             where = distances[:, np.argmin(np.isfinite(out))].tolist()
-            raise ValueError(
+            raise np.linalg.LinAlgError(
                 f"The covariance of {covariance.model.name} is not finite at the "
                 f"distance {', '.join(map(str, where))}."
             )
@@ -54,6 +54,18 @@ def pair_values(
     with progress_bar(progress, len(rows), "assembling") as bar:
         parallel_map(fill, row_spans(indptr), lambda s: bar.update(s[1] - s[0]))
     return values
+
+
+def sparse_covariances(
+    covariance: PairCovariance,
+    rows: FloatArray,
+    columns: FloatArray,
+    progress: bool = False,
+) -> sparse.csr_array:
+    """Return the covariances, without nugget, between two sets of embedded points."""
+    pattern = NeighbourSearch(columns, covariance.blocks).pairs(rows)
+    values = pair_values(covariance, rows, columns, pattern, progress)
+    return pattern.matrix(values, len(columns))
 
 
 def covariance_matrix(
@@ -90,16 +102,15 @@ def covariance_matrix(
     MemoryError
         If the matrix cannot fit, before it is allocated.
     """
-    pair_covariance(model)  # a wrong model must not be reported as wrong positions
+    # A wrong model must not be reported as wrong positions.
+    require_compact(pair_covariance(model))
     form = position_format(model)
     pos = as_positions(pos, **form)
     covariance = pair_covariance(model, near=pos)
     rows = columns = covariance.embed(pos)
     if other is not None:
         columns = covariance.embed(as_positions(other, name="other", **form))
-    pattern = NeighbourSearch(columns, covariance.blocks).pairs(rows)
-    values = pair_values(covariance, rows, columns, pattern, progress)
-    matrix = pattern.matrix(values, len(columns))
+    matrix = sparse_covariances(covariance, rows, columns, progress)
     matrix.sort_indices()
     if other is None and covariance.nugget:
         matrix.setdiag(matrix.diagonal() + covariance.nugget)

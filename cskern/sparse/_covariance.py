@@ -17,6 +17,9 @@ from cskern.models._gstools._support import (
     support_of,
 )
 
+# The most by which a field's covariance may be off, as a share of the variance.
+ROUNDING = 1e-10
+
 
 class Block(NamedTuple):
     """Consecutive axes of an embedding that give one distance.
@@ -125,7 +128,7 @@ def pair_covariance(
         covariance = model._pair_covariance()
     else:
         covariance = PairCovariance(model)
-        _require_compact(covariance)
+        _check_terms(model)
     if near is not None:
         sample = near[:, :: max(1, near.shape[1] // 1000)]
         covariance.origin = np.median(sample, axis=1, keepdims=True)
@@ -134,8 +137,7 @@ def pair_covariance(
     return covariance
 
 
-def _require_compact(covariance: PairCovariance) -> None:
-    model = covariance.model
+def _check_terms(model: gs.CovModel) -> None:
     for part in summands(model):
         if hasattr(part, "_pair_covariance"):
             raise ValueError(
@@ -143,6 +145,15 @@ def _require_compact(covariance: PairCovariance) -> None:
                 "a GSTools sum. Use cskern.sphere.ProductSum, or put the sum inside "
                 "cskern.sphere.GreatCircle."
             )
+        if part.len_scale == 0:
+            raise ValueError(f"{part.name}: len_scale must be positive, not 0.")
+
+
+def require_compact(covariance: PairCovariance) -> None:
+    """Refuse a model of Euclidean distance that has no compact support."""
+    if type(covariance) is not PairCovariance:
+        return
+    for part in summands(covariance.model):
         if support_of(part) == math.inf and covariance.blocks[0].reach == math.inf:
             raise ValueError(
                 f"{part.name} has no compact support, which sparse methods need. Use a "
@@ -151,5 +162,3 @@ def _require_compact(covariance: PairCovariance) -> None:
                 "classes. If it is zero beyond some distance, give its class a "
                 "`support` property that returns that distance."
             )
-        if part.len_scale == 0:
-            raise ValueError(f"{part.name}: len_scale must be positive, not 0.")

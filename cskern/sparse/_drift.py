@@ -12,7 +12,6 @@ from scipy.linalg import qr, solve_triangular
 from cskern._utils._inputs import as_finite
 from cskern._utils._threads import single_blas_thread
 from cskern._utils._types import FloatArray
-from cskern.sparse._cholesky._factor import CholeskyFactor
 
 DriftFunction = Callable[..., Any]
 
@@ -87,15 +86,16 @@ class Drift:
         ):
             self._centre = pos.mean(axis=1, keepdims=True)
         raw = self._evaluate(pos, external)
-        self._levels = raw.mean(axis=0) * constant
-        self._levels[:constant] = 0.0
+        self._levels = np.zeros(raw.shape[1])
+        if constant:
+            self._levels[1:] = raw.mean(axis=0)[1:]
         self.columns = raw - self._levels
         self.count = raw.shape[1]
         self._require_independent(np.linalg.norm(raw, axis=0))
 
     def _evaluate(self, pos: FloatArray, external: FloatArray | None) -> FloatArray:
         size = pos.shape[1]
-        rows = [np.ones(size)] * self.constant
+        rows = [np.ones(size)] if self.constant else []
         for number, function in enumerate(self.functions):
             name = f"The result of drift function {number}"
             row = as_finite(function(*(pos - self._centre)), name).ravel()
@@ -111,9 +111,9 @@ class Drift:
 
     def _require_independent(self, norms: FloatArray) -> None:
         size, count = self.columns.shape
-        if count <= self.constant:
+        if count == 0 or (count == 1 and self.constant):
             return
-        names = ["the constant"] * self.constant
+        names = ["the constant"] if self.constant else []
         names += [f"drift function {i}" for i in range(len(self.functions))]
         names += [f"external drift {i}" for i in range(count - len(names))]
         if size < count:
@@ -124,10 +124,10 @@ class Drift:
         left = np.abs(np.diag(np.linalg.qr(self.columns, mode="r")))
         # Centring leaves the rounding of the coordinates that it took away.
         rounding = np.finfo(float).eps * np.abs(self._centre).max() * np.sqrt(size)
-        floor = _COLLINEAR * norms
-        floor[1 : 1 + len(self._centre)] += 4 * rounding
-        if np.any(left <= floor):
-            number = int(np.argmax(left <= floor))
+        negligible = _COLLINEAR * norms
+        negligible[1 : 1 + len(self._centre)] += 4 * rounding
+        if np.any(left <= negligible):
+            number = int(np.argmax(left <= negligible))
             raise ValueError(
                 f"The drift terms are collinear at the data points: {names[number]} is "
                 f"a combination of {', '.join(names[:number]) or 'nothing (zero)'}. "
@@ -156,7 +156,7 @@ class Drift:
 
 
 class DriftFit:
-    """Generalised least squares on columns F (n, count), through the factor of K.
+    """Generalised least squares on columns F (n, count), from the whitened W F.
 
     With W'W = inv(K) it keeps W F = Q R, which is stabler than forming F' inv(K) F.
     These matrices are too thin for BLAS's threads, which would only add delay and make
@@ -168,9 +168,7 @@ class DriftFit:
         Q and R. The covariance of the coefficients is inv(R'R).
     """
 
-    def __init__(self, factor: CholeskyFactor, columns: FloatArray) -> None:
-        self.factor = factor
-        whitened = factor.whiten(columns)
+    def __init__(self, whitened: FloatArray) -> None:
         with single_blas_thread():
             self.basis, self.triangle = qr(whitened, mode="economic")
 
@@ -179,9 +177,8 @@ class DriftFit:
         """The logarithm of the determinant of F' inv(K) F."""
         return 2 * float(np.log(np.abs(np.diag(self.triangle))).sum())
 
-    def regress(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the coefficients b and the whitened residual W (z - F b)."""
-        whitened = self.factor.whiten(values)
+    def regress(self, whitened: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the coefficients b and the residual W (z - F b), given W z."""
         with single_blas_thread():
             projection = self.basis.T @ whitened
             coefficients = solve_triangular(self.triangle, projection)

@@ -37,6 +37,24 @@ def same_place_reach(covariance: PairCovariance, points: FloatArray) -> list[flo
     return reach
 
 
+def coincidences(
+    covariance: PairCovariance,
+    points: FloatArray,
+    search: NeighbourSearch,
+    targets: FloatArray,
+) -> sparse.csr_array:
+    """Return a one for each target (row) and searched point (column) at one place."""
+    pattern = search.pairs(targets, same_place_reach(covariance, points))
+    return pattern.matrix(np.ones(pattern.indices.size), len(points))
+
+
+def row_averages(ones: sparse.csr_array) -> sparse.csr_array:
+    """Divide each row of a matrix of ones by their number, in place."""
+    counts = np.diff(ones.indptr)
+    ones.data /= np.repeat(counts, counts)
+    return ones
+
+
 def _indistinct_reach(covariance: PairCovariance, points: FloatArray) -> list[float]:
     """Return the distances within which the field differs by rounding alone."""
     reach = same_place_reach(covariance, points)

@@ -10,7 +10,7 @@ from helpers.dense_algebra import dense_covariance
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
-from cskern.fields._circulant import _cross_covariance
+from cskern._utils import _memory
 
 RNG = np.random.default_rng(0)
 AXES = [np.arange(8.0), np.arange(7.0) / 2]
@@ -69,7 +69,7 @@ def drawn_covariance(field):
     widths = (
         simulation.source.width,
         simulation.layout.size,
-        simulation.system.factor.size,
+        simulation.system.sites.first.size,
     )
     smooth, white, noise = np.split(np.eye(sum(widths)), np.cumsum(widths[:2]), axis=1)
     errors = simulation.errors(simulation.source.apply(smooth), white, noise)
@@ -164,7 +164,7 @@ def test_a_large_grid_takes_the_torus_and_its_errors_are_standard(monkeypatch):
         1, abs=0.1
     )
     assert squares.mean() == pytest.approx(1, abs=0.05)
-    monkeypatch.setattr(_cross_covariance, "_STORED_BYTES", 0)
+    monkeypatch.setattr(_memory, "_STORED_BYTES", 0)
     assert_allclose(ck.CondSRF(krige, seed=1).structured(axes), fields[0], atol=1e-10)
 
 
@@ -204,7 +204,7 @@ def test_covariances_that_are_too_many_to_keep_give_the_same_draw(monkeypatch):
     model = ck.Askey(dim=2, len_scale=4, nugget=0.3)
     krige = ck.krige.Universal(model, DATA, VALUES, "linear", exact=True)
     expected = ck.CondSRF(krige).ensemble(GRID, 2, seed=1)
-    monkeypatch.setattr(_cross_covariance, "_STORED_BYTES", 0)
+    monkeypatch.setattr(_memory, "_STORED_BYTES", 0)
     assert_allclose(ck.CondSRF(krige).ensemble(GRID, 2, seed=1), expected, atol=1e-12)
 
 

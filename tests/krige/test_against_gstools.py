@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cskern as ck
-from cskern.sparse._cholesky import _prediction
+from cskern.sparse._cholesky import _projection
 
 RNG = np.random.default_rng(0)
 POS = RNG.random((2, 150))
@@ -141,7 +141,7 @@ def test_other_models(model, exact):
 
 
 def test_many_tiles(monkeypatch):
-    monkeypatch.setattr(_prediction, "_TILE_PAIRS", 300)
+    monkeypatch.setattr(_projection, "_TILE_PAIRS", 300)
     ours, theirs = both("Universal", MODEL, POS, VAL, "linear", exact=True)
     assert_same(ours(TARGETS), theirs(TARGETS))
 

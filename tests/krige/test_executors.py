@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cskern as ck
 from cskern._utils import _executor
-from cskern.sparse._cholesky import _prediction
+from cskern.sparse._cholesky import _projection
 
 RNG = np.random.default_rng(0)
 POS = RNG.random((2, 3000))
@@ -43,12 +43,12 @@ def test_tasks_carry_no_factor_and_a_worker_builds_it_once(monkeypatch):
             return super().submit(*pickle.loads(message))
 
     krige = make_krige()
-    system = krige._solve().system
-    assert system.conditioning.worker_cache.get() is system.conditioning
+    predictor = krige._solve().system.predictor
+    assert predictor.projection.worker_cache.get() is predictor.projection
     monkeypatch.setattr(_executor._built, "all", weakref.WeakValueDictionary())
-    factorise = _prediction.factorise
+    factorise = _projection.factorise
     monkeypatch.setattr(
-        _prediction, "factorise", lambda *args: builds.append(1) or factorise(*args)
+        _projection, "factorise", lambda *args: builds.append(1) or factorise(*args)
     )
     with Remote(2) as pool:
         krige.structured(AXES, executor=pool, chunk_size=500, return_var=False)
@@ -57,7 +57,7 @@ def test_tasks_carry_no_factor_and_a_worker_builds_it_once(monkeypatch):
             krige.structured(AXES, executor=pool, chunk_size=500)
     assert len(builds) == 1
     assert len(sizes) == 18
-    assert max(sizes) < 8 * system.factor.analysis.fronts.entries / 15
+    assert max(sizes) < 8 * predictor.factor.symbolic.fronts.entries / 15
 
 
 def test_one_object_from_several_threads():

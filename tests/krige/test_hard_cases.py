@@ -12,7 +12,7 @@ from scipy.linalg import LinAlgWarning
 
 import cskern as ck
 from benchmarks import hard_cases
-from cskern.sparse._cholesky import _prediction
+from cskern.sparse._cholesky import _projection
 
 
 def assert_matches_gstools(krige, case, tolerance=1e-8):
@@ -155,7 +155,7 @@ def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
 
 
 def test_nothing_has_the_size_of_data_times_targets(monkeypatch):
-    monkeypatch.setattr(_prediction, "_TILE_PAIRS", 2**18)
+    monkeypatch.setattr(_projection, "_TILE_PAIRS", 2**18)
     model, pos, values, axes = hard_cases.fine_grid(0.3)
     krige = ck.krige.Ordinary(model, pos, values)
     assert peak_bytes(lambda: krige.structured(axes)) < 8 * 100 * 300**2 / 3

@@ -1,6 +1,7 @@
 """A Krige object never answers from stale state, and refuses what it cannot use."""
 
 import copy
+import inspect
 import pickle
 
 import gstools as gs
@@ -72,9 +73,9 @@ def test_changed_mean_errors_and_drift_are_used():
 
 def test_new_values_reuse_the_factor():
     krige = ck.krige.Ordinary(model(), POS, VAL)
-    factor, mean = krige._solve().system.factor, krige(TARGETS)[0]
+    factor, mean = krige._solve().system.predictor, krige(TARGETS)[0]
     krige.set_condition(cond_val=2 * VAL)
-    assert krige._solve().system.factor is factor
+    assert krige._solve().system.predictor is factor
     assert_allclose(krige(TARGETS)[0], 2 * mean)
 
 
@@ -194,3 +195,12 @@ def test_a_model_of_another_dimension_is_named_as_the_cause():
 def test_constant_values_have_no_variogram_to_fit():
     with pytest.raises(ValueError, match="do not vary"):
         ck.krige.Ordinary(model(), POS, np.ones(80), fit_variogram=True)
+
+
+@pytest.mark.parametrize("name", ck.krige.__all__)
+def test_constructors_show_the_arguments_of_gstools_and_their_own(name):
+    ours = inspect.signature(getattr(ck.krige, name)).parameters
+    theirs = inspect.signature(getattr(gs.krige, name)).parameters
+    defaults = [[(n, p.default) for n, p in one.items()] for one in (ours, theirs)]
+    assert defaults[0][: len(theirs)] == defaults[1]
+    assert ours["progress"].kind is inspect.Parameter.KEYWORD_ONLY

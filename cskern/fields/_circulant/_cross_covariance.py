@@ -8,21 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cskern._utils._memory import available_memory, require_memory
+from cskern._utils._memory import entries_to_keep, require_memory
 from cskern._utils._threads import parallel_map, spans
 from cskern._utils._types import FloatArray
 from cskern.fields._circulant._embedding import Radial, Torus
 
-_STORED_BYTES = 1.5 * 2**30
 # A block's product has a result of the torus's size, so blocks must not be small.
 # Their entries are computed in slabs that stay in cache.
 _BLOCK_ENTRIES = 2**23
 _SLAB_ENTRIES = 2**16
-
-
-def entries_to_keep() -> float:
-    """Return how much of a sparse matrix to store; the rest is computed at each use."""
-    return min(_STORED_BYTES, available_memory() / 3) / 12
 
 
 class Coupling:

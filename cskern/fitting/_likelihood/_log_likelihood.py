@@ -1,6 +1,5 @@
-"""The Gaussian log-likelihood, from the sparse Cholesky factor."""
+"""The Gaussian log-likelihood of data under one model."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,35 +8,13 @@ from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgWarning
 
 from cskern._utils._warnings import warn
-from cskern.fitting._likelihood._observations import Observations, read_data
-from cskern.sparse._cholesky._factor import CholeskyFactor
-from cskern.sparse._cholesky._regularisation import factorise
+from cskern.fitting._likelihood._observations import read_data
+from cskern.sparse._choice import solver_for
 from cskern.sparse._covariance import pair_covariance
-from cskern.sparse._drift import DriftFit
 from cskern.sparse._duplicates import find_sites
 
 # Beyond this condition number, rounding reaches the first decimals of a likelihood.
 CONDITION_LIMIT = 1e13
-
-
-class Regression:
-    """The generalised least squares fit of the data under one covariance matrix K."""
-
-    def __init__(self, data: Observations, factor: CholeskyFactor) -> None:
-        self.freedom = data.freedom
-        self.drift = DriftFit(factor, data.drift.columns)
-        ordinary, residuals = data.least_squares
-        correction, self.whitened = self.drift.regress(residuals)
-        self.coefficients = ordinary + correction
-        self.squares = float(self.whitened @ self.whitened)
-        self.log_determinants = factor.log_determinant
-        if data.restricted:
-            self.log_determinants += self.drift.log_determinant
-
-    def log_likelihood(self, scale: float = 1.0) -> float:
-        """Return the log-likelihood under the covariance matrix scale * K."""
-        constant = self.freedom * math.log(2 * math.pi * scale)
-        return -(constant + self.log_determinants + self.squares / scale) / 2
 
 
 def log_likelihood(
@@ -112,14 +89,13 @@ def log_likelihood(
     sites = find_sites(covariance, points, data.noise(covariance))
     sites.warn_if_merged()
     data = data.merged(sites)
-    _ = data.drift  # refuses collinear drifts before the costly part
-    noise = data.noise(covariance)
-    factor = factorise(covariance, points[sites.first], noise, progress=progress)
-    if factor.condition_exceeds(CONDITION_LIMIT):
+    likelihood = solver_for(covariance).likelihood(data.for_solver())
+    terms = likelihood.terms(covariance, data.noise(covariance), progress)
+    if condition := terms.condition_above(CONDITION_LIMIT):
         warn(
             "The covariance matrix is ill-conditioned (a condition number of about "
-            f"{factor.condition:.0e}), so the likelihood has few correct digits. Give "
+            f"{condition:.0e}), so the likelihood has few correct digits. Give "
             "the model a small nugget, shorten its support or choose a rougher one.",
             LinAlgWarning,
         )
-    return Regression(data, factor).log_likelihood()
+    return data.log_likelihood(terms)

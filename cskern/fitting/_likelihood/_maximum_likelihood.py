@@ -14,7 +14,7 @@ from cskern._utils._threads import progress_bar
 from cskern._utils._types import BoolArray, FloatArray
 from cskern._utils._warnings import warn
 from cskern.fitting._likelihood._axis import Kind
-from cskern.fitting._likelihood._multistart import Search
+from cskern.fitting._likelihood._multistart import Multistart
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
 from cskern.fitting._likelihood._objective import Objective
 from cskern.fitting._likelihood._observations import Observations, read_data
@@ -24,6 +24,7 @@ from cskern.fitting._likelihood._space import Space
 from cskern.fitting._likelihood._standard_errors import standard_errors
 from cskern.fitting._likelihood._trust_region import Optimum
 from cskern.models._fit._parameter_bounds import set_parameters
+from cskern.sparse._choice import solver_for
 from cskern.sparse._duplicates import find_sites
 
 # A variance below this share of the data's has ended at zero.
@@ -77,7 +78,7 @@ def fit_likelihood(
     init_guess : {"default", "current"} or dict
         Start from the model's values ("current") or from those in a dict, in place of
         values taken from the data. A support that is given is not scanned: the fit
-        climbs to the nearest maximum, which is quicker.
+        goes to the nearest maximum, which is quicker.
     max_neighbours : float, optional
         The largest mean number of points within the support of one, which decides
         the cost. The default is ``1e7 / n`` and at least 50, which leaves up to 3,162
@@ -111,17 +112,18 @@ def fit_likelihood(
         if max_neighbours < 2:
             raise ValueError(f"max_neighbours must be >= 2, not {max_neighbours:g}.")
     space, data = _prepare(selection, data)
-    limit = NeighbourLimit(space, data.pos, max_neighbours)
+    solver = solver_for(space.covariance(space.start))
     with progress_bar(progress, None, "trials") as bar:
-        objective = Objective(space, data, bar.update)
+        objective = Objective(space, data, solver, bar.update)
+        limit = NeighbourLimit(space, objective.likelihood, data.size, max_neighbours)
         try:
-            summit = Search(objective, limit).run()
+            optimum = Multistart(objective, limit).run()
         except MemoryError as error:
             if space.geometry.any():
                 raise MemoryError(f"{error} In a fit, lower max_neighbours.") from None
             raise
-        fitted = selection.fixed | _wrapped(space.values(summit.trial.point), model)
-        result = _describe(objective, limit, summit, fitted)
+        fitted = selection.fixed | _wrapped(space.values(optimum.trial.point), model)
+        result = _describe(objective, limit, optimum, fitted)
     # Warnings may be errors, so they come before the model is touched.
     if not result.converged or "max_neighbours" in result.at_bound:
         warn(result.message)
@@ -187,13 +189,16 @@ def _on_bounds(space: Space, point: FloatArray) -> BoolArray:
 
 
 def _describe(
-    objective: Objective, limit: NeighbourLimit, summit: Optimum, fitted: dict[str, Any]
+    objective: Objective,
+    limit: NeighbourLimit,
+    optimum: Optimum,
+    fitted: dict[str, Any],
 ) -> LikelihoodFit:
-    space, data, trial = objective.space, objective.data, summit.trial
+    space, data, trial = objective.space, objective.data, optimum.trial
     bound = _on_bounds(space, trial.point)
     message = "Converged."
-    if summit.obstacle is not None:
-        message = f"The fit did not converge: {summit.obstacle}"
+    if optimum.obstacle is not None:
+        message = f"The fit did not converge: {optimum.obstacle}"
     if bound.any():
         names = dict.fromkeys(space.axes[i].name for i in np.flatnonzero(bound))
         message += f" On a bound: {', '.join(names)}."
@@ -212,6 +217,8 @@ def _describe(
             "long-range variation into a drift."
         )
     at_bound = [space.axes[index].name for index in np.flatnonzero(bound)]
+    if limited:
+        at_bound.append("max_neighbours")
     errors = standard_errors(objective, trial, ~bound)
     final = space.selection.covariance(fitted).model
     transform = data.drift.as_given()
@@ -225,12 +232,12 @@ def _describe(
         },
         standard_errors={n: errors[n] for n in space.selection.free if n in errors},
         drift_coefficients=transform @ trial.coefficients,
-        drift_standard_errors=np.linalg.norm(transform @ trial.spread, axis=1),
+        drift_standard_errors=np.linalg.norm(transform @ trial.covariance_root, axis=1),
         drift_names=data.drift_names,
         log_likelihood=trial.value,
         parameter_count=len(space.axes) + data.drift.count,
-        converged=summit.obstacle is None,
-        at_bound=(*dict.fromkeys(at_bound), *["max_neighbours"] * limited),
+        converged=optimum.obstacle is None,
+        at_bound=tuple(dict.fromkeys(at_bound)),
         message=message,
         size=data.size,
         neighbours=limit.neighbours(trial.point),

@@ -1,4 +1,4 @@
-"""The course of a fit: scan the supports, climb from the best, and look again."""
+"""Find the highest of several maxima: profile the ranges, and start at the peaks."""
 
 import math
 from itertools import combinations
@@ -11,16 +11,16 @@ from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
 from cskern.fitting._likelihood._objective import Objective
 from cskern.fitting._likelihood._range_profile import RangeProfile
-from cskern.fitting._likelihood._trust_region import Optimum, climb
+from cskern.fitting._likelihood._trust_region import Optimum, maximise
 
 _MOST_ROUNDS = 3
 # Likelihoods closer than this belong to one maximum.
 _SAME = 0.01
-# The tolerance of climbs that only have to tell which maximum is the highest.
+# The tolerance of searches that only have to tell which maximum is the highest.
 _ROUGH = 1e-3
 
 
-class Search:
+class Multistart:
     """Finds the highest maximum of a likelihood that it can."""
 
     def __init__(self, objective: Objective, limit: NeighbourLimit) -> None:
@@ -35,18 +35,18 @@ class Search:
         guessed = np.array(
             [a.name in space.selection.guessed for a in space.axes], bool
         )
-        scanned = space.supports & ~guessed
+        profiled = space.supports & ~guessed
         start = self._limit.retract(space.start)
         starts = [] if start is None else [start]
         alone = (~space.variances).sum() == 1
-        if starts and scanned.any():
+        if starts and profiled.any():
             lengths = 1.0 * (space.of_kind(Kind.LENGTH) & ~guessed)
-            scan = RangeProfile(
+            profile = RangeProfile(
                 self._objective, self._limit, starts[0], lengths, whole=True
             )
             if alone:
-                scan.refine()
-            starts = scan.peaks()
+                profile.refine()
+            starts = profile.peaks()
         best = self._best_from(starts, None)
         if best is None:
             kind = type(self._objective.failure or LinAlgError())
@@ -55,15 +55,15 @@ class Search:
                 f"{self._objective.failure} Check that the model is valid in this "
                 "dimension, and leave its nugget free or hold it above zero."
             )
-        if scanned.any() and not alone:
-            best = self._look_again(best, np.eye(scanned.size)[scanned])
+        if profiled.any() and not alone:
+            best = self._profile_each_range(best, np.eye(profiled.size)[profiled])
         if best.obstacle is None and self._tolerance < _ROUGH:
-            best = climb(
+            best = maximise(
                 self._objective, self._limit, best.trial, self._all, self._tolerance
             )
         return self._with_usual_axes(best)
 
-    def _climb(self, point: FloatArray) -> Optimum | None:
+    def _maximise_from(self, point: FloatArray) -> Optimum | None:
         objective, allowed = self._objective, self._limit.retract(point)
         trial = objective(allowed, self._all)
         nugget = self._space.of_kind(Kind.NUGGET)
@@ -71,29 +71,31 @@ class Search:
             trial = objective(self._space.clip(allowed + 0.01 * nugget), self._all)
         if trial is None:
             return None
-        return climb(objective, self._limit, trial, self._all, _ROUGH)
+        return maximise(objective, self._limit, trial, self._all, _ROUGH)
 
     def _best_from(
         self, starts: list[FloatArray], best: Optimum | None
     ) -> Optimum | None:
         for start in starts:
-            found = self._climb(start)
+            found = self._maximise_from(start)
             if found and (
                 best is None or found.trial.value > best.trial.value + _ROUGH
             ):
                 best = found
         return best
 
-    def _look_again(self, best: Optimum, directions: FloatArray) -> Optimum:
-        """Scan each support by itself, now that the other parameters are fitted."""
+    def _profile_each_range(self, best: Optimum, directions: FloatArray) -> Optimum:
+        """Profile each support by itself, now that the other parameters are fitted."""
         best, unchanged = self._with_terms_swapped(best), 0
         for direction in [*directions] * _MOST_ROUNDS:
             centre, before = best.trial.point, best.trial.value
-            scan = RangeProfile(
+            profile = RangeProfile(
                 self._objective, self._limit, centre, direction, whole=False
             )
-            scan.refine()
-            others = [p for p in scan.peaks() if abs((p - centre) @ direction) > 0.03]
+            profile.refine()
+            others = [
+                p for p in profile.peaks() if abs((p - centre) @ direction) > 0.03
+            ]
             best = self._best_from(others, best) or best
             unchanged = unchanged + 1 if best.trial.value < before + _SAME else 1
             if best.trial.value >= before + _SAME:
@@ -120,7 +122,7 @@ class Search:
             count = 1 if -1 in (one[1], other[1]) else 2
             point = best.trial.point.copy()
             point[one[:count] + other[:count]] = point[other[:count] + one[:count]]
-            found = self._climb(space.clip(point))
+            found = self._maximise_from(space.clip(point))
             if found is None:
                 continue
             began, ended = (p[one[0]] < p[other[0]] for p in (space.start, point))

@@ -1,4 +1,4 @@
-"""The bound on the mean number of neighbours, which keeps a fit affordable."""
+"""A solver's bound on the number of neighbours, as a constraint of the search."""
 
 import math
 from typing import NamedTuple
@@ -8,12 +8,8 @@ import numpy as np
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._space import Space
-from cskern.sparse._search._neighbours import NeighbourSearch
+from cskern.sparse._solver import Likelihood
 
-# In two dimensions a factorisation takes about the same time for the same number of
-# non-zero entries, however they divide into points and neighbours.
-_DEFAULT_ENTRIES = 1e7
-_LEAST_DEFAULT = 50.0
 # The bound is located to this much in the logarithm of the support.
 RESOLUTION = 1e-3
 # Farther from the bound than this, a step is not told about it.
@@ -30,25 +26,18 @@ class Constraint(NamedTuple):
 class NeighbourLimit:
     """The points of a space whose support holds at most ``limit`` neighbours."""
 
-    def __init__(self, space: Space, pos: FloatArray, limit: float | None) -> None:
-        self._space, self._pos = space, pos
-        self._points: FloatArray | None = None
+    def __init__(
+        self, space: Space, likelihood: Likelihood, size: int, given: float | None
+    ) -> None:
+        self._space, self._likelihood = space, likelihood
         self._counts: dict[bytes, float] = {}
         # Moving against this direction gives fewer neighbours.
         widening = space.supports if space.supports.any() else space.of_kind(Kind.RATIO)
         self.direction: FloatArray = widening.astype(float)
-        size = pos.shape[1]
-        default = max(_DEFAULT_ENTRIES / size, _LEAST_DEFAULT)
-        self.limit = default if limit is None else limit
-        if self.limit < size and space.geometry.any():
-            least = self.neighbours(np.where(space.supports, space.lower, space.start))
-            if limit is None:
-                self.limit = max(default, 3 * least)
-            elif least > limit:
-                raise ValueError(
-                    f"max_neighbours is {limit:g}, but repeated positions and the "
-                    f"parameters that are held give {least:.0f} neighbours already."
-                )
+        shortest = np.where(space.supports, space.lower, space.start)
+        self.limit = likelihood.neighbour_bound(
+            given, lambda: self.neighbours(shortest) if space.geometry.any() else 0.0
+        )
         self._binds = self.limit < size and space.geometry.any()
 
     def neighbours(self, point: FloatArray) -> float:
@@ -56,12 +45,7 @@ class NeighbourLimit:
         key = point[self._space.geometry].tobytes()
         if key not in self._counts:
             covariance = self._space.covariance(point)
-            points = covariance.embed(self._pos)
-            if self._points is None or not np.array_equal(points, self._points):
-                self._points = points
-                self._search = NeighbourSearch(points, covariance.blocks)
-            reach = [block.reach for block in covariance.blocks]
-            self._counts[key] = self._search.mean_neighbours(reach=reach)
+            self._counts[key] = self._likelihood.neighbours(covariance)
         return self._counts[key]
 
     def _allows(self, point: FloatArray) -> bool:
@@ -102,7 +86,7 @@ class NeighbourLimit:
         return self._space.clip(point + room * direction) if room > -math.inf else None
 
     def is_near(self, point: FloatArray) -> bool:
-        """Tell whether a maximum one wave further on would be out of bounds."""
+        """Tell whether supports that are a tenth longer would break the bound."""
         return bool(self._binds) and not self._allows(point + 0.1 * self.direction)
 
     def binding(self, point: FloatArray) -> BoolArray:
@@ -113,8 +97,8 @@ class NeighbourLimit:
         alone = np.array([not self._allows(point + step) for step in steps])
         return alone if alone.any() else self.direction > 0
 
-    def wall(self, point: FloatArray) -> Constraint | None:
-        """Return the bound near a point that keeps it, or None if it is far."""
+    def linearised(self, point: FloatArray) -> Constraint | None:
+        """Return the bound as a plane near an allowed point, or None if it is far."""
         if not self._binds or (room := self._room(point, self.direction)) == _NEAR:
             return None
         normal = self.direction.copy()

@@ -1,5 +1,6 @@
 """The data of a likelihood: positions, values, the drift and measurement errors."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,9 +16,11 @@ from cskern._utils._inputs import (
 )
 from cskern._utils._positions import as_observations, position_format
 from cskern._utils._types import FloatArray
+from cskern.sparse._choice import solver_for
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, Monomial, as_drift_functions
 from cskern.sparse._duplicates import Sites
+from cskern.sparse._solver import LikelihoodData, LikelihoodTerms
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Observations:
 
     @property
     def drift_names(self) -> tuple[str, ...]:
-        names = ["constant"] * self.constant
+        names = ["constant"] if self.constant else []
         for number, function in enumerate(self.functions):
             if isinstance(function, Monomial):
                 names.append("drift " + "*".join(f"pos[{a}]" for a in function.axes))
@@ -56,19 +59,30 @@ class Observations:
 
     @property
     def freedom(self) -> int:
-        """The dimension of what the likelihood is a density of."""
-        return self.size - self.drift.count * self.restricted
+        """The degrees of freedom: REML loses one for each drift term."""
+        return self.size - self.drift.count if self.restricted else self.size
 
     @cached_property
     def least_squares(self) -> tuple[FloatArray, FloatArray]:
         """Ordinary coefficients and residuals; a large mean costs these no digits."""
         columns = self.drift.columns
         level = np.zeros(self.drift.count)
-        level[: self.constant] = np.median(self.values)
+        if self.constant:
+            level[0] = np.median(self.values)
         centred = self.values - columns @ level
         norms = np.linalg.norm(columns, axis=0)
         slopes = np.linalg.lstsq(columns / norms, centred)[0] / norms
         return level + slopes, centred - columns @ slopes
+
+    def for_solver(self) -> LikelihoodData:
+        """Return the data as a solver takes them, less their ordinary drift."""
+        residuals = self.least_squares[1]
+        return LikelihoodData(self.pos, residuals, self.drift.columns, self.restricted)
+
+    def log_likelihood(self, terms: LikelihoodTerms, scale: float = 1.0) -> float:
+        """Return the log-likelihood under ``scale`` times the terms' covariance."""
+        constant = self.freedom * math.log(2 * math.pi * scale)
+        return -(constant + terms.log_determinant + terms.squares / scale) / 2
 
     def noise(self, covariance: PairCovariance) -> FloatArray | float:
         """Return what is added to the diagonal of the covariance matrix."""
@@ -99,7 +113,8 @@ def read_data(
     cond_err: Any,
 ) -> Observations:
     """Check and copy the arguments that ``log_likelihood`` and the fit share."""
-    pair_covariance(model)  # a wrong model must not be reported as wrong positions
+    # A wrong model must not be reported as wrong positions.
+    solver_for(pair_covariance(model))
     if str(method).lower() not in ("ml", "reml"):
         raise ValueError(f'method must be "ml" or "reml", not {method!r}.')
     pos, values, kept = as_observations(pos, values, **position_format(model))

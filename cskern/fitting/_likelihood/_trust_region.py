@@ -1,4 +1,4 @@
-"""Climb to the nearest maximum, by Newton steps within a trust region.
+"""Find the nearest maximum, by Newton steps within a trust region.
 
 SciPy's optimisers cannot be told that a point has no likelihood, nor be spared the
 derivatives at a step that they reject, and each trial here is a factorisation.
@@ -21,16 +21,16 @@ from cskern.fitting._likelihood._objective import Evaluation, Objective
 from cskern.fitting._likelihood._space import Space
 
 _MOST_TRIALS = 200
-# A climb ends when so many trials have gained next to nothing.
+# The search ends when so many trials have gained next to nothing.
 _PATIENCE = 12
-# The longest step in any coordinate, and the longest that teaches the curvature.
+# The longest step in any coordinate, and the longest that BFGS learns from.
 _RADIUS, _LOCAL = 1.5, 0.3
 # A gain in log-likelihood that no user would act on.
 _NEGLIGIBLE = 0.01
 
 
 class Optimum(NamedTuple):
-    """Where a climb ended, and what kept it from converging, if anything."""
+    """Where a search ended, and what kept it from converging, if anything."""
 
     trial: Evaluation
     obstacle: str | None = None
@@ -48,7 +48,7 @@ def newton_step(
     moving: BoolArray,
     curvature: FloatArray | None = None,
     radius: float = _RADIUS,
-    wall: Constraint | None = None,
+    constraint: Constraint | None = None,
 ) -> tuple[FloatArray, float]:
     """Return the best step that the bounds allow, and the gain that it promises."""
     curvature = trial.curvature if curvature is None else curvature
@@ -71,17 +71,17 @@ def newton_step(
         return step
 
     solve(trial.gradient)
-    if wall is not None and wall.normal @ step > wall.room:
+    if constraint is not None and constraint.normal @ step > constraint.room:
 
-        def excess(price: float) -> float:
-            priced = trial.gradient - price * wall.normal
-            return float(wall.normal @ solve(priced)) - wall.room
+        def violation(multiplier: float) -> float:
+            lagrangian = trial.gradient - multiplier * constraint.normal
+            return float(constraint.normal @ solve(lagrangian)) - constraint.room
 
-        price = 1.0
-        while excess(price) > 0 and price < 1e12:
-            price *= 10
-        if excess(price) <= 0:
-            excess(brentq(excess, 0, price))
+        multiplier = 1.0
+        while violation(multiplier) > 0 and multiplier < 1e12:
+            multiplier *= 10
+        if violation(multiplier) <= 0:
+            violation(brentq(violation, 0, multiplier))
     return step, float(trial.gradient @ step - step @ curvature @ step / 2)
 
 
@@ -106,7 +106,7 @@ def _corrected(
     return curvature
 
 
-def climb(
+def maximise(
     objective: Objective,
     limit: NeighbourLimit,
     trial: Evaluation,
@@ -126,20 +126,22 @@ def climb(
     values: list[float] = []
     for _ in range(_MOST_TRIALS):
         values.append(trial.value)
-        wall = limit.wall(trial.point) if bounded else None
+        constraint = limit.linearised(trial.point) if bounded else None
         curvature = _corrected(trial.curvature, secants)
         enough = tolerance
-        if wall is not None and wall.room == 0:
+        if constraint is not None and constraint.room == 0:
             # Along the bound, less than its own resolution cannot be gained.
             enough += 2 * RESOLUTION * max(float(trial.gradient @ limit.direction), 0)
-        promise = newton_step(space, trial, moving, curvature, wall=wall)[1]
-        if promise < tolerance:
+        predicted_gain = newton_step(
+            space, trial, moving, curvature, constraint=constraint
+        )[1]
+        if predicted_gain < tolerance:
             return Optimum(trial)
-        step, gain = newton_step(space, trial, moving, curvature, radius, wall)
+        step, gain = newton_step(space, trial, moving, curvature, radius, constraint)
         creeping = trial.value - values[-_PATIENCE:][0] < _NEGLIGIBLE / 10
         if gain < enough or (len(values) > _PATIENCE and creeping):
             # Shorter steps have failed too: a kink, a bound, a flat ridge or rounding.
-            if blocked and promise > max(enough, _NEGLIGIBLE):
+            if blocked and predicted_gain > max(enough, _NEGLIGIBLE):
                 obstacle = f"it could go no further. {objective.failure}"
             break
         point = space.clip(trial.point + step)
@@ -163,5 +165,5 @@ def climb(
     # The likelihood is smooth in the variances, whatever stopped the rest.
     if (moving & ~space.variances).any():
         smooth = moving & space.variances
-        trial = climb(objective, limit, trial, smooth, tolerance, wanted).trial
+        trial = maximise(objective, limit, trial, smooth, tolerance, wanted).trial
     return Optimum(trial, obstacle)

@@ -112,7 +112,7 @@ cdef class _Dissection:
     cdef Py_ssize_t split(self, Py_ssize_t low, Py_ssize_t high) except -2 nogil:
         """Dissect a set, number its nodes in postorder, and return its top node."""
         cdef:
-            Py_ssize_t axis = 0, cut = 0, i, node, own = low
+            Py_ssize_t axis = 0, cut = 0, i, node, separator = low
             Py_ssize_t sizes[3]
             Py_ssize_t left = NONE, right = NONE
         if high == low:
@@ -125,9 +125,9 @@ cdef class _Dissection:
             self._separate(low, high, axis, cut, sizes)
             if sizes[SEPARATOR] <= DENSE_SHARE * (high - low):
                 self._partition(low, high, sizes)
-                own = high - sizes[SEPARATOR]
+                separator = high - sizes[SEPARATOR]
                 left = self.split(low, low + sizes[LEFT])
-                right = self.split(low + sizes[LEFT], own)
+                right = self.split(low + sizes[LEFT], separator)
         node = self.nodes
         self.nodes += 1
         self.parent[node] = NONE
@@ -135,7 +135,7 @@ cdef class _Dissection:
             self.parent[left] = node
         if right != NONE:
             self.parent[right] = node
-        for i in range(own, high):
+        for i in range(separator, high):
             self.node_of[self.ranked[0, i]] = node
         return node
 

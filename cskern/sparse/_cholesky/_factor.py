@@ -1,4 +1,4 @@
-"""The sparse Cholesky factor. Nothing above this module sees fronts."""
+"""The sparse Cholesky factor, and what can be computed from it."""
 
 from functools import cached_property, partial
 
@@ -35,12 +35,12 @@ class CholeskyFactor:
 
     Parameters
     ----------
-    analysis
+    symbolic
         The pattern and the ordering P.
     values, diagonal
-        The matrix: one entry for each of the analysis' pairs, and for each point.
-    floor
-        A known lower bound of its eigenvalues, such as the nugget.
+        The matrix: one entry for each of the pattern's pairs, and for each point.
+    least_noise
+        The least noise on the diagonal, which is a lower bound of the eigenvalues.
 
     Raises
     ------
@@ -50,27 +50,27 @@ class CholeskyFactor:
 
     def __init__(
         self,
-        analysis: SymbolicFactorisation,
+        symbolic: SymbolicFactorisation,
         values: FloatArray,
         diagonal: FloatArray | float,
-        floor: float = 0.0,
+        least_noise: float = 0.0,
         progress: bool = False,
     ) -> None:
-        self.analysis = analysis
-        self.size = analysis.size
+        self.symbolic = symbolic
+        self.size = symbolic.size
         diagonal = np.broadcast_to(np.asarray(diagonal, float), self.size)
-        self.floor, self._scale = floor, float(diagonal.max())
-        analysis.require_room("The Cholesky factor", analysis.fronts.entries)
-        self._entries = np.zeros(analysis.fronts.entries)
+        self.least_noise, self._scale = least_noise, float(diagonal.max())
+        symbolic.require_room("The Cholesky factor", symbolic.fronts.entries)
+        self._entries = np.zeros(symbolic.fronts.entries)
         self._pivots = np.empty(self.size)
-        self._ordered_diagonal = diagonal[analysis.order]
+        self._ordered_diagonal = diagonal[symbolic.order]
         sweep = Factorisation(
-            analysis.fronts, self._entries, values, self._ordered_diagonal, self._pivots
+            symbolic.fronts, self._entries, values, self._ordered_diagonal, self._pivots
         )
         try:
-            self._walk(sweep, analysis.node_flops, True, "factorising", progress)
+            self._traverse(sweep, symbolic.node_flops, True, "factorising", progress)
         except LinAlgError as error:
-            point = analysis.order[error.args[0]]
+            point = symbolic.order[error.args[0]]
             raise LinAlgError(
                 f"The covariance matrix is not positive definite at point {point}."
             ) from None
@@ -78,7 +78,7 @@ class CholeskyFactor:
         if not np.isfinite(self._pivots).all():
             raise LinAlgError("The covariance matrix has entries that are not finite.")
 
-    def _walk(
+    def _traverse(
         self,
         sweep: Sweep,
         cost: FloatArray,
@@ -86,7 +86,7 @@ class CholeskyFactor:
         label: str = "",
         progress: bool = False,
     ) -> None:
-        waves = self.analysis.waves(cost)
+        waves = self.symbolic.waves(cost)
         with progress_bar(progress, cost.sum() * (1 + 1e-9), label) as bar:
             for wave in waves if upward else reversed(waves):
                 jobs = [Job(c, partial(sweep.run, i, j, upward)) for c, i, j in wave]
@@ -94,12 +94,12 @@ class CholeskyFactor:
 
     def _apply(self, kind: type[VectorSweep], ordered: FloatArray) -> FloatArray:
         """Run a sweep in place on vectors in elimination order."""
-        analysis, vectors = self.analysis, ordered.reshape(self.size, -1)
-        entries = analysis.own * (analysis.own / 2 + analysis.outer)
+        symbolic, vectors = self.symbolic, ordered.reshape(self.size, -1)
+        entries = symbolic.npivot * (symbolic.npivot / 2 + symbolic.nupdate)
         cost = entries * (_FLOPS_PER_READ + 2 * vectors.shape[1])
         if vectors.size:
-            sweep = kind(analysis.fronts, self._entries, vectors)
-            self._walk(sweep, cost, upward=kind is not BackwardSolve)
+            sweep = kind(symbolic.fronts, self._entries, vectors)
+            self._traverse(sweep, cost, upward=kind is not BackwardSolve)
         return ordered
 
     def _check(self, vectors: FloatArray) -> FloatArray:
@@ -114,13 +114,13 @@ class CholeskyFactor:
 
     def whiten(self, vectors: FloatArray) -> FloatArray:
         """Return W x for W = inv(L) P, so that W'W = inv(K)."""
-        ordered = self._check(vectors).take(self.analysis.order, axis=0)
+        ordered = self._check(vectors).take(self.symbolic.order, axis=0)
         return self._apply(ForwardSolve, np.ascontiguousarray(ordered))
 
     def backward_substitution(self, whitened: FloatArray) -> FloatArray:
-        """Return W' y, which is inv(K) x for y = `whiten` (x)."""
+        """Return W' y, which completes the solve of K that `whiten` began."""
         ordered = np.array(self._check(whitened), order="C")
-        return self._apply(BackwardSolve, ordered).take(self.analysis.rank, axis=0)
+        return self._apply(BackwardSolve, ordered).take(self.symbolic.rank, axis=0)
 
     def solve(self, vectors: FloatArray) -> FloatArray:
         """Return inv(K) x."""
@@ -129,7 +129,7 @@ class CholeskyFactor:
     def sample(self, white: FloatArray) -> FloatArray:
         """Return P' L z, whose covariance is K for independent standard normal z."""
         ordered = np.array(self._check(white), order="C")
-        return self._apply(TriangularProduct, ordered).take(self.analysis.rank, axis=0)
+        return self._apply(TriangularProduct, ordered).take(self.symbolic.rank, axis=0)
 
     def quadratic_forms(
         self, vectors: sparse.csr_array, progress: bool = False
@@ -138,33 +138,33 @@ class CholeskyFactor:
         if vectors.shape[1] != self.size:
             raise ValueError(f"Expected {self.size} columns, not {vectors.shape[1]}.")
         stable = not self.condition_exceeds(_INVERSE_CONDITION_LIMIT)
-        return quadratic_forms(self.analysis, self._entries, vectors, stable, progress)
+        return quadratic_forms(self.symbolic, self._entries, vectors, stable, progress)
 
     def inverse_diagonal(self, progress: bool = False) -> FloatArray:
         """Return the diagonal of inv(K)."""
         return self._select(None, progress)
 
     def selected_inverse(self) -> tuple[FloatArray, FloatArray]:
-        """Return inv(K) on the diagonal and on the analysis' pairs."""
-        values = np.empty(self.analysis.pattern.indices.size)
+        """Return inv(K) on the diagonal and on the pattern's pairs."""
+        values = np.empty(self.symbolic.pattern.indices.size)
         return self._select(values, False), values
 
     def _select(self, values: FloatArray | None, progress: bool) -> FloatArray:
-        analysis, diagonal = self.analysis, np.empty(self.size)
+        symbolic, diagonal = self.symbolic, np.empty(self.size)
         room = 0 if values is None else values.size
-        analysis.require_room("The selected inverse", room, inverting=True)
-        sweep = SelectedInverse(analysis.fronts, self._entries, diagonal, values)
-        self._walk(sweep, 2 * analysis.node_flops, False, "inverting", progress)
-        return diagonal[analysis.rank]
+        symbolic.require_room("The selected inverse", room, inverting=True)
+        sweep = SelectedInverse(symbolic.fronts, self._entries, diagonal, values)
+        self._traverse(sweep, 2 * symbolic.node_flops, False, "inverting", progress)
+        return diagonal[symbolic.rank]
 
     def condition_exceeds(self, limit: float) -> bool:
-        """Tell whether `condition` is above a limit, from the floor if that decides."""
-        return self.floor * limit < self._scale and self.condition > limit
+        """Tell whether `condition` is above a limit; enough noise rules that out."""
+        return self.least_noise * limit < self._scale and self.condition > limit
 
     @cached_property
     def condition(self) -> float:
         """An estimate of the norm of inv(K), with K scaled to a unit diagonal."""
-        root = np.sqrt(self._ordered_diagonal)[self.analysis.rank]
+        root = np.sqrt(self._ordered_diagonal)[self.symbolic.rank]
         # Two steps of inverse iteration, from a start that no layout is blind to.
         vector = np.random.default_rng(0).standard_normal(self.size)
         for _ in range(2):

@@ -2,12 +2,12 @@ from libc.stdint cimport int32_t, int64_t
 
 
 cdef struct Front:
-    # A node owns the columns first <= j < first + own. Its rows are these and then its
-    # boundary: the later rows that its subtree reaches.
-    int first, own, outer, rows
+    # A node eliminates the pivot columns first <= j < first + npivot. Its rows are
+    # these and then its boundary: the nupdate later rows that its subtree reaches.
+    int first, npivot, nupdate, rows
     const int32_t* boundary
     const int32_t* in_parent  # the row of each boundary point in the parent's front
-    int64_t panel  # where its rows x own block of L starts, stored by columns
+    int64_t panel  # where its rows x npivot block of L starts, stored by columns
     int parent, first_descendant
     int children[2]  # -1 for none
 

@@ -52,7 +52,7 @@ cdef class Fronts:
         ).astype(np.int64)
         for node in range(self.count):
             front = &self.nodes[node]
-            front.first, front.own = first[node], first[node + 1] - first[node]
+            front.first, front.npivot = first[node], first[node + 1] - first[node]
             front.parent, front.first_descendant = parent[node], node
             front.children[0] = front.children[1] = -1
         for node in range(self.count - 1):
@@ -78,7 +78,7 @@ cdef class Fronts:
         collected = np.asarray(rows)
         for node in range(self.count):
             front = &self.nodes[node]
-            end, found = front.first + front.own, 0
+            end, found = front.first + front.npivot, 0
             sources = [boundaries[child] for child in front.children[:2] if child >= 0]
             sources.append(self.indices[self.indptr[front.first]:self.indptr[end]])
             for candidates in sources:
@@ -88,7 +88,7 @@ cdef class Fronts:
                     seen_by[candidates[i]] = node
             boundaries.append(collected[:found].copy())
             boundaries[node].sort()
-            front.outer, front.rows = found, front.own + found
+            front.nupdate, front.rows = found, front.npivot + found
         return boundaries
 
     def _link(self, boundaries):
@@ -105,15 +105,15 @@ cdef class Fronts:
             front.boundary = &self.boundaries[offset]
             front.in_parent = &self.in_parent[offset]
             front.panel = self.entries
-            self.entries += <int64_t>front.rows * front.own
-            offset += front.outer
+            self.entries += <int64_t>front.rows * front.npivot
+            offset += front.nupdate
         offset = 0
         for node in range(self.count - 1):
             front = &self.nodes[node]
             locate_rows(&self.nodes[front.parent], &row_of[0])
-            for i in range(front.outer):
+            for i in range(front.nupdate):
                 self.in_parent[offset + i] = row_of[front.boundary[i]]
-            offset += front.outer
+            offset += front.nupdate
 
     def shapes(self):
         """Return each node's number of columns, boundary size and first descendant."""
@@ -121,8 +121,8 @@ cdef class Fronts:
             Py_ssize_t node
             int64_t[:, ::1] table = np.empty((3, self.count), dtype=np.int64)
         for node in range(self.count):
-            table[0, node] = self.nodes[node].own
-            table[1, node] = self.nodes[node].outer
+            table[0, node] = self.nodes[node].npivot
+            table[1, node] = self.nodes[node].nupdate
             table[2, node] = self.nodes[node].first_descendant
         return np.asarray(table)
 
@@ -178,7 +178,7 @@ cdef double* allocate_doubles(Py_ssize_t size) except NULL nogil:
 cdef void locate_rows(Front* front, int32_t* row_of) noexcept nogil:
     """Note at row_of[j] which row of the front the point j has."""
     cdef Py_ssize_t i
-    for i in range(front.own):
+    for i in range(front.npivot):
         row_of[front.first + i] = i
-    for i in range(front.outer):
-        row_of[front.boundary[i]] = front.own + i
+    for i in range(front.nupdate):
+        row_of[front.boundary[i]] = front.npivot + i

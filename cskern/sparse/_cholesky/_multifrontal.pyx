@@ -37,19 +37,20 @@ cdef class Factorisation(Sweep):
         cdef:
             Front* front = &self.fronts.nodes[node]
             double* panel = &self.factor[0] + front.panel
-            double* update = self.allocate(node, <Py_ssize_t>front.outer * front.outer)
+            Py_ssize_t nupdate = front.nupdate
+            double* update = self.allocate(node, nupdate * nupdate)
             Py_ssize_t child, j
         self._assemble(front, panel, scratch)
         for child in front.children[:2]:
             if child >= 0:
-                self._extend_add(child, 0, front.own, panel, front.rows)
+                self._extend_add(child, 0, front.npivot, panel, front.rows)
         self._eliminate(front, panel, update)
         # Adding these last saves a pass to zero the update.
         for child in front.children[:2]:
             if child >= 0:
-                self._extend_add(child, front.own, front.rows, update, front.outer)
+                self._extend_add(child, front.npivot, front.rows, update, front.nupdate)
                 self.drop(child)
-        for j in range(front.own):
+        for j in range(front.npivot):
             self.pivots[front.first + j] = panel[j * front.rows + j]
         return 0
 
@@ -60,7 +61,7 @@ cdef class Factorisation(Sweep):
             Py_ssize_t j, pair
             double* column
         locate_rows(front, row_of)
-        for j in range(front.first, front.first + front.own):
+        for j in range(front.first, front.first + front.npivot):
             column = panel + (j - front.first) * front.rows
             column[j - front.first] = self.diagonal[j]
             for pair in range(self.fronts.indptr[j], self.fronts.indptr[j + 1]):
@@ -72,7 +73,7 @@ cdef class Factorisation(Sweep):
         """Add a child's update to the block of its parent's columns start..stop."""
         cdef:
             const int32_t* row = self.fronts.nodes[child].in_parent
-            Py_ssize_t size = self.fronts.nodes[child].outer, i, j
+            Py_ssize_t size = self.fronts.nodes[child].nupdate, i, j
             const double* source
             double* target
         for j in range(size):
@@ -86,32 +87,32 @@ cdef class Factorisation(Sweep):
         self, Front* front, double* panel, double* update
     ) except -1 nogil:
         cdef:
-            int rows = front.rows, outer = front.outer
+            int rows = front.rows, nupdate = front.nupdate
             int done = 0, width, rest, info = 0
             double* corner
             double* below
-        if front.own == 0:
-            memset(update, 0, <size_t>outer * outer * sizeof(double))
-        while done < front.own:
+        if front.npivot == 0:
+            memset(update, 0, <size_t>nupdate * nupdate * sizeof(double))
+        while done < front.npivot:
             if done:
                 with gil:
                     PyErr_CheckSignals()
-            width = min(STRIP, front.own - done)
-            rest = front.own - done - width
+            width = min(STRIP, front.npivot - done)
+            rest = front.npivot - done - width
             corner = panel + <Py_ssize_t>done * rows + done
             below = corner + width
             dpotrf("L", &width, corner, &rows, &info)
             if info:
                 with gil:
                     raise LinAlgError(front.first + done + info - 1)
-            solve_right(rest + outer, width, corner, rows, below, rows)
+            solve_right(rest + nupdate, width, corner, rows, below, rows)
             corner = below + <Py_ssize_t>width * rows
             syrk(rest, width, -1.0, below, rows, 1.0, corner, rows)
             gemm(
-                c"N", c"T", outer, rest, width, -1.0,
+                c"N", c"T", nupdate, rest, width, -1.0,
                 below + rest, rows, below, rows, 1.0, corner + rest, rows,
             )
-            syrk(outer, width, -1.0, below + rest, rows, done > 0, update, outer)
+            syrk(nupdate, width, -1.0, below + rest, rows, done > 0, update, nupdate)
             done += width
         return 0
 
@@ -126,11 +127,11 @@ cdef class VectorSweep(Sweep):
     def __init__(self, fronts, factor, vectors):
         self.vectors, self.count = vectors, vectors.shape[1]
 
-    cdef inline double* own_rows(self, Front* front) noexcept nogil:
+    cdef inline double* pivot_rows(self, Front* front) noexcept nogil:
         return &self.vectors[0, 0] + <Py_ssize_t>front.first * self.count
 
     cdef double* zero_boundary(self, Py_ssize_t node) except NULL nogil:
-        cdef Py_ssize_t size = <Py_ssize_t>self.fronts.nodes[node].outer * self.count
+        cdef Py_ssize_t size = <Py_ssize_t>self.fronts.nodes[node].nupdate * self.count
         return <double*>memset(self.allocate(node, size), 0, size * sizeof(double))
 
     cdef void add_children(self, Py_ssize_t node) noexcept nogil:
@@ -142,12 +143,12 @@ cdef class VectorSweep(Sweep):
         for child in front.children[:2]:
             if child < 0:
                 continue
-            for i in range(self.fronts.nodes[child].outer):
+            for i in range(self.fronts.nodes[child].nupdate):
                 row = self.fronts.nodes[child].in_parent[i]
-                if row < front.own:
-                    target = self.own_rows(front) + row * count
+                if row < front.npivot:
+                    target = self.pivot_rows(front) + row * count
                 else:
-                    target = self.blocks[node] + (row - front.own) * count
+                    target = self.blocks[node] + (row - front.npivot) * count
                 for k in range(count):
                     target[k] += self.blocks[child][i * count + k]
             self.drop(child)
@@ -157,33 +158,33 @@ cdef class VectorSweep(Sweep):
     ) noexcept nogil:
         """Add L21 x, or L21' x, with a sign to y."""
         cdef:
-            double* block = &self.factor[0] + front.panel + front.own
-            int k, count = self.count, own = front.own, outer = front.outer
+            double* block = &self.factor[0] + front.panel + front.npivot
+            int k, count = self.count, npivot = front.npivot, nupdate = front.nupdate
         if count <= FEW_VECTORS:
             for k in range(count):
                 gemv(
-                    c"T" if transposed else c"N", outer, own, sign,
+                    c"T" if transposed else c"N", nupdate, npivot, sign,
                     block, front.rows, x + k, y + k, count,
                 )
-        elif own and outer:
+        elif npivot and nupdate:
             gemm(
                 c"N", c"N" if transposed else c"T", count,
-                own if transposed else outer, outer if transposed else own,
+                npivot if transposed else nupdate, nupdate if transposed else npivot,
                 sign, x, count, block, front.rows, 1.0, y, count,
             )
 
     cdef void solve_own(self, Front* front, bint transposed) noexcept nogil:
         cdef:
             double* panel = &self.factor[0] + front.panel
-            double* x = self.own_rows(front)
-            int k, count = self.count, own = front.own
+            double* x = self.pivot_rows(front)
+            int k, count = self.count, npivot = front.npivot
             char trans = c"T" if transposed else c"N"
         if count <= FEW_VECTORS:
             for k in range(count):
-                trsv(trans, own, panel, front.rows, x + k, count)
+                trsv(trans, npivot, panel, front.rows, x + k, count)
         else:
             trans = c"N" if transposed else c"T"
-            trsm(c"R", trans, count, own, panel, front.rows, x, count)
+            trsm(c"R", trans, count, npivot, panel, front.rows, x, count)
 
 
 @cython.final
@@ -196,7 +197,7 @@ cdef class ForwardSolve(VectorSweep):
             double* boundary = self.zero_boundary(node)
         self.add_children(node)
         self.solve_own(front, False)
-        self.add_product(front, False, -1.0, self.own_rows(front), boundary)
+        self.add_product(front, False, -1.0, self.pivot_rows(front), boundary)
         return 0
 
 
@@ -208,14 +209,14 @@ cdef class BackwardSolve(VectorSweep):
         cdef:
             Front* front = &self.fronts.nodes[node]
             Py_ssize_t i, count = self.count
-            double* boundary = self.allocate(node, front.outer * count)
-        for i in range(front.outer):
+            double* boundary = self.allocate(node, front.nupdate * count)
+        for i in range(front.nupdate):
             memcpy(
                 boundary + i * count,
                 &self.vectors[front.boundary[i], 0],
                 count * sizeof(double),
             )
-        self.add_product(front, True, -1.0, boundary, self.own_rows(front))
+        self.add_product(front, True, -1.0, boundary, self.pivot_rows(front))
         self.solve_own(front, True)
         self.drop(node)
         return 0
@@ -229,13 +230,13 @@ cdef class TriangularProduct(VectorSweep):
         cdef:
             Front* front = &self.fronts.nodes[node]
             double* panel = &self.factor[0] + front.panel
-            double* x = self.own_rows(front)
+            double* x = self.pivot_rows(front)
             int k, count = self.count
         self.add_product(front, False, 1.0, x, self.zero_boundary(node))
         if count <= FEW_VECTORS:
             for k in range(count):
-                trmv(front.own, panel, front.rows, x + k, count)
+                trmv(front.npivot, panel, front.rows, x + k, count)
         else:
-            trmm(c"R", c"T", count, front.own, panel, front.rows, x, count)
+            trmm(c"R", c"T", count, front.npivot, panel, front.rows, x, count)
         self.add_children(node)
         return 0

@@ -23,7 +23,7 @@ _FLOPS_PER_JOB = 3e8
 
 
 def quadratic_forms(
-    analysis: SymbolicFactorisation,
+    symbolic: SymbolicFactorisation,
     factor: FloatArray,
     vectors: sparse.csr_array,
     use_inverse: bool,
@@ -32,32 +32,32 @@ def quadratic_forms(
     """Return k' inv(K) k for each row k; by forward solves alone unless allowed."""
     indptr = vectors.indptr.astype(np.int64, copy=False)
     indices = vectors.indices.astype(np.int32, copy=False)
-    homes, earliest = _lowest_homes(analysis, indptr, indices)
+    homes, earliest = _lowest_homes(symbolic, indptr, indices)
     queue = np.flatnonzero(homes >= 0)
     homes, earliest = homes[queue], earliest[queue]
 
-    nodes = analysis.parent.size
-    rows = analysis.own + analysis.outer
+    nodes = symbolic.parent.size
+    rows = symbolic.npivot + symbolic.nupdate
     # Most of a vector's cost lies in its home and the few fronts below it.
     vector_cost = 2 * rows**2 + _FLOPS_PER_MOVE * (rows + indices.size / len(indptr))
-    inversion_cost = 2 * analysis.node_flops + _FLOPS_PER_MOVE * rows**2 / 2
+    inversion_cost = 2 * symbolic.node_flops + _FLOPS_PER_MOVE * rows**2 / 2
     counts = np.bincount(homes, minlength=nodes)
-    below = subtree_sums(counts, analysis.first_descendant) - counts
+    below = subtree_sums(counts, symbolic.first_descendant) - counts
     worthwhile = use_inverse & (below * vector_cost > inversion_cost)
-    inverted, nearest_home = _reachable(analysis.parent, worthwhile)
+    inverted, nearest_home = _reachable(symbolic.parent, worthwhile)
     if inverted.any():
-        analysis.require_room("The kriging variance", 0, inverting=True)
+        symbolic.require_room("The kriging variance", 0, inverting=True)
 
     homes = nearest_home[homes]
     # Vectors that start close together touch the same fronts.
-    queue = queue[np.argsort(homes * np.int64(analysis.size) + earliest, kind="stable")]
+    queue = queue[np.argsort(homes * np.int64(symbolic.size) + earliest, kind="stable")]
     counts = np.bincount(homes, minlength=nodes)
     queue_start = offsets(counts)
     out = np.zeros(vectors.shape[0])
     sweep = QuadraticForms(
-        analysis.fronts,
+        symbolic.fronts,
         factor,
-        analysis.rank,
+        symbolic.rank,
         (indptr, indices, vectors.data),
         inverted.view(np.uint8),
         queue,
@@ -80,7 +80,7 @@ def quadratic_forms(
         return parts
 
     cost = counts * vector_cost + inverted * inversion_cost
-    subtrees, *upper_waves = analysis.waves(cost)
+    subtrees, *upper_waves = symbolic.waves(cost)
     with progress_bar(progress, cost.sum() * (1 + 1e-9), "variances") as bar:
         for wave in reversed(upper_waves):
             run_jobs([job for task in wave for job in parts_of_visit(task.start)], bar)
@@ -92,14 +92,14 @@ def quadratic_forms(
 
 
 def _lowest_homes(
-    analysis: SymbolicFactorisation, indptr: OffsetArray, indices: IndexArray
+    symbolic: SymbolicFactorisation, indptr: OffsetArray, indices: IndexArray
 ) -> tuple[IndexArray, IndexArray]:
     homes, earliest = np.empty((2, indptr.size - 1), dtype=np.int32)
 
     def find(span: tuple[int, int]) -> None:
         start, stop = span
         found = homes[start:stop], earliest[start:stop]
-        find_homes(analysis.fronts, analysis.rank, indptr[start:], indices, *found)
+        find_homes(symbolic.fronts, symbolic.rank, indptr[start:], indices, *found)
 
     parallel_map(find, row_spans(indptr))
     return homes, earliest

@@ -16,32 +16,39 @@ from cskern.sparse._covariance import PairCovariance
 _JITTERS = (1.0, 30.0, 1000.0)
 
 
+def assemble(
+    covariance: PairCovariance, points: FloatArray, symbolic: SymbolicFactorisation
+) -> FloatArray:
+    """Return the covariances on the pattern, unless the factor will not fit."""
+    room = symbolic.fronts.entries + symbolic.pattern.indices.size
+    symbolic.require_room("The Cholesky factor", room)
+    return symbolic.pair_values(covariance, points)
+
+
 def factorise(
     covariance: PairCovariance,
     points: FloatArray,
     noise: FloatArray | float,
-    analysis: SymbolicFactorisation | None = None,
+    symbolic: SymbolicFactorisation | None = None,
     progress: bool = False,
     regularise: bool = False,
+    pairs: FloatArray | None = None,
 ) -> CholeskyFactor:
     """Factorise the covariance of embedded points, with ``noise`` on the diagonal.
 
     With ``regularise``, a matrix that is singular to rounding gets about its rounding
-    error added to the diagonal, with a warning; ``factor.floor - min(noise)`` is that
-    amount. Any other failure raises a LinAlgError that names the cause and the remedy.
+    error added to the diagonal, with a warning; ``factor.least_noise`` includes it.
+    Any other failure raises a LinAlgError that names the cause and the remedy.
     """
-    analysis = analysis or SymbolicFactorisation(points, covariance.blocks)
-    # Checked first, so that a refusal does not wait for the assembly.
-    room = analysis.fronts.entries + analysis.pattern.indices.size
-    analysis.require_room("The Cholesky factor", room)
-    values = analysis.pair_values(covariance, points)
+    symbolic = symbolic or SymbolicFactorisation(points, covariance.blocks)
+    values = assemble(covariance, points, symbolic) if pairs is None else pairs
     at_zero = covariance.at_zero
-    rounding = np.finfo(float).eps * analysis.neighbours
+    rounding = np.finfo(float).eps * symbolic.neighbours
 
     def attempt(jitter: float) -> CholeskyFactor:
         extra = noise + jitter
         return CholeskyFactor(
-            analysis, values, at_zero + extra, float(np.min(extra)), progress
+            symbolic, values, at_zero + extra, float(np.min(extra)), progress
         )
 
     failure = "The covariance matrix is singular to rounding."

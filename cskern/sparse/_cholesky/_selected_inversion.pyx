@@ -1,10 +1,10 @@
-"""The inverse Z of the matrix on each front, and quadratic forms k'Zk from it.
+"""Selected inversion: the inverse Z on each front, and quadratic forms k'Zk from it.
 
 Going down the tree, a node receives Z22, the inverse on its boundary, and forms
 
     Y = L21 inv(L11),   Z21 = -Z22 Y,   Z11 = inv(L11 L11') - Y' Z21,
 
-from which its children pick their own Z22.
+from which its children pick their npivot Z22.
 
 The points of a sparse vector k rarely share a front, so k'Zk takes three steps:
 
@@ -58,19 +58,23 @@ cdef class Inversion(Sweep):
         cdef:
             Front* front = &self.fronts.nodes[node]
             const double* panel = &self.factor[0] + front.panel
-            int own = front.own, outer = front.outer, rows = front.rows, info = 0
+            int npivot = front.npivot, nupdate = front.nupdate
+            int rows = front.rows, info = 0
             Py_ssize_t j, child
-            double* z = allocate_doubles(<Py_ssize_t>own * (rows + outer))
-            double* y = z + <Py_ssize_t>own * rows
-        for j in range(own):
-            memcpy(z + j * rows, panel + j * rows, own * sizeof(double))
-            memcpy(y + j * outer, panel + j * rows + own, outer * sizeof(double))
-        if own:
-            dtrtri("L", "N", &own, z, &rows, &info)
-            trmm(c"R", c"N", outer, own, z, rows, y, outer)
-            dlauum("L", &own, z, &rows, &info)
-            symm(outer, own, -1.0, self.blocks[node], y, z + own, rows)
-            gemm(c"T", c"N", own, own, outer, -1.0, y, outer, z + own, rows, 1, z, rows)
+            double* z = allocate_doubles(<Py_ssize_t>npivot * (rows + nupdate))
+            double* y = z + <Py_ssize_t>npivot * rows
+        for j in range(npivot):
+            memcpy(z + j * rows, panel + j * rows, npivot * sizeof(double))
+            memcpy(y + j * nupdate, panel + j * rows + npivot, nupdate * sizeof(double))
+        if npivot:
+            dtrtri("L", "N", &npivot, z, &rows, &info)
+            trmm(c"R", c"N", nupdate, npivot, z, rows, y, nupdate)
+            dlauum("L", &npivot, z, &rows, &info)
+            symm(nupdate, npivot, -1.0, self.blocks[node], y, z + npivot, rows)
+            gemm(
+                c"T", c"N", npivot, npivot, nupdate, -1.0,
+                y, nupdate, z + npivot, rows, 1, z, rows,
+            )
         self.read(front, z, scratch)
         try:
             for child in front.children[:2]:
@@ -86,14 +90,15 @@ cdef class Inversion(Sweep):
         cdef:
             Front* front = &self.fronts.nodes[node]
             const int32_t* row = self.fronts.nodes[child].in_parent
-            Py_ssize_t size = self.fronts.nodes[child].outer, own = front.own, i, j
+            Py_ssize_t size = self.fronts.nodes[child].nupdate
+            Py_ssize_t npivot = front.npivot, i, j
             double* block = self.allocate(child, size * size)
             const double* source
         for j in range(size):
-            if row[j] < own:
+            if row[j] < npivot:
                 source = z + <Py_ssize_t>row[j] * front.rows
             else:
-                source = self.blocks[node] + (row[j] - own) * front.outer - own
+                source = self.blocks[node] + (row[j] - npivot) * front.nupdate - npivot
             for i in range(j, size):
                 block[j * size + i] = source[row[i]]
         return 0
@@ -119,7 +124,7 @@ cdef class SelectedInverse(Inversion):
             Py_ssize_t j, pair
             const double* column
         locate_rows(front, row_of)
-        for j in range(front.first, front.first + front.own):
+        for j in range(front.first, front.first + front.npivot):
             column = inverse + (j - front.first) * front.rows
             self.diagonal[j] = column[j - front.first]
             if self.with_pairs:
@@ -129,7 +134,7 @@ cdef class SelectedInverse(Inversion):
 
 cdef inline Py_ssize_t boundary_place(Front* front, int32_t point) noexcept nogil:
     """Return the place of a point in the boundary, or -1."""
-    cdef Py_ssize_t place = 0, size = front.outer, half
+    cdef Py_ssize_t place = 0, size = front.nupdate, half
     while size > 1:
         half = size >> 1
         place += half if front.boundary[place + half] <= point else 0
@@ -160,7 +165,7 @@ def find_homes(
             for entry in range(indptr[vector], indptr[vector + 1]):
                 point, front = rank[indices[entry]], &fronts.nodes[home]
                 while (
-                    point >= front.first + front.own
+                    point >= front.first + front.npivot
                     and boundary_place(front, point) < 0
                 ):
                     home = front.parent
@@ -303,7 +308,7 @@ cdef class QuadraticForms(Inversion):
                 entry.row = point - nodes[node].first
                 if node > home:
                     node = home
-                    entry.row = nodes[home].own + boundary_place(&nodes[home], point)
+                    entry.row = nodes[home].npivot + boundary_place(&nodes[home], point)
                 touched = &batch.touched[node - batch.first_node]
                 count += 1
                 entry.following, touched.entries = touched.entries, count
@@ -339,12 +344,12 @@ cdef class QuadraticForms(Inversion):
         for child in front.children[:2]:
             if child >= 0 and batch.touched[child - batch.first_node].block != NULL:
                 self._take_remainders(batch, child, block, width, place)
-        solve_right(width, front.own, panel, front.rows, block, width)
+        solve_right(width, front.npivot, panel, front.rows, block, width)
         gemm(
-            c"N", c"T", width, front.outer, front.own, -1.0, block, width,
-            panel + front.own, front.rows, 1.0, block + front.own * width, width,
+            c"N", c"T", width, front.nupdate, front.npivot, -1.0, block, width,
+            panel + front.npivot, front.rows, 1.0, block + front.npivot * width, width,
         )
-        for i in range(front.own):
+        for i in range(front.npivot):
             for k in range(width):
                 squares[k] += block[i * width + k] * block[i * width + k]
         for k in range(batch.size):
@@ -370,8 +375,8 @@ cdef class QuadraticForms(Inversion):
         for k in range(batch.size):
             places[count] = place[k]
             count += has(touched, k)
-        for i in range(front.outer):
-            source = touched.block + (front.own + i) * count
+        for i in range(front.nupdate):
+            source = touched.block + (front.npivot + i) * count
             target = block + front.in_parent[i] * width
             if count == width:
                 for k in range(count):
@@ -387,15 +392,16 @@ cdef class QuadraticForms(Inversion):
     ) except -1 nogil:
         """Add w' Z22 w as w'(2 tril(Z22) - diag(Z22))w, which takes half the work."""
         cdef:
-            Py_ssize_t outer = self.fronts.nodes[home].outer, width = batch.size, k, i
-            const double* w = block + self.fronts.nodes[home].own * width
+            Py_ssize_t nupdate = self.fronts.nodes[home].nupdate
+            Py_ssize_t width = batch.size, k, i
+            const double* w = block + self.fronts.nodes[home].npivot * width
             double* z = self.blocks[home]
-            double* product = allocate_doubles(outer * width)
+            double* product = allocate_doubles(nupdate * width)
             double diagonal
-        memcpy(product, w, outer * width * sizeof(double))
-        trmm(c"R", c"N", width, outer, z, outer, product, width)
-        for i in range(outer):
-            diagonal = z[i * outer + i]
+        memcpy(product, w, nupdate * width * sizeof(double))
+        trmm(c"R", c"N", width, nupdate, z, nupdate, product, width)
+        for i in range(nupdate):
+            diagonal = z[i * nupdate + i]
             for k in range(width):
                 batch.sums[k] += w[k] * (2 * product[i * width + k] - diagonal * w[k])
             w += width

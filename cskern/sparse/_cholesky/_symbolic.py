@@ -1,4 +1,4 @@
-"""What a factorisation needs before any number: the pairs, their order, the fronts."""
+"""Symbolic factorisation: the non-zero pattern, its elimination order, the fronts."""
 
 from collections.abc import Sequence
 
@@ -37,6 +37,8 @@ class SymbolicFactorisation:
     pattern
         Each pair of distinct points once, under its earlier step. Arrays with one
         value for each pair follow this order.
+    npivot, nupdate
+        The numbers of pivot columns and of update rows in each front.
     neighbours
         The mean number of points within reach of a point, itself included.
     flops
@@ -57,9 +59,11 @@ class SymbolicFactorisation:
         self.rank = _inverse_permutation(self.order)
         self.pattern = Pattern(*lower_columns(*pairs, _inverse_permutation(sequence)))
         self.fronts = Fronts(*self.pattern, node_of[sequence], self.parent)
-        own, outer, self.first_descendant = self.fronts.shapes()
-        self.own, self.outer = own.astype(float), outer.astype(float)
-        self.node_flops = self.own * (self.own**2 / 3 + self.outer * (own + outer))
+        npivot, nupdate, self.first_descendant = self.fronts.shapes()
+        self.npivot, self.nupdate = npivot.astype(float), nupdate.astype(float)
+        self.node_flops = self.npivot * (
+            self.npivot**2 / 3 + self.nupdate * (npivot + nupdate)
+        )
         self.flops = float(self.node_flops.sum())
 
     def _dissect(self, pairs: Pattern, leaf_size: int) -> tuple[IndexArray, IndexArray]:
@@ -83,14 +87,16 @@ class SymbolicFactorisation:
         return (half @ ordered + half.T @ ordered)[self.rank] + (diagonal * vectors.T).T
 
     def waves(self, cost: FloatArray) -> list[list[Task]]:
-        """Schedule a walk that has the given cost at each node."""
+        """Schedule a traversal of the tree that has the given cost at each node."""
         return plan_waves(self.parent, self.first_descendant, cost)
 
     def require_room(self, what: str, doubles: float, inverting: bool = False) -> None:
-        """Refuse unless some doubles fit beside the blocks that a walk hands on."""
-        handed_on = self.outer**2
-        waiting = handed_on[[t.stop - 1 for t in self.waves(self.node_flops)[0]]].sum()
-        in_work = handed_on + (self.own * (self.own + 2 * self.outer) * inverting)
+        """Refuse unless so many doubles fit, beside a traversal's update matrices."""
+        updates = self.nupdate**2
+        waiting = updates[[t.stop - 1 for t in self.waves(self.node_flops)[0]]].sum()
+        in_work = updates
+        if inverting:
+            in_work = updates + self.npivot * (self.npivot + 2 * self.nupdate)
         in_work = np.sort(in_work)[-2 * thread_count() :].sum()
         require_memory(
             8 * (doubles + waiting + in_work),

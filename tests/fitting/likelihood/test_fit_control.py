@@ -10,7 +10,7 @@ from helpers.dense_algebra import simulate
 from numpy.testing import assert_allclose
 
 import cskern as ck
-from cskern.fitting._likelihood import _objective
+from cskern.sparse._cholesky import _global_likelihood, _regularisation
 
 POS, VALUES = simulate(ck.Wendland(dim=2, var=2.0, len_scale=0.4, nugget=0.2), 120)
 
@@ -102,9 +102,9 @@ def test_max_neighbours_spares_a_held_support_and_an_interior_maximum():
 
 
 def test_one_pattern_serves_while_the_support_allows(monkeypatch):
-    built, analysis = [], _objective.SymbolicFactorisation
+    built, analysis = [], _global_likelihood.SymbolicFactorisation
     monkeypatch.setattr(
-        _objective,
+        _global_likelihood,
         "SymbolicFactorisation",
         lambda *args: built.append(1) or analysis(*args),
     )
@@ -120,7 +120,7 @@ def test_one_pattern_serves_while_the_support_allows(monkeypatch):
 
 def test_trials_that_are_not_positive_definite_are_survived(monkeypatch):
     """The triangle is no covariance in the plane: it needs a nugget to pass."""
-    failures, factor = [], _objective.CholeskyFactor
+    failures, factor = [], _regularisation.CholeskyFactor
 
     def watched(*args):
         try:
@@ -135,11 +135,24 @@ def test_trials_that_are_not_positive_definite_are_survived(monkeypatch):
         def cor(self, h):
             return np.maximum(1 - h, 0)
 
-    monkeypatch.setattr(_objective, "CholeskyFactor", watched)
+    monkeypatch.setattr(_regularisation, "CholeskyFactor", watched)
     model, result = fit(Triangle(dim=2), nugget=0.05)
     assert failures
     assert result.converged
     assert_no_rival(result, model, {"var": 1})
+
+
+def test_a_bug_in_a_users_formula_is_not_taken_for_a_bad_trial():
+    class Buggy(gs.CovModel):
+        support = property(lambda self: self.len_scale)
+
+        def cor(self, h):
+            if self.len_scale > 0.3 and np.size(h) > 100:
+                raise ValueError("shapes do not match")
+            return np.maximum(1 - h, 0) ** 2
+
+    with pytest.raises(ValueError, match=r"^shapes do not match$"):
+        fit(Buggy(dim=2, len_scale=0.1))
 
 
 def test_a_likelihood_that_rises_until_the_matrix_is_singular_is_reported():
@@ -154,7 +167,7 @@ def test_a_failed_fit_leaves_the_model_unchanged(monkeypatch, error):
     def fail(*args):
         raise error("stopped")
 
-    monkeypatch.setattr(_objective.CholeskyFactor, "selected_inverse", fail)
+    monkeypatch.setattr(_regularisation.CholeskyFactor, "selected_inverse", fail)
     model = gs.Spherical(dim=2, var=3.0) + ck.Askey(dim=2)
     before = copy.deepcopy(model)
     with pytest.raises(error, match="stopped"):

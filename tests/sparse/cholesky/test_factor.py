@@ -20,8 +20,8 @@ from cskern.sparse._covariance import pair_covariance
 def factor_of(model, pos, leaf_size=8):
     covariance = pair_covariance(model, near=pos)
     points = covariance.embed(pos)
-    analysis = SymbolicFactorisation(points, covariance.blocks, leaf_size)
-    return factorise(covariance, points, model.nugget, analysis)
+    symbolic = SymbolicFactorisation(points, covariance.blocks, leaf_size)
+    return factorise(covariance, points, model.nugget, symbolic)
 
 
 def check_against_dense(model, pos, leaf_size=8, targets=600):
@@ -39,7 +39,7 @@ def check_against_dense(model, pos, leaf_size=8, targets=600):
     assert_allclose(factor.whiten(root @ white), white, atol=1e-11)
 
     diagonal, on_pairs = factor.selected_inverse()
-    order, (indptr, indices) = factor.analysis.order, factor.analysis.pattern
+    order, (indptr, indices) = factor.symbolic.order, factor.symbolic.pattern
     assert_allclose(diagonal, np.diag(inverse), atol=1e-11)
     assert_allclose(factor.inverse_diagonal(), diagonal, atol=1e-13)
     rows = np.repeat(order, np.diff(indptr))
@@ -94,7 +94,7 @@ def test_any_schedule_gives_the_same_numbers(threads, monkeypatch):
     monkeypatch.setattr(_quadratic_forms, "_FLOPS_PER_JOB", 1.0)
     model = ck.Wendland(dim=2, len_scale=0.1, nugget=0.1)
     factor = check_against_dense(model, make_layout("uniform", 500, 2), targets=3000)
-    assert len(factor.analysis.waves(factor.analysis.node_flops)) > 2
+    assert len(factor.symbolic.waves(factor.symbolic.node_flops)) > 2
 
 
 def test_many_targets_use_the_inverse_and_few_do_not(monkeypatch):
@@ -115,9 +115,9 @@ def test_many_targets_use_the_inverse_and_few_do_not(monkeypatch):
 def test_fill_is_that_of_nested_dissection():
     """On a lattice with nearest-neighbour pairs, the top separator is one line."""
     pos = np.indices((63, 63)).reshape(2, -1).astype(float)
-    analysis = factor_of(ck.Askey(dim=2, len_scale=1.5), pos).analysis
-    assert analysis.own[-1] == 63
-    assert analysis.fronts.entries < 31 / 4 * pos.shape[1] * np.log2(63)
+    symbolic = factor_of(ck.Askey(dim=2, len_scale=1.5), pos).symbolic
+    assert symbolic.npivot[-1] == 63
+    assert symbolic.fronts.entries < 31 / 4 * pos.shape[1] * np.log2(63)
 
 
 def test_condition_estimate():

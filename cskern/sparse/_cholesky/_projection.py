@@ -1,4 +1,4 @@
-"""The data points' factor, and their covariances with targets, tile by tile."""
+"""Products with the covariances between targets and data, tile by tile."""
 
 import math
 import threading
@@ -15,7 +15,7 @@ from cskern.sparse._assembly import pair_values
 from cskern.sparse._cholesky._factor import CholeskyFactor
 from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._duplicates import same_place_reach
+from cskern.sparse._duplicates import coincidences, row_averages
 from cskern.sparse._search._neighbours import NeighbourSearch, offsets, row_spans
 
 # A tile holds this many pairs, or a share of the factor's size if that is more: each
@@ -25,8 +25,8 @@ _TILE_SHARE_OF_FACTOR = 1 / 6
 _TARGETS_PER_TASK = 2048
 
 
-class Conditioning:
-    """Embedded data points, none repeated without noise, ready to meet targets.
+class Projection:
+    """The part of a global predictor that an executor's workers rebuild.
 
     In the ``exact`` mode, a target on a data point shares that point's nugget.
     """
@@ -43,7 +43,7 @@ class Conditioning:
         self.noise, self.exact = noise, exact
         self._factor, self._lock = factor, threading.Lock()
         self.search = (
-            factor.analysis.search
+            factor.symbolic.search
             if factor
             else NeighbourSearch(points, covariance.blocks)
         )
@@ -57,16 +57,33 @@ class Conditioning:
             return self._factor
 
     @cached_property
-    def worker_cache(self) -> WorkerCache["Conditioning"]:
+    def worker_cache(self) -> WorkerCache["Projection"]:
         """What an executor's tasks carry instead of this object."""
         parts = self.covariance, self.points, self.noise, self.exact
-        return WorkerCache(partial(Conditioning, *parts), self)
+        return WorkerCache(partial(Projection, *parts), self)
 
     def coincidences(self, targets: FloatArray) -> sparse.csr_array:
         """Return a one for each target (row) and data point (column) at one place."""
-        reach = same_place_reach(self.covariance, self.points)
-        pattern = self.search.pairs(targets, reach)
-        return pattern.matrix(np.ones(pattern.indices.size), len(self.points))
+        return coincidences(self.covariance, self.points, self.search, targets)
+
+    def covariances(
+        self, targets: FloatArray, counts: OffsetArray | None = None
+    ) -> tuple[sparse.csr_array, FloatArray]:
+        """Return the targets' covariances with the data, and their own variances."""
+        covariance = self.covariance
+        pattern = self.search.pairs(targets, counts=counts)
+        values = pair_values(covariance, targets, self.points, pattern)
+        cross = pattern.matrix(values, len(self.points))
+        variances = np.full(len(targets), covariance.variance + covariance.nugget)
+        if self.exact and covariance.nugget:
+            # A target on several data points stands for the average of their nuggets.
+            shared = row_averages(self.coincidences(targets)) * covariance.nugget
+            on_data = np.flatnonzero(np.diff(shared.indptr))
+            variances[on_data] += (
+                shared.data[shared.indptr[on_data]] - covariance.nugget
+            )
+            cross = cross + shared if shared.nnz else cross
+        return cross, variances
 
     def project(
         self,
@@ -112,43 +129,27 @@ class Conditioning:
         with_variance: bool,
         progress: bool = False,
     ) -> tuple[FloatArray, FloatArray]:
-        covariance = self.covariance
         products = np.empty((len(targets), columns.shape[1]))
-        variances = np.full(len(targets), covariance.variance + covariance.nugget)
+        variances = np.empty(len(targets))
         columns = np.ascontiguousarray(columns)
         counts = self.search.count(targets)
-        entries = self.factor.analysis.fronts.entries if with_variance else 0
+        entries = self.factor.symbolic.fronts.entries if with_variance else 0
         tile_pairs = max(_TILE_PAIRS, int(entries * _TILE_SHARE_OF_FACTOR))
         tiles = [slice(*span) for span in row_spans(offsets(counts), tile_pairs)]
         # A single tile shows the progress of its variances instead.
         inner = progress and with_variance and len(tiles) == 1
         with progress_bar(progress and not inner, len(targets), "kriging") as bar:
             for tile in tiles:
-                pattern = self.search.pairs(targets[tile], counts=counts[tile])
-                values = pair_values(covariance, targets[tile], self.points, pattern)
-                cross = pattern.matrix(values, len(self.points))
-                if self.exact and covariance.nugget:
-                    cross = self._share_nugget(targets[tile], cross, variances[tile])
+                cross, variances[tile] = self.covariances(targets[tile], counts[tile])
                 products[tile] = cross @ columns
                 if with_variance:
                     variances[tile] -= self.factor.quadratic_forms(cross, inner)
                 bar.update(tile.stop - tile.start)
         return products, variances
 
-    def _share_nugget(
-        self, targets: FloatArray, cross: sparse.csr_array, sills: FloatArray
-    ) -> sparse.csr_array:
-        """Make a target on data points their mean, in ``cross`` and in its sill."""
-        shared = self.coincidences(targets)
-        counts = np.diff(shared.indptr)
-        share = self.covariance.nugget / np.maximum(counts, 1)
-        shared.data *= np.repeat(share, counts)
-        sills += share - self.covariance.nugget
-        return cross + shared if shared.nnz else cross
-
 
 def _project_tile(
-    worker_cache: WorkerCache[Conditioning],
+    worker_cache: WorkerCache[Projection],
     columns: FloatArray,
     with_variance: bool,
     targets: FloatArray,

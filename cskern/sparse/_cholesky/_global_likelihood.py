@@ -1,0 +1,168 @@
+"""The exact likelihood through the Cholesky factor, with its derivatives.
+
+With P = inv(K) less its part in the drift, a = P z and the derivative K_i of the
+covariance matrix, the gradient is (a' K_i a - tr(P K_i)) / 2, where ML has inv(K) in
+the trace. K_i is zero off the pattern, so the selected inverse gives the trace. The
+curvature is the average information (K_i a)' P (K_j a) / 2, which needs only solves.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cskern._utils._types import FloatArray
+from cskern.sparse._cholesky._factor import CholeskyFactor
+from cskern.sparse._cholesky._regularisation import assemble, factorise
+from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
+from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._drift import DriftFit
+from cskern.sparse._search._neighbours import NeighbourSearch, axis_ranges
+from cskern.sparse._solver import (
+    Derivative,
+    Likelihood,
+    LikelihoodData,
+    LikelihoodTerms,
+)
+
+# A pattern reaches this much farther than it must, so that the next steps fit in it,
+# and is replaced when a support falls below the given share of its reach.
+_SLACK, _LEAST_USE = 1.03, 0.9
+# Assembling and multiplying by a pair takes as long as this many operations.
+_FLOPS_PER_PAIR = 1500
+# In two dimensions a factorisation takes about the same time for the same number of
+# non-zero entries, however they divide into points and neighbours.
+_DEFAULT_ENTRIES, _LEAST_DEFAULT_NEIGHBOURS = 1e7, 50.0
+
+
+class GlobalLikelihood(Likelihood):
+    """Factorises on one pattern for as long as that serves."""
+
+    def __init__(self, data: LikelihoodData, moving: bool) -> None:
+        self._data, self._slack = data, _SLACK if moving else 1.0
+        self._symbolic: SymbolicFactorisation | None = None
+        self._counted: tuple[FloatArray, NeighbourSearch] | None = None
+
+    def terms(
+        self,
+        covariance: PairCovariance,
+        noise: FloatArray | float,
+        progress: bool = False,
+    ) -> "GlobalTerms":
+        points = covariance.embed(self._data.pos)
+        if self._symbolic is None or not _serves(self._symbolic, covariance, points):
+            self._symbolic = None  # its memory is needed for the next one
+            blocks = [
+                b._replace(reach=b.reach * self._slack) for b in covariance.blocks
+            ]
+            self._symbolic = SymbolicFactorisation(points, blocks)
+        pairs = assemble(covariance, points, self._symbolic)
+        factor = factorise(
+            covariance, points, noise, self._symbolic, progress, pairs=pairs
+        )
+        return GlobalTerms(self._data, factor, covariance, pairs)
+
+    def neighbours(self, covariance: PairCovariance) -> float:
+        points = covariance.embed(self._data.pos)
+        if self._counted is None or not np.array_equal(points, self._counted[0]):
+            self._counted = points, NeighbourSearch(points, covariance.blocks)
+        reach = [block.reach for block in covariance.blocks]
+        return self._counted[1].mean_neighbours(reach=reach)
+
+    def neighbour_bound(
+        self, given: float | None, fewest: Callable[[], float]
+    ) -> float:
+        size = self._data.values.size
+        default = max(_DEFAULT_ENTRIES / size, _LEAST_DEFAULT_NEIGHBOURS)
+        if given is None:
+            return default if default >= size else max(default, 3 * fewest())
+        if given < size and fewest() > given:
+            raise ValueError(
+                f"max_neighbours is {given:g}, but repeated positions and the "
+                f"parameters that are held give {fewest():.0f} neighbours already."
+            )
+        return given
+
+
+class GlobalTerms(LikelihoodTerms):
+    """The terms from one factor; ``pairs`` is its matrix off the diagonal."""
+
+    def __init__(
+        self,
+        data: LikelihoodData,
+        factor: CholeskyFactor,
+        covariance: PairCovariance,
+        pairs: FloatArray,
+    ) -> None:
+        self._data, self._factor = data, factor
+        self._covariance, self._pairs = covariance, pairs
+        self._fit = fit = DriftFit(factor.whiten(data.drift))
+        self.coefficients, self._residual = fit.regress(factor.whiten(data.values))
+        self.covariance_root = fit.standardise(np.eye(data.drift.shape[1]))
+        self.squares = float(self._residual @ self._residual)
+        self.log_determinant = factor.log_determinant
+        if data.restricted:
+            self.log_determinant += fit.log_determinant
+        self.cost = factor.symbolic.flops + _FLOPS_PER_PAIR * (pairs.size + factor.size)
+
+    def condition_above(self, limit: float) -> float | None:
+        return self._factor.condition if self._factor.condition_exceeds(limit) else None
+
+    def differentiate(
+        self, derivatives: Sequence[Derivative], scale: float
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        factor = self._factor
+        inverse_diagonal, inverse_pairs = factor.selected_inverse()
+        basis = self._fit.basis.T if self._data.restricted else ()
+        solved = factor.backward_substitution(np.column_stack([self._residual, *basis]))
+        squares, traces = np.zeros((2, len(derivatives)))
+        moved = np.zeros((factor.size, len(derivatives)))
+        for i, (diagonal, above, below, width) in enumerate(derivatives):
+            traces[i] = diagonal * inverse_diagonal.sum()
+            if above is None:
+                product = diagonal * solved
+            else:
+                pairs = self._pairs_of(above)
+                if below is not None:
+                    pairs = (pairs - self._pairs_of(below)) / width
+                traces[i] += 2 * np.einsum("i,i", pairs, inverse_pairs)
+                product = factor.symbolic.multiply(pairs, diagonal, solved)
+            forms = np.einsum("ij,ij->j", solved, product)
+            squares[i] = forms[0]
+            traces[i] -= forms[1:].sum()
+            moved[:, i] = product[:, 0]
+        whitened = self._fit.regress(factor.whiten(moved))[1]
+        return squares, traces, whitened.T @ whitened / (2 * scale)
+
+    def _pairs_of(self, covariance: PairCovariance) -> FloatArray:
+        if covariance is self._covariance:
+            return self._pairs
+        points = covariance.embed(self._data.pos)
+        return self._factor.symbolic.pair_values(covariance, points)
+
+
+def _serves(
+    symbolic: SymbolicFactorisation, covariance: PairCovariance, points: FloatArray
+) -> bool:
+    """Tell whether a pattern holds all the pairs of a covariance, and few more."""
+    search, complete = symbolic.search, symbolic.neighbours > symbolic.size - 1e-9
+    points = points[search.order]
+    for old, new, (first, end) in zip(
+        search.blocks, covariance.blocks, axis_ranges(search.blocks), strict=True
+    ):
+        before, now = search.sorted_points[:, first:end], points[:, first:end]
+        needed = new.reach
+        if needed < math.inf and not np.array_equal(before, now):
+            # Anisotropy maps the points linearly, so one norm bounds all distances.
+            before, now = before - before[0], now - now[0]
+            mapping = np.linalg.lstsq(now, before)[0]
+            error = np.linalg.norm(now @ mapping - before, axis=1).max()
+            needed = needed * float(np.linalg.norm(mapping, 2)) + 2 * error
+            if (
+                abs(np.linalg.det(mapping)) * new.reach**new.axes
+                < (_LEAST_USE * old.reach) ** new.axes
+            ):
+                return False
+        if needed < _LEAST_USE * old.reach or (needed > old.reach and not complete):
+            return False
+    return True

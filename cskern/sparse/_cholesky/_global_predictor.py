@@ -1,0 +1,110 @@
+"""Kriging through the Cholesky factor of all the data."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import LinAlgWarning
+
+from cskern._utils._memory import entries_to_keep
+from cskern._utils._types import FloatArray
+from cskern._utils._warnings import warn
+from cskern.sparse._cholesky._projection import Projection
+from cskern.sparse._cholesky._regularisation import factorise
+from cskern.sparse._drift import DriftFit
+from cskern.sparse._solver import KrigingData, Predictor
+
+# Predictions whose rounding error may pass this share of the data's size are warned of.
+_TOLERATED_ERROR = 1e-7
+
+
+class DualWeights(NamedTuple):
+    """The prediction at a target is k' weights + f' coefficients."""
+
+    weights: FloatArray
+    coefficients: FloatArray
+
+
+class GlobalPredictor(Predictor):
+    """Kriges each target from all the data."""
+
+    def __init__(self, data: KrigingData, regularise: bool, progress: bool) -> None:
+        covariance, points, noise, drift, exact = data
+        self.factor = factorise(covariance, points, noise, None, progress, regularise)
+        self._jitter = self.factor.least_noise - float(np.min(noise))
+        self.data = data._replace(noise=noise + self._jitter)
+        self.projection = Projection(
+            covariance, points, self.data.noise, exact, self.factor
+        )
+        self._drift_fit = DriftFit(self.factor.whiten(drift))
+        # inv(K) F inv(R): its squared rows are what the drift costs in precision.
+        self._drift_weights = self.factor.backward_substitution(self._drift_fit.basis)
+
+    def solve(self, values: FloatArray) -> DualWeights:
+        coefficients, residual = self._drift_fit.regress(self.factor.whiten(values))
+        weights = self.factor.backward_substitution(residual)
+        spread = (
+            np.sqrt(self.factor.symbolic.neighbours) * self.data.covariance.variance
+        )
+        error = np.finfo(float).eps * spread * np.abs(weights).max()
+        if error > _TOLERATED_ERROR * np.abs(values).max() and not self._jitter:
+            warn(
+                "The kriging system is ill-conditioned: rounding may move predictions "
+                f"by {error:.1e}, as close points differ more than so smooth a model "
+                "allows. Give the model a nugget, or choose a rougher one.",
+                LinAlgWarning,
+            )
+        return DualWeights(weights, coefficients)
+
+    def coefficients(self, solution: DualWeights) -> FloatArray:
+        return solution.coefficients
+
+    def predict(
+        self,
+        solution: DualWeights,
+        targets: FloatArray,
+        drift: FloatArray,
+        with_variance: bool,
+        progress: bool = False,
+        executor: Executor | None = None,
+        task_size: int | None = None,
+    ) -> tuple[FloatArray, FloatArray | None]:
+        mean = drift @ solution.coefficients
+        weights = solution.weights.reshape(self.factor.size, -1)
+        columns = (
+            np.hstack([weights, self._drift_weights]) if with_variance else weights
+        )
+        products, variance = self.projection.project(
+            targets, columns, with_variance, progress, executor, task_size
+        )
+        mean += products[:, : weights.shape[1]].reshape(mean.shape)
+        if not with_variance:
+            return mean, None
+        unmatched = self._drift_fit.standardise(drift) - products[:, weights.shape[1] :]
+        variance += np.einsum("ij,ij->i", unmatched, unmatched)
+        # On a data point the exact value is zero, and rounding has either sign.
+        return mean, np.maximum(variance, 0.0)
+
+    def means_at(
+        self, targets: FloatArray, drift: FloatArray
+    ) -> Callable[[DualWeights], FloatArray]:
+        pairs = self.projection.search.mean_neighbours(targets) * len(targets)
+        if pairs >= entries_to_keep():
+            return super().means_at(targets, drift)
+        cross, _ = self.projection.covariances(targets)
+        return lambda solution: cross @ solution.weights + drift @ solution.coefficients
+
+    def cross_validate(
+        self, solution: DualWeights, progress: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        # One selected inversion serves all the points (Dubrule 1983).
+        inverse = self.factor.inverse_diagonal(progress)
+        precision = inverse - np.square(self._drift_weights).sum(axis=1)
+        known = precision > 1e-10 * inverse
+        precision[~known] = 1.0
+        return solution.weights / precision, np.where(known, 1 / precision, np.inf)
+
+    def coincidences(self, targets: FloatArray) -> sparse.csr_array:
+        return self.projection.coincidences(targets)

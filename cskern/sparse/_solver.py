@@ -1,0 +1,178 @@
+"""What a solver does for kriging, likelihoods and random fields.
+
+Code above this package gets its solver from ``_choice.py``, and knows it only through
+the classes here. Points are arrays (n, axes) from `PairCovariance.embed`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+from scipy import sparse
+
+from cskern._utils._types import FloatArray
+from cskern.sparse._covariance import PairCovariance
+
+# Values at the data, in whatever form a predictor wants them. Only it can read them.
+Solution = Any
+
+
+class KrigingData(NamedTuple):
+    """Data points, none of which is repeated without noise.
+
+    ``noise`` is the variance of their errors, and ``drift`` has a row for each. If
+    ``exact``, a target on a data point shares the nugget of that point.
+    """
+
+    covariance: PairCovariance
+    points: FloatArray
+    noise: FloatArray | float
+    drift: FloatArray
+    exact: bool
+
+
+class Predictor(ABC):
+    """Kriges from fixed data points. Values are (n,), or (n, count) for many sets."""
+
+    #: The data, with any noise that the solver had to add.
+    data: KrigingData
+
+    @abstractmethod
+    def solve(self, values: FloatArray) -> Solution:
+        """Do the work on the values that does not depend on the targets."""
+
+    @abstractmethod
+    def coefficients(self, solution: Solution) -> FloatArray:
+        """Return the estimated coefficients of the drift."""
+
+    @abstractmethod
+    def predict(
+        self,
+        solution: Solution,
+        targets: FloatArray,
+        drift: FloatArray,
+        with_variance: bool,
+        progress: bool = False,
+        executor: Executor | None = None,
+        task_size: int | None = None,
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """Return the kriging means, and the variances if they are asked for."""
+
+    def means_at(
+        self, targets: FloatArray, drift: FloatArray
+    ) -> Callable[[Solution], FloatArray]:
+        """Return a function for the means of many solutions at the same targets."""
+        return lambda solution: self.predict(solution, targets, drift, False)[0]
+
+    @abstractmethod
+    def cross_validate(
+        self, solution: Solution, progress: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the error of predicting each value from the others, and its variance.
+
+        The variance includes the point's noise. It is infinite where the other points
+        cannot estimate the drift.
+        """
+
+    @abstractmethod
+    def coincidences(self, targets: FloatArray) -> sparse.csr_array:
+        """Return a one for each target (row) and data point (column) at one place."""
+
+
+class LikelihoodData(NamedTuple):
+    """Positions (field_dim, n), values and drift columns; ``restricted`` means REML."""
+
+    pos: FloatArray
+    values: FloatArray
+    drift: FloatArray
+    restricted: bool
+
+
+class Derivative(NamedTuple):
+    """The derivative of a covariance matrix by one parameter.
+
+    Off the diagonal it is ``(above - below) / width``, where None counts as zero.
+    """
+
+    diagonal: float
+    above: PairCovariance | None = None
+    below: PairCovariance | None = None
+    width: float = 1.0
+
+
+class LikelihoodTerms(ABC):
+    """The generalised least squares fit of the data under one covariance matrix K."""
+
+    #: log det K, plus log det(F' inv(K) F) of the drift columns F if restricted.
+    log_determinant: float
+    #: r' inv(K) r, of the residual r.
+    squares: float
+    #: The drift's coefficients, and a square root S of their covariance S S'.
+    coefficients: FloatArray
+    covariance_root: FloatArray
+    #: The work that it took, in floating-point operations.
+    cost: float
+
+    @abstractmethod
+    def condition_above(self, limit: float) -> float | None:
+        """Return an estimate of K's condition number, if that is above the limit."""
+
+    @abstractmethod
+    def differentiate(
+        self, derivatives: Sequence[Derivative], scale: float
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the derivatives of -`squares` and `log_determinant`, and information.
+
+        The information matrix is that of data whose covariance matrix is ``scale * K``.
+        """
+
+
+class Likelihood(ABC):
+    """The likelihood of fixed data, under one covariance after another."""
+
+    @abstractmethod
+    def terms(
+        self,
+        covariance: PairCovariance,
+        noise: FloatArray | float,
+        progress: bool = False,
+    ) -> LikelihoodTerms:
+        """Return the terms; a ``LinAlgError`` if K is not positive definite."""
+
+    @abstractmethod
+    def neighbours(self, covariance: PairCovariance) -> float:
+        """Return the mean number of points that the solver relates a point to."""
+
+    @abstractmethod
+    def neighbour_bound(
+        self, given: float | None, fewest: Callable[[], float]
+    ) -> float:
+        """Return the most `neighbours` that a fit may try.
+
+        ``given`` is the user's bound, and ``fewest()`` the least that the fit can have.
+        """
+
+
+class Solver(ABC):
+    """A way to solve. It holds no data, and pickles."""
+
+    @abstractmethod
+    def check(self, covariance: PairCovariance) -> None:
+        """Raise a ``ValueError`` for a model that this solver cannot take."""
+
+    @abstractmethod
+    def predictor(
+        self, data: KrigingData, regularise: bool, progress: bool = False
+    ) -> Predictor:
+        """Prepare to krige; with ``regularise``, from nearly singular data too."""
+
+    @abstractmethod
+    def likelihood(self, data: LikelihoodData, moving: bool = False) -> Likelihood:
+        """Prepare the likelihood; ``moving`` if supports or anisotropy will change."""
+
+    @abstractmethod
+    def square_root(
+        self, covariance: PairCovariance, points: FloatArray, progress: bool = False
+    ) -> Callable[[FloatArray], FloatArray]:
+        """Return the map from white noise (n, count) to fields at distinct points."""
