@@ -70,7 +70,9 @@ OLD_MODULES = {
 }
 
 # For each class, the attributes of 0.1.0 and their present names; None if dropped.
-OLD_ATTRIBUTES: dict[str, dict[str, str | None]] = {}
+OLD_ATTRIBUTES: dict[str, dict[str, str | None]] = {
+    "CheckedModel": {"_boxes": "_search_bounds", "_limits": "_user_bounds"},
+}
 
 
 def current_state(owner: str, state: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from cskern.models._base._compact import CompactModel
 from cskern.models._base._derived import DerivedModel, require_model
 from cskern.models._base._parameter import Part, Shape
 from cskern.models._base._validity import Validity, validity_of, weakest
-from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._sampled_kernel import (
     kernel_of,
     known_roughness,
@@ -54,7 +54,7 @@ class Tapered(DerivedModel, CompactModel):
 
     _layout: ClassVar[dict[str, Part]] = {
         "model": Part(),
-        "taper": Part("taper_", "taper_len_scale", held=True),
+        "taper": Part("taper_", "taper_len_scale", fixed=True),
     }
     _shared = ("dim", "var", "nugget", "len_scale", "rescale", "anis", "angles")
 
@@ -114,10 +114,12 @@ class Tapered(DerivedModel, CompactModel):
         verdict = weakest(*self._verdicts(self.dim))
         return verdict if verdict.status == "invalid" else Validity("valid", "")
 
-    def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> ShapeBox:
-        box = super()._shape_box(selection, excess)
-        # The taper's own box holds only in the taper's own dimension.
-        return self._narrowed(box) if self._parts["taper"].dim < self.dim else box
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool
+    ) -> ShapeBounds:
+        bounds = super()._shape_bounds(selection, as_offsets)
+        # The taper's bounds ensure validity only in the taper's own dimension.
+        return self._narrowed(bounds) if self._parts["taper"].dim < self.dim else bounds
 
     def _make_kernel(self) -> Kernel:
         other, shorter = self._parts.values()
@@ -174,17 +176,17 @@ class Tapered(DerivedModel, CompactModel):
         trial = copy.deepcopy(self)
         trial.set_arg_bounds(False, len_scale=(0.0, math.inf, "oo"))
 
-        def excess(log_length: float) -> float:
+        def mismatch(log_length: float) -> float:
             trial.len_scale = math.exp(log_length)
             return trial.integral_scale / integral_scale - 1
 
         ends = math.log(integral_scale) + np.array([-12.0, 12.0])
-        if excess(ends[0]) > 0 or excess(ends[1]) < 0:
+        if mismatch(ends[0]) > 0 or mismatch(ends[1]) < 0:
             raise ValueError(
                 f"An integral scale of {integral_scale:g} cannot be had with this "
                 f"taper, whose own is {self._parts['taper'].integral_scale:g}."
             )
-        return math.exp(brentq(excess, *ends, xtol=1e-14))
+        return math.exp(brentq(mismatch, *ends, xtol=1e-14))
 
     def __repr__(self) -> str:
         space = ", ".join(

@@ -14,7 +14,7 @@ from cskern.models._base._derived import DerivedModel
 from cskern.models._base._parameter import Part, Shape
 from cskern.models._base._unit_free import first_crossing
 from cskern.models._base._validity import Validity, validity_of
-from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._sampled_kernel import kernel_of
 from cskern.models._gstools._support import support_of
 from cskern.radial._kernel import Kernel
@@ -24,7 +24,7 @@ from cskern.radial._turning_bands import Bands, bands
 class WalkModel(DerivedModel):
     """A model that is valid because another is, in a dimension of its own."""
 
-    _layout: ClassVar[dict[str, Part]] = {"model": Part(held=True)}
+    _layout: ClassVar[dict[str, Part]] = {"model": Part(fixed=True)}
     _function = ""
 
     @property
@@ -38,7 +38,7 @@ class WalkModel(DerivedModel):
         return self._source_support() / self.len_rescaled
 
     def _follows_from(self, dim: int, only_if: bool = True) -> Validity:
-        """Judge by the source in ``dim`` dimensions."""
+        """Return the validity that follows from the source's in ``dim`` dimensions."""
         model = self._parts["model"]
         status, reason = validity_of(model, dim)
         if status == "invalid" and not only_if:
@@ -47,8 +47,10 @@ class WalkModel(DerivedModel):
             status, f"it rests on {model.name} in dimension {dim}, where {reason}"
         )
 
-    def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> ShapeBox:
-        return self._narrowed(super()._shape_box(selection, excess))
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool
+    ) -> ShapeBounds:
+        return self._narrowed(super()._shape_bounds(selection, as_offsets))
 
     def __repr__(self) -> str:
         shown = _identity.shown_arguments(self)

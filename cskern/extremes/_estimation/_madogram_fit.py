@@ -21,9 +21,9 @@ from cskern.extremes._estimation._madogram import (
     madogram_from_tcf,
 )
 from cskern.extremes._estimation._rank_bias import rank_bias
-from cskern.extremes._processes._inner_model import is_length
-from cskern.extremes._processes._process import MaxStableProcess, require_process
-from cskern.models._fit._parameter_bounds import Coordinate, ShapeBox
+from cskern.extremes._processes._process import MaxStableProcess
+from cskern.extremes._processes._tail_dependence import require_process
+from cskern.models._fit._parameter_bounds import Coordinate, ShapeBounds
 
 # Lengths and variances are sought within this log-ratio of where the search starts.
 _LOG_RANGE = 25.0
@@ -105,7 +105,7 @@ def fit_madogram(
         if process._geometry.latlon or len(sites) == 1:
             raise ValueError("anis=True needs two or more dimensions, without latlon.")
     pairs = _all_pairs(process, sites, maxima, max_dist, correct_bias)
-    box = process._box(selection)
+    box = process._shape_bounds(selection)
     if not (box.coordinates or anis):
         raise ValueError("No parameter is left to fit.")
     geometry = process._geometry
@@ -151,10 +151,10 @@ def _fit_from(
 def _apply_selection(
     process: MaxStableProcess, para_select: Mapping[str, Any]
 ) -> tuple[MaxStableProcess, dict[str, bool]]:
-    if unknown := sorted(set(para_select) - set(process._values())):
+    if unknown := sorted(set(para_select) - set(process.parameters)):
         raise ValueError(
             f"Unknown parameter {', '.join(unknown)}. This process has: "
-            f"{', '.join(process._values())}."
+            f"{', '.join(process.parameters)}."
         )
     flags = {
         n: bool(v) for n, v in para_select.items() if isinstance(v, bool | np.bool_)
@@ -218,10 +218,12 @@ class _Misfit:
 
 
 def _best_lengths(
-    process: MaxStableProcess, box: ShapeBox, misfit: _Misfit
+    process: MaxStableProcess, box: ShapeBounds, misfit: _Misfit
 ) -> MaxStableProcess:
     """Stretch the free lengths together, to the best of the scales in the data."""
-    lengths = [a for a in box.coordinates if is_length(a.name) and a.start > 0]
+    lengths = [
+        a for a in box.coordinates if a.name in process._lengths() and a.start > 0
+    ]
     if not lengths:
         return process
     shortest = max(misfit.distances[0], misfit.distances[-1] * 1e-4)
@@ -250,9 +252,9 @@ def _search(
     start: MaxStableProcess, selection: Mapping[str, bool], misfit: _Misfit, anis: bool
 ) -> MadogramFit:
     """Minimise in coordinates without units: logarithms, and shares of a sill."""
-    box, geometry = start._box(selection), start._geometry
+    box, geometry = start._shape_bounds(selection), start._geometry
     axes = [
-        _Axis(coordinate, start._unit_of(coordinate.name))
+        _Axis(coordinate, start._quantities()[coordinate.name].size)
         for coordinate in box.coordinates
     ]
     rows = [(axis.start, axis.lower, axis.upper) for axis in axes]
@@ -283,7 +285,7 @@ def _search(
         )
         process = process_at(np.clip(found.x + shift, lower, upper))
         converged = bool(found.success)
-    parameters: dict[str, Any] = process._values()
+    parameters: dict[str, Any] = process.parameters
     if anis:
         parameters |= {
             "anis": process._geometry.anis,

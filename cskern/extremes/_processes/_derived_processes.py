@@ -13,11 +13,12 @@ from cskern._numerics._special import mean_projection
 from cskern._utils._inputs import as_count
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
-from cskern.extremes._processes._process import MaxStableProcess, require_process
+from cskern.extremes._processes._process import MaxStableProcess
 from cskern.extremes._processes._storms import RadialStorms, RandomBalls
+from cskern.extremes._processes._tail_dependence import Quantity, require_process
 from cskern.extremes._simulation._gaussian_draws import GaussianCore
 from cskern.extremes._simulation._spectral_factors import SpectralFactor, random_frames
-from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._fit._parameter_bounds import ShapeBounds
 
 _GEOMETRIC = ("anis", "angles")
 _INNER = "inner_"
@@ -53,8 +54,8 @@ class TurningBands(DerivedProcess):
     r"""A process whose storms are those of a lower dimension, turned at random.
 
     From k to d dimensions, the TCF becomes :math:`E \chi(h \sqrt{B})`, with B of the
-    law Beta(k/2, (d - k)/2). ``RandomBalls(gstools.Linear(dim=1))`` gives the
-    function :math:`\varphi_d` of Strokorb et al. (2015), whose storms are slabs.
+    distribution Beta(k/2, (d - k)/2). ``RandomBalls(gstools.Linear(dim=1))`` gives
+    the function :math:`\varphi_d` of Strokorb et al. (2015), whose storms are slabs.
 
     Parameters
     ----------
@@ -138,14 +139,13 @@ class TurningBands(DerivedProcess):
             factor.seen_through(frames) for factor in self._process._draw(count, rng)
         ]
 
-    def _values(self) -> dict[str, float]:
-        return self._process._values()
+    def _quantities(self) -> dict[str, Quantity]:
+        return self._process._quantities()
 
-    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
-        return self._process._box(selection, excess)
-
-    def _unit_of(self, name: str) -> float:
-        return self._process._unit_of(name)
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool = True
+    ) -> ShapeBounds:
+        return self._process._shape_bounds(selection, as_offsets)
 
     def _changed(self, values: Mapping[str, Any]) -> Self:
         inner = {name: v for name, v in values.items() if name not in _GEOMETRIC}
@@ -237,20 +237,20 @@ class BallProduct(DerivedProcess):
     def _draw(self, count: int, rng: np.random.Generator) -> list[SpectralFactor]:
         return self._balls._draw(count, rng) + self._process._draw(count, rng)
 
-    def _values(self) -> dict[str, float]:
-        inner = self._process._values()
-        return self._balls._values() | {_INNER + name: inner[name] for name in inner}
+    def _quantities(self) -> dict[str, Quantity]:
+        inner = self._process._quantities()
+        return self._balls._quantities() | {
+            _INNER + name: inner[name] for name in inner
+        }
 
-    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool = True
+    ) -> ShapeBounds:
         own, inner = _split(selection)
-        names = {name: _INNER + name for name in self._process._values()}
-        return self._balls._box(own, excess) + self._process._box(
-            inner, excess
+        names = {name: _INNER + name for name in self._process.parameters}
+        return self._balls._shape_bounds(own, as_offsets) + self._process._shape_bounds(
+            inner, as_offsets
         ).renamed(names)
-
-    def _unit_of(self, name: str) -> float:
-        owner = self._process if name.startswith(_INNER) else self._balls
-        return owner._unit_of(name.removeprefix(_INNER))
 
     def _changed(self, values: Mapping[str, Any]) -> Self:
         own, inner = _split(values)

@@ -21,12 +21,13 @@ from cskern.extremes._processes._mixing_distributions import (
 )
 from cskern.extremes._processes._power_variogram import PowerVariogram
 from cskern.extremes._processes._process import ModelProcess
+from cskern.extremes._processes._tail_dependence import Quantity
 from cskern.extremes._simulation._gaussian_draws import GaussianCore, Link
 from cskern.extremes._simulation._gaussian_sampler import GaussianSampler
 from cskern.extremes._simulation._simulate import MaxStableSampler
 from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
 from cskern.extremes._tcf._curve import Curve
-from cskern.models._fit._parameter_bounds import Coordinate, ShapeBox, plain_box
+from cskern.models._fit._parameter_bounds import Coordinate, ShapeBounds, plain_bounds
 from cskern.sparse._search._kd_tree import KdTree
 
 Generator = np.random.Generator
@@ -108,7 +109,7 @@ class VarianceMixedBrownResnick(GaussianProcess):
     model : gstools.CovModel or PowerVariogram
         Gives the semivariogram g, with its nugget.
     mixing : str, distribution or array_like
-        The law of S. One of these names, with the p(t) that it gives:
+        The distribution of S. One of these names, with the p(t) that it gives:
 
         * "exponential": :math:`\exp(-2t/a)`
         * "matern": :math:`2^{1-\nu} t^\nu K_\nu(t) / \Gamma(\nu)`
@@ -153,7 +154,7 @@ class VarianceMixedBrownResnick(GaussianProcess):
             mixing = checked_distribution(mixing, "mixing")
         for name, value in given.items():
             if value is not None:
-                raise TypeError(f"This mixing law has no parameter {name}.")
+                raise TypeError(f"This mixing distribution has no parameter {name}.")
         self._mixing = mixing
         super().__init__(model)
 
@@ -180,15 +181,20 @@ class VarianceMixedBrownResnick(GaussianProcess):
 
     # The parameter a only rescales the semivariogram, so a fit has no use for it.
 
-    def _values(self) -> dict[str, float]:
-        return super()._values() | ({"mixing_nu": self._nu} if self._nu else {})
+    def _quantities(self) -> dict[str, Quantity]:
+        quantities = super()._quantities()
+        if self._nu:
+            quantities["mixing_nu"] = Quantity(self._nu)
+        return quantities
 
-    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
-        box = super()._box(selection, excess)
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool = True
+    ) -> ShapeBounds:
+        bounds = super()._shape_bounds(selection, as_offsets)
         if self._nu and selection.get("mixing_nu", True):
             ends = min(1e-3, self._nu), max(0.5 - 1e-6, self._nu)
-            box += plain_box(Coordinate("mixing_nu", self._nu, *ends))
-        return box
+            bounds += plain_bounds(Coordinate("mixing_nu", self._nu, *ends))
+        return bounds
 
     def _changed(self, values: Mapping[str, Any]) -> Self:
         values = dict(values)

@@ -16,14 +16,16 @@ from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._power_variogram import PowerVariogram
 from cskern.extremes._tcf._tcf_ranges import is_family
+from cskern.models._base._parameter import Unit
 from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import (
     Coordinate,
-    ShapeBox,
-    plain_box,
+    ShapeBounds,
+    plain_bounds,
     set_parameters,
-    shape_box,
+    shape_bounds,
 )
+from cskern.models._fit._parameter_units import units_of
 from cskern.models._gstools._support import summands
 
 
@@ -110,44 +112,41 @@ def _term_correlation(part: gs.CovModel, h: FloatArray) -> FloatArray:
     return part.correlation(h)
 
 
-def is_length(name: str) -> bool:
-    return any(word in name for word in ("len_", "_scale", "support"))
-
-
-def parameter_values(model: Any, as_variogram: bool) -> dict[str, float]:
-    """Return the numbers on which a process depends, apart from its geometry."""
+def parameter_units(model: Any, as_variogram: bool) -> dict[str, Unit]:
+    """Return the units of the parameters of a process, apart from its geometry."""
     if isinstance(model, PowerVariogram):
-        names = ["len_scale", "alpha"]
-    elif isinstance(model, gs.SumModel):
-        # A correlation depends on the ratios of the variances alone.
-        skipped = () if as_variogram else ("var_0",)
-        names = [n for n in model.sub_arg if n not in skipped] + model.opt_arg
-    else:
-        names = ["var"] * as_variogram + ["len_scale", *model.opt_arg]
-    return {name: float(getattr(model, name)) for name in [*names, "nugget"]}
+        return model._UNITS
+    is_sum = isinstance(model, gs.SumModel)
+    names = model.sub_arg if is_sum else ["var", "len_scale"]
+    if not as_variogram:  # a correlation depends on the ratios of the variances alone
+        names = names[1:]
+    units = units_of(model)
+    return {name: units[name] for name in [*names, *model.opt_arg, "nugget"]}
 
 
-def parameter_box(
-    model: Any, selection: Mapping[str, bool], as_variogram: bool, excess: bool
-) -> ShapeBox:
-    """Return the box of the parameters that a fit varies; the nugget only if asked."""
-    values = parameter_values(model, as_variogram)
+def parameter_bounds(
+    model: Any, selection: Mapping[str, bool], as_variogram: bool, as_offsets: bool
+) -> ShapeBounds:
+    """Return the bounds of the parameters that a fit varies; the nugget's if asked."""
+    units = parameter_units(model, as_variogram)
+    values = {name: float(getattr(model, name)) for name in units}
     if isinstance(model, PowerVariogram):
-        alpha = Coordinate("alpha", model.alpha, min(1e-3, model.alpha), 2.0)
-        box = plain_box(*[alpha] * selection.get("alpha", True))
-        shape_names, bounds = ["alpha"], {}
+        bounds, shape_names = plain_bounds(), []
+        ranges = {"alpha": (min(1e-3, model.alpha), 2.0)}
     else:
-        # No search is free of units that starts from a length of zero.
-        held = {n: False for n, value in values.items() if is_length(n) and not value}
-        box = shape_box(model, held | dict(selection), excess)
-        shape_names, bounds = model.opt_arg, model.arg_bounds
+        # A length of zero is taken to be meant, and is fitted only on request.
+        fixed = {n: False for n in units if units[n] is Unit.DISTANCE and not values[n]}
+        bounds = shape_bounds(model, fixed | dict(selection), as_offsets)
+        shape_names, ranges = model.opt_arg, model.arg_bounds
     for name, value in values.items():
-        lower, upper = bounds.get(name, (0.0, math.inf))[:2]
+        lower, upper = ranges.get(name, (0.0, math.inf))[:2]
         wanted = selection.get(name, name != "nugget")
         if wanted and name not in shape_names and lower < upper:
-            is_scale = name != "nugget" and value > 0
-            box += plain_box(Coordinate(name, value, lower, upper, is_scale=is_scale))
-    return box
+            is_scale = units[name] is not Unit.NONE and name != "nugget" and value > 0
+            bounds += plain_bounds(
+                Coordinate(name, value, lower, upper, is_scale=is_scale)
+            )
+    return bounds
 
 
 def changed(model: Any, values: Mapping[str, Any]) -> Any:

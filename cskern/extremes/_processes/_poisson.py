@@ -21,7 +21,7 @@ from cskern.extremes._processes._mixing_distributions import (
 from cskern.extremes._processes._storms import CorrelationProcess
 from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
 from cskern.extremes._tcf._tcf_ranges import within_bounds
-from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._support import summands
 
 
@@ -35,12 +35,12 @@ class PoissonStorms(CorrelationProcess):
     Parameters
     ----------
     intensity : distribution, array_like or gstools.CovModel
-        The law of the intensity: a number, a positive distribution of
+        The random intensity: a number, a positive distribution of
         ``scipy.stats``, any object with such a ``ppf``, or equally likely values.
         Or the TCF itself, as ``Exponential``, ``Stable``, ``Matern``,
         ``TPLExponential``, ``TPLStable``, ``GeneralizedCauchy``, ``PoweredErfc`` or
-        a sum of these; the model then gives the geometry too. With a law, ``.model``
-        is the exponential model that holds the length and the geometry.
+        a sum of these; the model then gives the geometry too. Otherwise ``.model``
+        is the exponential model that has the length and the geometry.
     dim : int, optional
         The dimension; 2 by default.
     len_scale : float, optional
@@ -49,7 +49,7 @@ class PoissonStorms(CorrelationProcess):
         Anisotropy and rotation, as in GSTools.
     """
 
-    # With a law, the model is the exponential one that it mixes.
+    # With a distribution, the model is the exponential one that it mixes.
     _ARGUMENTS = ("model", "intensity")
 
     def __init__(
@@ -110,5 +110,9 @@ class PoissonStorms(CorrelationProcess):
                 intensity[chosen] = values / part.len_rescaled
         return [SpectralFactor.at_site(FactorKind.CELL, intensity, model.dim)]
 
-    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
-        return within_bounds(self._model, super()._box(selection, excess), rate_bound)
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool = True
+    ) -> ShapeBounds:
+        return within_bounds(
+            self._model, super()._shape_bounds(selection, as_offsets), rate_bound
+        )

@@ -1,13 +1,14 @@
 """The unbounded variogram of fractional Brownian fields."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from cskern._utils._inputs import as_floats, as_number
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
+from cskern.models._base._parameter import Unit
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,14 @@ class PowerVariogram:
     anis: Any = 1.0
     angles: Any = 0.0
 
+    _UNITS: ClassVar[dict[str, Unit]] = {
+        "len_scale": Unit.DISTANCE,
+        "alpha": Unit.NONE,
+        "nugget": Unit.VARIANCE,
+    }
+
     def __post_init__(self) -> None:
-        names = "len_scale", "alpha", "nugget"
-        clean: dict[str, Any] = {n: as_number(getattr(self, n), n) for n in names}
+        clean: dict[str, Any] = {n: as_number(getattr(self, n), n) for n in self._UNITS}
         if clean["len_scale"] <= 0:
             raise ValueError(f"len_scale must be positive, not {self.len_scale!r}.")
         if not 0 < clean["alpha"] <= 2:

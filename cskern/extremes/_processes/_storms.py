@@ -29,7 +29,7 @@ from cskern.extremes._tcf._storm_recovery import (
     recover,
 )
 from cskern.extremes._tcf._tcf_ranges import hat_dimension, within_bounds
-from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._support import summands
 
 Generator = np.random.Generator
@@ -54,10 +54,14 @@ class CorrelationProcess(ModelProcess):
     def _tcf(self, h: FloatArray) -> FloatArray:
         return correlation(self._model, h)
 
-    def _box(self, selection: Mapping[str, bool], excess: bool = True) -> ShapeBox:
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool = True
+    ) -> ShapeBounds:
         # A positive kappa would flatten the correlation at zero.
-        held = {name: False for name in self._values() if name.startswith("kappa")}
-        return within_bounds(self._model, super()._box(held | dict(selection), excess))
+        fixed = {name: False for name in self.parameters if name.startswith("kappa")}
+        return within_bounds(
+            self._model, super()._shape_bounds(fixed | dict(selection), as_offsets)
+        )
 
 
 class RadialStorms(CorrelationProcess):
@@ -141,14 +145,14 @@ class RadialStorms(CorrelationProcess):
         return self._recovered("density", as_floats(s, "s"), 0.0)
 
     def diameter_sf(self, s: Any) -> FloatArray:
-        """Return the chance that the ball diameter exceeds ``s``, atoms included."""
+        """Return the probability of a diameter above ``s``, atoms included."""
         return self._recovered("survival", as_floats(s, "s"), 1.0)
 
     @property
     def diameter_atoms(self) -> dict[float, float]:
-        """:class:`dict`: The chance of each diameter that has one of its own.
+        """:class:`dict`: The diameters that have a positive probability, with it.
 
-        A nugget gives one at 0. Elsewhere, chances below 1e-5 are not listed.
+        A nugget gives one at 0. Elsewhere, probabilities below 1e-5 are not listed.
         """
         return {float(s): float(p) for s, p in self._law.atoms.items() if p > 0}
 
@@ -218,9 +222,9 @@ class MixedMovingMaxima(CorrelationProcess):
         A model that ``MovingMaxima`` accepts, or a sum of such models, which are
         chosen in proportion to their variances.
     scale : distribution or array_like
-        The law of S: a positive distribution of ``scipy.stats``, any object with
+        The distribution of S: a positive one of ``scipy.stats``, any object with
         such a ``ppf``, or equally likely values. With ``gstools.HyperSpherical``
-        it is the law of the diameter of flat balls, in units of ``len_scale``.
+        S is the diameter of flat balls, in units of ``len_scale``.
     """
 
     _ARGUMENTS = ("model", "scale")

@@ -1,7 +1,7 @@
 """A process's tail correlation function as a GSTools model."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +9,10 @@ from cskern._numerics._autodiff import Jet
 from cskern._numerics._quadrature import split_integral
 from cskern._utils._inputs import as_count, as_floats
 from cskern._utils._types import FloatArray
-from cskern.extremes._processes._inner_model import is_length
+from cskern.extremes._processes._tail_dependence import TailDependence, require_process
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Shape
 from cskern.models._base._validity import Validity
-
-if TYPE_CHECKING:
-    from cskern.extremes._processes._process import MaxStableProcess
 
 
 class TailCorrelation(CheckedModel):
@@ -33,10 +30,7 @@ class TailCorrelation(CheckedModel):
         Arguments of ``gstools.CovModel``, and the optional arguments.
     """
 
-    def __init__(self, process: "MaxStableProcess", **kwargs: Any) -> None:
-        # The module of the processes imports this one.
-        from cskern.extremes._processes._process import require_process
-
+    def __init__(self, process: TailDependence, **kwargs: Any) -> None:
         require_process(process)
         self._source = process._in_dimension(as_count(kwargs.get("dim", 2), "dim", 1))
         defaults = self._source._geometry.arguments()
@@ -44,12 +38,14 @@ class TailCorrelation(CheckedModel):
         super().__init__(**defaults | kwargs)
 
     def _free(self) -> dict[str, Any]:
-        """Return the process's parameters without a length, by their names here."""
-        axes = self._source._box({}, excess=False).coordinates
+        """Return the process's free parameters other than lengths, by name."""
+        axes = self._source._shape_bounds({}, as_offsets=False).coordinates
+        lengths = self._source._lengths()
+        # The prefix keeps the names apart from this model's own var.
         return {
             f"process_{axis.name}" if axis.name.startswith("var") else axis.name: axis
             for axis in axes
-            if not is_length(axis.name)
+            if axis.name not in lengths
         }
 
     def default_opt_arg(self) -> dict[str, float]:
@@ -79,10 +75,10 @@ class TailCorrelation(CheckedModel):
         return {"process": self._source} | super()._description()
 
     @property
-    def _shaped(self) -> "MaxStableProcess":
+    def _shaped(self) -> TailDependence:
         """The process with the present optional arguments, at its first length."""
         if "process" not in self._cache:
-            first = self._source._values()
+            first = self._source.parameters
             values = {
                 n.removeprefix("process_"): getattr(self, n) for n in self.opt_arg
             }
@@ -96,7 +92,7 @@ class TailCorrelation(CheckedModel):
         return self.len_rescaled / self._source._length
 
     @property
-    def process(self) -> "MaxStableProcess":
+    def process(self) -> TailDependence:
         """The process at the present parameters, apart from ``var`` and ``nugget``."""
         process = self._shaped._stretched(self._stretch)
         if self.dim > 1:

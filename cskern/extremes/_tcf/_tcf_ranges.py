@@ -17,7 +17,7 @@ from cskern.extremes._tcf._tcf_families import (
 )
 from cskern.models import Askey
 from cskern.models._base._validity import reaches
-from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._support import summands
 
 
@@ -89,9 +89,9 @@ def hat_dimension(model: gs.CovModel) -> float:
 
 def within_bounds(
     model: gs.CovModel,
-    box: ShapeBox,
+    box: ShapeBounds,
     find: Callable[[gs.CovModel, int], Bound | None] = bound_of,
-) -> ShapeBox:
+) -> ShapeBounds:
     """Narrow the box of a fit to the parameters for which a model is a TCF."""
     bounds = {}
     for index, part in enumerate(summands(model)):
@@ -99,7 +99,7 @@ def within_bounds(
             bounds[bound.name if part is model else f"{bound.name}_{index}"] = bound
     axes = []
     for axis in box.coordinates:
-        if (bound := bounds.get(axis.name)) and not axis.is_excess:
+        if (bound := bounds.get(axis.name)) and not axis.is_offset:
             lower = min(max(axis.lower, bound.lower), axis.start)
             upper = max(min(axis.upper, bound.upper), axis.start)
             axis = replace(axis, lower=lower, upper=upper)

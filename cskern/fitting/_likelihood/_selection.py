@@ -12,7 +12,11 @@ import numpy as np
 from cskern._utils._inputs import as_finite, as_number
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import ValidityWarning
-from cskern.models._fit._parameter_bounds import closed_range, set_parameters, shape_box
+from cskern.models._fit._parameter_bounds import (
+    closed_range,
+    set_parameters,
+    shape_bounds,
+)
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 
 _VECTORS = ("anis", "angles")
@@ -79,7 +83,7 @@ class Selection:
         self.variances = list(filter(is_free, self.terms("var")))
         self.lengths = list(filter(is_free, self.terms("len_scale")))
         self.nugget = is_free("nugget") and not has_errors
-        self.shapes = shape_box(self.template, flags)
+        self.shapes = shape_bounds(self.template, flags)
         self._choose_axes(flags["anis"], flags.get("angles", flags["anis"]))
         self.total_variance: float | None = totals.get("var")
         self.mean_length: float | None = totals.get("len_scale")

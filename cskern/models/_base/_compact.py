@@ -22,7 +22,7 @@ _FORMS = ("cor", "correlation", "covariance", "variogram")
 
 
 class SpectralModel(CheckedModel):
-    """A model that takes the law of its wave numbers from a kernel on [0, 1]."""
+    """A model whose spectral distribution is that of a kernel on [0, 1]."""
 
     def _spectrum(self) -> tuple[Any, float]:
         """Return the ``Spectrum`` for the support 1, and the actual support."""
@@ -31,7 +31,7 @@ class SpectralModel(CheckedModel):
     def _weighted_density(self, k: Any, radial: bool) -> FloatArray:
         spectrum, support = self._spectrum()
         w = np.abs(as_floats(k, "The wave numbers")) * support
-        # Through the radial law, since the spectrum may be that of another dimension.
+        # Through the radial density, since the spectrum may have another dimension.
         factor, power = log_sphere_area(spectrum.dim), spectrum.dim - 1
         if radial:
             factor += math.log(support)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cskern.models._base import _identity
 from cskern.models._base._model import CheckedModel
-from cskern.models._fit._parameter_bounds import ShapeBox, narrowed
+from cskern.models._fit._parameter_bounds import ShapeBounds, narrowed
 from cskern.models._gstools._support import summands
 from cskern.models._sum import SumModel
 
@@ -63,8 +63,8 @@ class DerivedModel(CheckedModel):
         if changes:
             self._change_part("model", changes)
 
-    def _narrowed(self, box: ShapeBox) -> ShapeBox:
-        """Cut the nested models' box down to where this model is valid."""
+    def _narrowed(self, bounds: ShapeBounds) -> ShapeBounds:
+        """Narrow the nested models' bounds to where this model is valid."""
         status = self._required_validity().status
 
         def allows(values: Mapping[str, float]) -> bool:
@@ -72,7 +72,7 @@ class DerivedModel(CheckedModel):
             trial._assign(values)
             return trial._required_validity().status in ("valid", status)
 
-        return narrowed(box, allows)
+        return narrowed(bounds, allows)
 
     @property
     def model(self) -> Any:

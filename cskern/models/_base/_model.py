@@ -10,21 +10,23 @@ import numpy as np
 from gstools.covmodel.tools import check_bounds, default_arg_from_bounds
 
 from cskern._utils._inputs import as_count, as_number
+from cskern._utils._pickles import current_state
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import ValidityWarning, warn
 from cskern.models._base import _identity
 from cskern.models._base._arguments import ARGUMENTS, by_keyword, clean
-from cskern.models._base._parameter import Parameter, Part, Shape
+from cskern.models._base._parameter import Parameter, Part, Shape, Unit
 from cskern.models._base._unit_free import UnitFreeMethods
 from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import (
-    ShapeBox,
-    bounded_box,
+    ShapeBounds,
+    gstools_bounds,
     is_within,
-    own_box,
-    part_box,
+    own_bounds,
+    part_bounds,
     set_parameters,
 )
+from cskern.models._fit._parameter_units import units_of
 from cskern.models._gstools._private_api import (
     SHARED_STATE,
     UndecoratedModel,
@@ -34,7 +36,8 @@ from cskern.models._sum import SumModel
 
 # What copies may share, since it is replaced and never changed.
 _SHARED = (
-    frozenset({"_parts", "_shape", "_given", "_limits", "_structure"}) | SHARED_STATE
+    frozenset({"_parts", "_shape", "_given", "_user_bounds", "_structure"})
+    | SHARED_STATE
 )
 
 
@@ -42,7 +45,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
     """A ``gstools.CovModel`` that is valid after every change, or refuses the change.
 
     Shape parameters are listed in ``opt_arg``. Their entries in ``arg_bounds`` are
-    the ranges that a default fit searches, with equal ends for those that it holds.
+    the ranges that a default fit searches, with equal ends for the fixed ones.
     """
 
     # A subclass declares `Parameter` attributes, and gives `cor` and `_validity_in`. It
@@ -66,9 +69,9 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         self._parts = copy.deepcopy(dict(parts or {}))
         self._shape: dict[str, float] = {}
         self._given: frozenset[str] = frozenset()
-        self._limits: dict[str, Any] = {}
+        self._user_bounds: dict[str, Any] = {}
         # The exception: a SumModel shares these lists, and so sees their changes.
-        self._boxes: dict[str, list[Any]] = {}
+        self._search_bounds: dict[str, list[Any]] = {}
         self._cache: dict[Any, Any] = {}
         if len(set(self._shape_names())) < len(self._shape_names()):
             raise ValueError(
@@ -207,13 +210,13 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         self._parts = self._parts | {part: changed}
 
     def _completed(
-        self, given: Mapping[str, float], excesses: Mapping[str, float] | None = None
+        self, given: Mapping[str, float], offsets: Mapping[str, float] | None = None
     ) -> dict[str, float]:
-        """Return all declared parameters, from some values and excesses over floors."""
+        """Return all declared parameters, from values and validity-bound offsets."""
         shape = Shape(**given)
         for name, parameter in self._parameters.items():
-            if excesses and name in excesses and parameter.least_valid is not None:
-                value = parameter.least_valid(shape, self.dim) + excesses[name]
+            if offsets and name in offsets and parameter.least_valid is not None:
+                value = parameter.least_valid(shape, self.dim) + offsets[name]
             elif name in given:
                 continue
             else:
@@ -226,7 +229,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         self._fit_parts()
         self._shape = self._completed({name: self._shape[name] for name in self._given})
         self._given |= {n for n, p in self._parameters.items() if not p.follows}
-        for name, bounds in self._limits.items():
+        for name, bounds in self._user_bounds.items():
             if not is_within(getattr(self, name), bounds):
                 raise ValueError(
                     f"{name} is {getattr(self, name):.15g}, outside the bounds "
@@ -235,7 +238,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         self.check_arg_bounds()
         self._cache = {}
         verdict = self._required_validity()
-        structure = self.dim, self._shape, self._limits, self._given, verdict
+        structure = self.dim, self._shape, self._user_bounds, self._given, verdict
         if verdict.status == "invalid":
             raise ValueError(
                 f"{self.name} is not valid {self._domain()}: {verdict.reason}."
@@ -248,7 +251,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
             )
         self._structure = structure
         if structure != known or (before and before["_parts"] is not self._parts):
-            self._refresh_boxes(before)
+            self._refresh_search_bounds(before)
 
     # Bounds
 
@@ -267,33 +270,47 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         nested = self._nested_names().values()
         return [*self._parameters, *(name for names in nested for name in names)]
 
-    def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> ShapeBox:
-        box = own_box(self, selection, excess)
-        box += bounded_box(self, super().opt_arg, selection)
-        chosen = dict.fromkeys(self._limits, True) | dict(selection)
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool
+    ) -> ShapeBounds:
+        bounds = own_bounds(self, selection, as_offsets)
+        bounds += gstools_bounds(self, super().opt_arg, selection)
+        chosen = dict.fromkeys(self._user_bounds, True) | dict(selection)
         for part, names in self._nested_names().items():
             inner = {names[name]: chosen[name] for name in names if name in chosen}
-            nested = part_box(self._parts[part], self._layout[part], inner, excess)
-            box += nested.renamed({there: here for here, there in names.items()})
-        return box
+            nested = part_bounds(
+                self._parts[part], self._layout[part], inner, as_offsets
+            )
+            bounds += nested.renamed({there: here for here, there in names.items()})
+        return bounds
 
-    def _refresh_boxes(self, before: Mapping[str, Any] | None) -> None:
-        if before and self._moved_within_boxes(before):
-            free = {n: box[:2] for n, box in self._boxes.items() if box[0] < box[1]}
+    def _shape_units(self) -> dict[str, Unit]:
+        """Return the units of the declared parameters, and of the nested models'."""
+        units = {name: parameter.unit for name, parameter in self._parameters.items()}
+        for part, names in self._nested_names().items():
+            nested, distance = units_of(self._parts[part]), self._layout[part].unit
+            for name, inner in names.items():
+                unit = nested[inner]
+                units[name] = distance if unit is Unit.DISTANCE else unit
+        return units
+
+    def _refresh_search_bounds(self, before: Mapping[str, Any] | None) -> None:
+        if before and self._is_fitting_step(before):
+            free = {n: b[:2] for n, b in self._search_bounds.items() if b[0] < b[1]}
         else:
-            axes = self._shape_box({}, False).coordinates
+            axes = self._shape_bounds({}, False).coordinates
             free = {axis.name: [axis.lower, axis.upper] for axis in axes}
         for name in self._shape_names():
             ends = [getattr(self, name), *free.get(name, [])]
-            self._boxes.setdefault(name, [])[:] = min(ends), max(ends), "cc"
+            self._search_bounds.setdefault(name, [])[:] = min(ends), max(ends), "cc"
 
-    def _moved_within_boxes(self, before: Mapping[str, Any]) -> bool:
-        """Tell if a change was a fit's step, after which the ranges still hold."""
+    def _is_fitting_step(self, before: Mapping[str, Any]) -> bool:
+        """Tell if a change stayed within the search bounds, which then still apply."""
         dim, _, limits, given, _ = before["_structure"]
         return (
             not self._parts
-            and (dim, limits, given) == (self.dim, self._limits, self._given)
-            and all(is_within(self._shape[n], self._boxes[n]) for n in given)
+            and (dim, limits, given) == (self.dim, self._user_bounds, self._given)
+            and all(is_within(self._shape[n], self._search_bounds[n]) for n in given)
         )
 
     @property
@@ -304,7 +321,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
     @property
     def opt_arg_bounds(self) -> dict[str, Any]:
         """:class:`dict`: The range of each shape parameter in a default fit."""
-        return super().opt_arg_bounds | ({} if self._busy else self._boxes)
+        return super().opt_arg_bounds | ({} if self._busy else self._search_bounds)
 
     def check_arg_bounds(self) -> None:
         """Raise ``ValueError`` if an argument is outside its bounds."""
@@ -338,7 +355,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
                 bounds = kwargs.pop(name)
                 if not check_bounds(bounds):
                     raise ValueError(f"The bounds {bounds} of {name} are not valid.")
-                self._limits = self._limits | {name: tuple(bounds)}
+                self._user_bounds = self._user_bounds | {name: tuple(bounds)}
                 if check_args and not is_within(getattr(self, name), bounds):
                     self._assign({name: default_arg_from_bounds(bounds)})
                 for part, names in self._nested_names().items():
@@ -382,13 +399,13 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         return {
             "arguments": _identity.arguments(self) | {"hankel_kw": self.hankel_kw},
             "bounds": {
-                n: b for n, b in self.arg_bounds.items() if n not in self._boxes
+                n: b for n, b in self.arg_bounds.items() if n not in self._search_bounds
             },
             "attributes": {n: v for n, v in vars(self).items() if n not in skipped},
         }
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        attributes = dict(state["attributes"])
+        attributes = current_state("CheckedModel", state["attributes"])
         added = {n: attributes.pop(n) for n in state["bounds"] if n in attributes}
         self.__dict__.update(attributes, _busy=True, _cache={})
         super().__init__(**state["arguments"], **added)
@@ -396,7 +413,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         self._structure = (
             self.dim,
             self._shape,
-            self._limits,
+            self._user_bounds,
             self._given,
             self._required_validity(),
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,18 @@ from cskern._utils._inputs import as_number
 # The values of the shape parameters, as attributes.
 Shape = SimpleNamespace
 Rule = Callable[[Shape, int], float]
+
+
+class Unit(Enum):
+    """What a parameter measures, and so how it changes when the data are rescaled."""
+
+    VARIANCE = auto()
+    DISTANCE = auto()
+    # A distance in the Euclidean coordinates, such as time, of a model on the sphere.
+    LAG = auto()
+    RATIO = auto()
+    ANGLE = auto()
+    NONE = auto()
 
 
 @dataclass
@@ -28,14 +41,14 @@ class Parameter:
     # The value at construction, if it is left out.
     default: float | Rule | None = None
     # The least value that is proven valid. Without a default, a parameter that is
-    # left out takes this value and follows it. Fits search the excess over it.
+    # left out takes this value and follows it. Fits search the offset from it.
     least_valid: Rule | None = None
     integer: bool = False
     # Whether a fit varies it without being asked to, and over which range.
     fitted: bool = False
     search: tuple[float, float] | None = None
-    # A length or another positive quantity with a unit.
-    is_scale: bool = False
+    # A parameter that has a unit must be positive.
+    unit: Unit = Unit.NONE
     name: str = field(default="", init=False)
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -74,7 +87,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Part:
-    """How a nested model's parameters appear on the model that holds it.
+    """How a nested model's parameters appear on the model that contains it.
 
     Its optional arguments appear behind ``prefix``. Its ``len_scale`` appears under
     the name ``length``, unless that is None.
@@ -83,4 +96,6 @@ class Part:
     prefix: str = ""
     length: str | None = None
     # Whether fits leave its parameters alone unless they are asked for.
-    held: bool = False
+    fixed: bool = False
+    # What the nested model's distances are to the outer one.
+    unit: Unit = Unit.DISTANCE

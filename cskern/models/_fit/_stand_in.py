@@ -10,7 +10,7 @@ import numpy as np
 from cskern._utils._types import FloatArray
 from cskern.models._base import _identity
 from cskern.models._fit._parameter_bounds import (
-    ShapeBox,
+    ShapeBounds,
     closed_range,
     is_within,
     set_parameters,
@@ -65,9 +65,11 @@ class KeptSill:
 class StandIn(KeptSill, UndecoratedModel):
     """Stands for one model. Its optional arguments are the coordinates of a box."""
 
-    def __init__(self, model: Any, box: ShapeBox, units: Units) -> None:
+    def __init__(self, model: Any, box: ShapeBounds, units: Units) -> None:
         self._box, self._units = box, units
-        self._limits = {name: model.arg_bounds[name] for name in ("var", "len_scale")}
+        self._user_bounds = {
+            name: model.arg_bounds[name] for name in ("var", "len_scale")
+        }
         self._scales = [
             axis.start if axis.is_scale else 1.0 for axis in box.coordinates
         ]
@@ -106,12 +108,12 @@ class StandIn(KeptSill, UndecoratedModel):
 
     def _shape_and_length(self) -> dict[str, float]:
         length = min(max(self.len_scale, _LENGTHS[0]), _LENGTHS[1]) * self._units.length
-        length = clipped(length, self._limits["len_scale"])
+        length = clipped(length, self._user_bounds["len_scale"])
         return self._box.values(self._point().tolist()) | {"len_scale": length}
 
     def fitted(self) -> dict[str, float]:
         """Return the parameters of the model that this one stands for."""
-        var = clipped(self.var * self._units.variance, self._limits["var"])
+        var = clipped(self.var * self._units.variance, self._user_bounds["var"])
         return self._shape_and_length() | {"var": var}
 
     def cor(self, h: Any) -> Any:
@@ -132,7 +134,7 @@ class StandIn(KeptSill, UndecoratedModel):
         point = self._point()
         for index, (axis, scale) in enumerate(self._axes()):
             if (value := guesses.get(axis.name + ending)) is not None:
-                if axis.is_excess:
+                if axis.is_offset:
                     value += point[index] - self._box.values(point.tolist())[axis.name]
                 point[index] = min(max(value, axis.lower), axis.upper)
                 guesses[axis.name + ending] = point[index] / scale

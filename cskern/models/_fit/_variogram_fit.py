@@ -16,8 +16,7 @@ from cskern._utils._types import FloatArray
 from cskern.models._fit._length_scan import scan
 from cskern.models._fit._parameter_bounds import (
     set_parameters,
-    shape_box,
-    with_bounds_of_sum,
+    shape_bounds,
 )
 from cskern.models._fit._stand_in import StandIn, StandInSum, Units, clipped
 
@@ -95,8 +94,13 @@ def _stand_in_for(model: Any, selection: Mapping[str, bool], units: Units) -> An
             n: selection[n + ending] for n in term.opt_arg if n + ending in selection
         }
         if ending:
-            term = with_bounds_of_sum(model, int(ending[1:]))
-        terms.append(StandIn(term, shape_box(term, own), units))
+            term = copy.deepcopy(term)
+            for name in term.opt_arg:
+                if list(ends := model.arg_bounds[name + ending]) != list(
+                    term.arg_bounds[name]
+                ):
+                    term.set_arg_bounds(False, **{name: ends})
+        terms.append(StandIn(term, shape_bounds(term, own), units))
     if not isinstance(model, gs.SumModel):
         return terms[0]
     total = StandInSum(*terms, nugget=model.nugget / units.variance)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import gstools as gs
 
 from cskern.models import GeneralizedWendland
-from cskern.models._base._parameter import Parameter, Shape
+from cskern.models._base._parameter import Parameter, Shape, Unit
 from cskern.models._base._validity import Validity, at_least, reaches, weakest
 from cskern.sphere._models._correlations import (
     DynamicKernel,
@@ -27,7 +27,7 @@ _SPHERE_AXES = 3
 
 
 def _lag_scale() -> Parameter:
-    return Parameter(0, math.inf, "oo", default=1.0, fitted=True, is_scale=True)
+    return Parameter(0, math.inf, "oo", default=1.0, fitted=True, unit=Unit.LAG)
 
 
 def _exponent(default: float) -> Parameter:
@@ -55,7 +55,7 @@ class Gneiting(SphereModel):
         The interaction, from 0 (a product) to 1.
     tau : float
         The decay with distance, at least ``beta * k / 2``. By default it is
-        ``max(1, k / 2)``. Fits hold it unless it is asked for.
+        ``max(1, k / 2)``. Fits vary it only on request.
     euclidean_dim : int
         The number k of Euclidean coordinates.
     **kwargs
@@ -140,7 +140,7 @@ class DynamicWendland(SphereModel):
 
     Notes
     -----
-    Fits hold ``kappa``, ``mu``, ``alpha`` and ``beta`` unless they are asked for.
+    Fits vary ``kappa``, ``mu``, ``alpha`` and ``beta`` only on request.
     """
 
     lag_scale = _lag_scale()
@@ -228,7 +228,7 @@ class Multiquadric(SphereModel):
         In (0, 1). The range is about ``(1 - q) / sqrt(q * tau)`` radians; ``len_scale``
         plays no part.
     tau : float
-        The decay with distance, above 0. Fits hold it unless it is asked for.
+        The decay with distance, above 0. Fits vary it only on request.
     **kwargs
         The arguments of :class:`SphereModel`.
     """

@@ -7,9 +7,9 @@ import gstools as gs
 import numpy as np
 
 from cskern._utils._inputs import as_finite
-from cskern.models._base._parameter import Parameter, Part
+from cskern.models._base._parameter import Parameter, Part, Unit
 from cskern.models._base._validity import Validity, validity_of, weakest
-from cskern.models._fit._parameter_bounds import ShapeBox
+from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.sphere._models._correlations import ProductSumKernel, SphereKernel
 from cskern.sphere._models._great_circle import (
     Wrapper,
@@ -21,7 +21,7 @@ from cskern.sphere._models._great_circle import (
 from cskern.sphere._models._profile import Profile
 from cskern.sphere._models._sphere_model import SphereModel
 
-LAG_PART = Part(prefix="lag_", length="lag_scale")
+LAG_PART = Part(prefix="lag_", length="lag_scale", unit=Unit.LAG)
 
 
 def split_lag_model(lag_model: Any) -> tuple[Any, dict[str, Any]]:
@@ -151,8 +151,8 @@ class ProductSum(_SpaceLagModel):
     ----------
     product_share, space_share : float
         What fits vary in place of the weights: the first term's share of the variance,
-        and the second term's share of the rest. A share of 0 or 1 is held unless it is
-        asked for, so that a fit keeps a compact support.
+        and the second term's share of the rest. A share of 0 or 1 is fitted only on
+        request, so that a fit keeps a compact support.
     """
 
     product_share = Parameter(0, 1, default=1.0, fitted=True)
@@ -186,11 +186,11 @@ class ProductSum(_SpaceLagModel):
     def _validity_in(self, shape: Any, dim: int) -> Validity:
         return Validity("valid", "no weight is negative")
 
-    def _shape_box(self, selection: Any, excess: bool) -> ShapeBox:
-        held = {name: False for name, share in self._shape.items() if share in (0, 1)}
+    def _shape_bounds(self, selection: Any, as_offsets: bool) -> ShapeBounds:
+        fixed = {name: False for name, share in self._shape.items() if share in (0, 1)}
         if self.product_share == 1:
-            held["space_share"] = False
-        return super()._shape_box(held | dict(selection), excess)
+            fixed["space_share"] = False
+        return super()._shape_bounds(fixed | dict(selection), as_offsets)
 
     def _make_kernel(self) -> SphereKernel:
         lags = Profile(self._parts["lag_model"])

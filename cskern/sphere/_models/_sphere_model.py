@@ -14,9 +14,9 @@ from cskern._utils._positions import as_positions, position_format
 from cskern._utils._types import FloatArray
 from cskern.models._base import _identity
 from cskern.models._base._model import CheckedModel
-from cskern.models._base._parameter import Shape
+from cskern.models._base._parameter import Shape, Unit
 from cskern.models._base._validity import Validity
-from cskern.models._fit._parameter_bounds import Coordinate, ShapeBox, plain_box
+from cskern.models._fit._parameter_bounds import Coordinate, ShapeBounds, plain_bounds
 from cskern.sphere import _plot
 from cskern.sphere._models._correlations import SphereKernel
 from cskern.sphere._models._one_distance import OneDistance
@@ -336,20 +336,25 @@ class SphereModel(OneDistance, CheckedModel):
             ratios = zip(self._ratio_names(), self.lag_anis, strict=True)
             self.lag_anis = [values.get(name, ratio) for name, ratio in ratios]
 
-    def _shape_box(self, selection: Mapping[str, bool], excess: bool) -> ShapeBox:
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool
+    ) -> ShapeBounds:
         free = 0.0, math.inf
         ratios = [
             Coordinate(
                 name,
                 getattr(self, name),
-                lower=self._limits.get(name, free)[0],
-                upper=self._limits.get(name, free)[1],
+                lower=self._user_bounds.get(name, free)[0],
+                upper=self._user_bounds.get(name, free)[1],
                 is_scale=True,
             )
             for name in self._ratio_names()
-            if selection.get(name, name in self._limits)
+            if selection.get(name, name in self._user_bounds)
         ]
-        return super()._shape_box(selection, excess) + plain_box(*ratios)
+        return super()._shape_bounds(selection, as_offsets) + plain_bounds(*ratios)
+
+    def _shape_units(self) -> dict[str, Unit]:
+        return super()._shape_units() | dict.fromkeys(self._ratio_names(), Unit.RATIO)
 
     @property
     def len_scale_bounds(self) -> Any:

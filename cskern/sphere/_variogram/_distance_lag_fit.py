@@ -12,7 +12,11 @@ from scipy.optimize import least_squares, nnls
 from cskern._utils._inputs import as_finite, as_number
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
-from cskern.models._fit._parameter_bounds import Coordinate, set_parameters, shape_box
+from cskern.models._fit._parameter_bounds import (
+    Coordinate,
+    set_parameters,
+    shape_bounds,
+)
 from cskern.sphere._variogram._distance_lag_estimate import Variogram
 
 # Lengths are scanned over these multiples of the largest distance or lag, and kept
@@ -36,7 +40,7 @@ class _Problem:
             np.sqrt(estimate.counts[full]) if self.relative else weights[full]
         )
         self.sill = float(self.gamma.max()) or 1.0
-        self.model, self.box = model, shape_box(model, flags)
+        self.model, self.box = model, shape_bounds(model, flags)
         self.axes = [
             Coordinate(
                 name,

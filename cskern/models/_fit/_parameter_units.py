@@ -1,0 +1,48 @@
+"""The unit of each parameter of any model."""
+
+from typing import Any
+
+import gstools as gs
+
+from cskern.models._base._parameter import Unit
+
+GEOMETRY_UNITS = {"anis": Unit.RATIO, "angles": Unit.ANGLE}
+_STANDARD = {"var": Unit.VARIANCE, "len_scale": Unit.DISTANCE, "nugget": Unit.VARIANCE}
+# Any other optional argument of a GSTools model has no unit, since ``cor`` sees the
+# distances in units of the length scale.
+_GSTOOLS = {
+    gs.TPLExponential: {"len_low": Unit.DISTANCE},
+    gs.TPLGaussian: {"len_low": Unit.DISTANCE},
+    gs.TPLStable: {"len_low": Unit.DISTANCE},
+}
+
+
+def terms_of(model: Any) -> list[tuple[Any, dict[str, str]]]:
+    """Return the terms of a sum, or else the model itself.
+
+    Each comes with a map from its parameters' names in ``model`` to its own.
+    """
+    is_sum = isinstance(model, gs.SumModel)
+    terms = []
+    for index, term in enumerate(model.models if is_sum else [model]):
+        suffix = f"_{index}" if is_sum else ""
+        terms.append(
+            (term, {n + suffix: n for n in ["var", "len_scale", *term.opt_arg]})
+        )
+    return terms
+
+
+def units_of(model: Any) -> dict[str, Unit]:
+    """Return the units of a model's ``iso_arg``, then those of a sum's ``sub_arg``."""
+    names = [*model.iso_arg, *getattr(model, "sub_arg", [])]
+    units = dict.fromkeys(names, Unit.NONE) | _STANDARD
+    if isinstance(model, gs.SumModel):
+        for term, own_names in terms_of(model):
+            own_units = units_of(term)
+            units |= {name: own_units[own] for name, own in own_names.items()}
+    elif hasattr(model, "_shape_units"):
+        units |= model._shape_units()
+    for family, optional in _GSTOOLS.items():
+        if isinstance(model, family):
+            units |= optional
+    return units
