@@ -133,6 +133,7 @@ class TurningBandsModel(WalkModel, SpectralModel):
     """
 
     _function = "turning_bands"
+    name = "TurningBands"  # as fits and messages show it
     support = math.inf
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
