@@ -6,12 +6,15 @@ object. Whenever one of those moves or is renamed, its old name goes into these 
 
 import sys
 from collections.abc import Mapping
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-# The modules of 0.1.0, below cskern. Each name is exported by the same package, unless
-# its present place in that package follows a colon.
+# The modules of 0.1.0, below cskern, with entries "name[:place[:present name]]".
+# A place is a module below the same package, or below cskern if it starts with a dot.
+# Without one, the package exports the name. Private bases are here because a method
+# that is pickled unbound, such as `CondSRF.set_pos`, names the class that defines it.
 OLD_MODULES = {
     "_warnings": "ValidityWarning",
     "extremes._check": "TcfReport check_tcf",
@@ -21,17 +24,18 @@ OLD_MODULES = {
     "extremes._fit": "MadogramFit fit_madogram",
     "extremes._gaussian": """BrownResnick ExtremalBinaryGaussian ExtremalGaussian
         VarianceMixedBrownResnick""",
-    "extremes._geometry": "Geometry:_processes._geometry",
     "extremes._madogram": "madogram",
     "extremes._maps": "inverse_map_r inverse_map_s inverse_map_t map_r map_s map_t",
     "extremes._operators": "BallProduct TurningBands",
     "extremes._poisson": "PoissonStorms",
     "extremes._power": "PowerVariogram",
     "extremes._process": "MaxStableProcess",
-    "extremes._storms": "MixedMovingMaxima MovingMaxima RandomBalls",
+    "extremes._storms": """MixedMovingMaxima MovingMaxima RandomBalls
+        RadialStorms:_processes._storms""",
     "extremes._tail_model": "TailCorrelation",
     "fields._cond_srf": "CondSRF",
-    "fields._generators": "CirculantEmbedding Exact MovingAverage SparseCholesky",
+    "fields._generators": """CirculantEmbedding Exact MovingAverage SparseCholesky
+        SeededGenerator:_generators""",
     "fields._srf": "SRF",
     "fitting._fit": "fit_likelihood",
     "fitting._likelihood": "log_likelihood",
@@ -39,9 +43,14 @@ OLD_MODULES = {
     "fitting._variogram": "vario_estimate",
     "krige._krige": "Krige",
     "krige._methods": "Detrended ExtDrift Ordinary Simple Universal",
-    "models._compact": "CompactModel",
+    "krige._positions": "CheckedPositions:._utils._positions",
+    "models._checked": "CheckedModel:_base._model",
+    "models._compact": "CompactModel SpectralModel:_base._compact",
     "models._convolutions": "EuclidHat MinimumVariance Spherical Wu",
+    "models._derived": "DerivedModel:_base._derived",
     "models._diagnosis": "Diagnosis diagnose Check:_diagnostics",
+    "models._fit": "fit_variogram:_fit._variogram_fit",
+    "models._habits": "ExactHabits:_base._unit_free:UnitFreeMethods",
     "models._operators": "descente hole_effect montee turning_bands",
     "models._powers": "Askey Buhmann GeneralizedAskey TruncatedPower",
     "models._roots": "convolution_root root_test",
@@ -63,8 +72,10 @@ OLD_MODULES = {
     "sphere._families": "DynamicWendland Gneiting Multiquadric",
     "sphere._great_circle": "GreatCircle",
     "sphere._harmonics": "Harmonics",
+    "sphere._one_distance": "OneDistance:_models._one_distance",
     "sphere._operators": """DimensionWalk descente_euclidean descente_sphere montee_both
         montee_euclidean montee_sphere schoenberg""",
+    "sphere._plot": "plot_model:_plot",
     "sphere._products": "Product ProductSum",
     "sphere._variogram": "Variogram vario_estimate",
 }
@@ -91,12 +102,19 @@ def claim_exports(*packages: ModuleType) -> None:
 
 def restore_old_modules() -> None:
     """Make the names in `OLD_MODULES` importable from where they were."""
-    for old, entries in OLD_MODULES.items():
+    for old in OLD_MODULES:
         path = f"cskern.{old}"
-        package = path.rpartition(".")[0]
         # Some of the old paths are still in use, and cskern has imported those.
         module = sys.modules.setdefault(path, ModuleType(path))
-        for entry in entries.split():
-            name, place, present, *_ = *entry.split(":"), "", ""
-            home = import_module(f"{package}.{place}" if place else package)
-            setattr(module, name, getattr(home, present or name))
+        vars(module)["__getattr__"] = partial(_find_moved, old)
+
+
+def _find_moved(old: str, name: str) -> Any:
+    """Return what was called ``name`` in the module ``old``."""
+    package = f"cskern.{old}".rpartition(".")[0]
+    for entry in OLD_MODULES[old].split():
+        old_name, _, location = entry.partition(":")
+        if old_name == name:
+            place, _, new_name = location.partition(":")
+            return getattr(import_module(f".{place}", package), new_name or name)
+    raise AttributeError(f"module 'cskern.{old}' has no attribute {name!r}")
