@@ -1,8 +1,8 @@
 """Exact derivatives of a formula that is written with NumPy's functions.
 
-Storms come from up to three derivatives of a correlation, of which differences
-lose many digits. A ``Jet`` passed through ``cor(h)`` in place of an array carries
-them along. What it cannot follow raises ``TypeError``.
+Finite differences lose many digits in a third derivative. A ``Jet`` passed through
+``cor(h)`` in place of an array carries three derivatives along (forward-mode automatic
+differentiation). Every operation that it does not support raises ``TypeError``.
 """
 
 import math
@@ -47,6 +47,11 @@ class Jet(NDArrayOperatorsMixin):
     def __array__(self, *args: Any, **kwargs: Any) -> FloatArray:
         raise TypeError("An array would lose the derivatives.")
 
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # NumPy and Python look for optional protocols
+            raise AttributeError(name)
+        raise TypeError(f"A jet is not an array, and has no attribute {name!r}.")
+
     def __bool__(self) -> bool:
         raise TypeError("A jet has no truth value.")
 
@@ -83,7 +88,7 @@ def _as_jet(item: Any) -> Jet:
 
 def _select(condition: Any, first: Any, second: Any) -> Jet:
     pairs = zip(_as_jet(first).terms, _as_jet(second).terms, strict=True)
-    return Jet([np.where(condition, *pair) for pair in pairs])
+    return Jet([np.where(np.asarray(condition), *pair) for pair in pairs])
 
 
 def _add(f: Jet, g: Jet) -> Jet:

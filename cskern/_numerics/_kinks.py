@@ -12,9 +12,11 @@ Function = Callable[[FloatArray], FloatArray]
 
 _ORDER = 8
 _STEP = 2.0**-8
+# Where a support is sought. The even steps catch a narrow peak beyond a gap.
+_RADII = np.union1d(2.0 ** (np.arange(-640, 641) / 32), np.arange(1, 1024, 0.5))
 
 
-def roughness(values: FloatArray, window: int = 49) -> FloatArray:
+def local_noise(values: FloatArray, window: int = 49) -> FloatArray:
     """Return the local noise in closely and evenly spaced values of a function."""
     order = 12
     if values.size <= order:
@@ -25,25 +27,32 @@ def roughness(values: FloatArray, window: int = 49) -> FloatArray:
     return ndimage.maximum_filter1d(noise, window)
 
 
-def find_edge(function: Function) -> float:
-    """Return the radius from which a function of scale 1 is zero, or infinity."""
-    radii = 2.0 ** np.arange(-20, 20, 1 / 8)
-    values = np.nan_to_num(function(radii))
-    # An expanded polynomial can leave a constant rounding error beyond its edge.
-    rest = values[-1]
-    alive = np.flatnonzero(values != rest)
-    if not alive.size or abs(rest) > 1e-14 or values[-2] != rest:
+def find_support(function: Function) -> float:
+    """Return the radius from which a correlation of scale 1 is zero, or infinity."""
+    values = np.abs(function(_RADII))
+    # A formula may overflow far out. It must be zero for an octave before that.
+    end = np.flatnonzero(np.isfinite(values)).max(initial=0)
+    # An expanded polynomial can leave a constant rounding error instead of zero.
+    zero = values[end]
+    last = np.flatnonzero(values[:end] != zero).max(initial=-1)
+    if last < 0 or zero > 1e-14 or _RADII[end] < 2 * _RADII[last]:
         return math.inf
-    last = alive[-1]
-    if abs(values[max(last - 1, 0)]) < 1e-150:  # it merely underflows
-        return math.inf
-    low, high = radii[last : last + 2]
+    radii = _RADII
     for _ in range(11):
-        radii = np.linspace(low, high, 33)
-        inside = function(radii[:-1]) != rest
-        low, high = radii[np.flatnonzero(inside).max(initial=0) :][:2]
-    short = _shortest_decimal(high, 1e-6)
-    return short if abs(function(np.array([short]))[0]) < 1e-15 else float(high)
+        # Rounding gives stray zeros inside, so the bracket spans several steps.
+        radii = np.linspace(radii[last], radii[min(last + 8, radii.size - 1)], 257)
+        values = np.abs(function(radii))
+        last = np.flatnonzero(values[:-1] != zero).max(initial=0)
+    edge, least = float(radii[last + 1]), max(values[last], zero)
+    # A tail that is merely lost to underflow or rounding is tiny well before that: a
+    # Gaussian one has lost 81% of its digits at 0.9 of the way.
+    before = np.abs(function(edge * np.linspace(0.9, 1, 20))).max()
+    if least <= 1e-14 and not before > least**0.7:
+        return math.inf
+    # Rounding also hides the last stretch before an edge that someone typed.
+    typed = float(f"{edge:.4g}")
+    is_close = edge * (1 - 1e-15) <= typed <= edge * (1 + 1e-6)
+    return typed if is_close and abs(function(np.array([typed]))[0]) <= 1e-14 else edge
 
 
 def find_kinks(function: Function, edge: float) -> list[float]:
@@ -56,16 +65,16 @@ def find_kinks(function: Function, edge: float) -> list[float]:
     grid = np.arange(math.log(1e-5), stop, _STEP)
     found = sorted(_magnify(function, grid, _STEP))
     return [
-        _shortest_decimal(math.exp(place), doubt)
-        for place, doubt in found
-        if doubt < _STEP and place + 2 * doubt + 1e-6 < math.log(edge)
+        _shortest_decimal(math.exp(log_radius), error)
+        for log_radius, error in found
+        if error < _STEP and log_radius + 2 * error + 1e-6 < math.log(edge)
     ]
 
 
 def _magnify(
     function: Function, grid: FloatArray, step: float
 ) -> list[tuple[float, float]]:
-    """Return the logarithms of the kinks within a grid, each with its uncertainty."""
+    """Return the logarithms of the kinks within a grid, each with its error."""
     if grid.size <= _ORDER:
         return []
     spikes = np.abs(np.diff(np.nan_to_num(function(np.exp(grid))), _ORDER))
@@ -85,10 +94,10 @@ def _magnify(
     return found
 
 
-def _shortest_decimal(number: float, doubt: float) -> float:
+def _shortest_decimal(number: float, error: float) -> float:
     """Prefer 0.3 to 0.29999997: kinks tend to stand where someone typed them."""
-    for digits in range(int(-math.log10(doubt)) - 1):
+    for digits in range(int(-math.log10(error)) - 1):
         rounded = float(f"{number:.{digits}e}")
-        if abs(rounded - number) <= doubt * number:
+        if abs(rounded - number) <= error * number:
             return rounded
     return float(number)

@@ -1,8 +1,8 @@
 """Derivatives of a function that is known only by its values.
 
 Between kinks the axis is cut into cells that shrink towards both ends. Chebyshev
-series are fitted on windows of many widths, and each cell takes the one that
-promises it the least error: a wide window where the function is analytic, a narrow
+series are fitted on windows of many widths, and each cell takes the one with
+the least estimated error: a wide window where the function is analytic, a narrow
 one next to a singularity. Many more nodes than terms average the rounding errors.
 """
 
@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Chebyshev, chebyshev
 from scipy import fft
 
 from cskern._numerics._autodiff import Jet
@@ -26,7 +26,7 @@ _OCTAVES_AT_KINK = 40
 
 
 class FittedDerivatives:
-    """Map jets of radii through a function of scale 1 that is zero beyond ``edge``."""
+    """A formula for jets, fitted to a function of scale 1 that ends at ``edge``."""
 
     def __init__(self, function: Function, kinks: Sequence[float], edge: float) -> None:
         starts, windows, series = [], [], []
@@ -54,8 +54,8 @@ class FittedDerivatives:
         r: Any = np.where(inside, radius, self._starts[-1])
         cells = np.searchsorted(self._starts, r.value, side="right") - 1
         low, high, power = self._windows[cells].T
-        depth = (high - r) / (high - low)
-        x = 2 * np.where(power == 2, np.sqrt(depth), depth) - 1
+        to_stop = (high - r) / (high - low)
+        x = 2 * np.where(power == 2, np.sqrt(to_stop), to_stop) - 1
         order = np.argsort(cells.astype(np.int16), kind="stable")
         terms = chebyshev.chebvander(
             x.value[order], self._degrees[cells].max(initial=0)
@@ -68,13 +68,26 @@ class FittedDerivatives:
         return x.chain(outer.T * inside)
 
 
+def slope_over_radius(function: Function, length: float) -> Chebyshev | None:
+    """Return f'(r) / r as a series near 0, or None unless f is smooth and flat at 0.
+
+    Dividing the series avoids the cancellation that dividing values would have.
+    """
+    for stop in length * 0.5 ** np.arange(7):
+        series = Chebyshev.interpolate(function, 24, (0, stop)).trim(2e-15)
+        if series.degree() < 20:
+            quotient, cusp = divmod(series.deriv(), Chebyshev.identity((0, stop)))
+            return quotient if abs(cusp(0.0)) * stop <= 1e-9 else None
+    return None
+
+
 def _cells(function: Function, low: float, high: float) -> FloatArray:
     """Return the borders of the cells of one smooth piece."""
-    depth = _OCTAVES if low == 0 else _OCTAVES_AT_KINK
+    octaves = _OCTAVES if low == 0 else _OCTAVES_AT_KINK
     if high == math.inf:
-        borders = low + (low or 1.0) * 2.0 ** np.arange(-depth, _OCTAVES)
+        borders = low + (low or 1.0) * 2.0 ** np.arange(-octaves, _OCTAVES)
     else:
-        rising = low + (high - low) * 2.0 ** np.arange(-depth, 0)
+        rising = low + (high - low) * 2.0 ** np.arange(-octaves, 0)
         falling = high - (high - low) * 2.0 ** -np.arange(2, _OCTAVES_AT_KINK)
         borders = np.r_[rising, falling, high]
     borders = np.unique(np.r_[low, borders])
@@ -87,7 +100,7 @@ def _cells(function: Function, low: float, high: float) -> FloatArray:
 
 
 def _windows(cells: FloatArray, low: float, high: float) -> FloatArray:
-    """Return rows of (start, stop, power); power 2 fits in the root of the depth."""
+    """Return rows of (start, stop, power), for series in (stop - r)**(1 / power)."""
     start, stop = cells[:-1], cells[1:]
     pairs = [(np.full(stop.size, low), stop)]
     for share in 0.3, 0.7:
@@ -111,16 +124,16 @@ def _fit(function: Function, windows: FloatArray) -> tuple[FloatArray, FloatArra
     """Return each window's coefficients above the noise, and the error of one."""
     low, high, power = windows.T[:, :, None]
     angles = np.pi * (np.arange(_NODES) + 0.5) / (2 * _NODES)
-    depth, rest = np.cos(angles) ** 2, np.sin(angles) ** 2
+    to_stop, rest = np.cos(angles) ** 2, np.sin(angles) ** 2
     # Measured from the start, so that nodes close to zero keep their digits.
-    radii = low + (high - low) * np.where(power == 2, rest * (1 + depth), rest)
+    radii = low + (high - low) * np.where(power == 2, rest * (1 + to_stop), rest)
     values = np.nan_to_num(function(radii.ravel())).reshape(radii.shape)
     mean = values.mean(axis=1)
     coefficients = fft.dct(values - mean[:, None]) / _NODES
     coefficients[:, 0] = coefficients[:, 0] / 2 + mean
     floor = 2e-18 * np.abs(values).max(axis=1) + 1e-305
     noise = np.maximum(6 * np.abs(coefficients[:, _NODES // 2 :]).mean(axis=1), floor)
-    # A lone spike far out is noise too: the series ends at its first long gap.
+    # A lone spike far out is noise too: the series ends at four small terms.
     quiet = np.abs(coefficients[:, : _MOST_TERMS + 4]) <= noise[:, None]
     gaps = quiet[:, :-3] & quiet[:, 1:-2] & quiet[:, 2:-1] & quiet[:, 3:]
     length = np.where(gaps.any(axis=1), gaps.argmax(axis=1), _MOST_TERMS)
@@ -144,16 +157,16 @@ def _errors(
     low, high, power = windows.T
     start, stop = cells[:-1, None], cells[1:, None]
     degree = _degrees(coefficients) + 3.0
-    depth = np.clip((high - (start + stop) / 2) / (high - low), 1e-30, 1.0)
-    y = depth ** (1 / power)
+    to_stop = np.clip((high - (start + stop) / 2) / (high - low), 1e-30, 1.0)
+    y = to_stop ** (1 / power)
     # The inequalities of Bernstein and Markov bound the slope of the next term.
     slope = degree / np.maximum(2 * np.sqrt(y * (1 - y)), 2.5 / degree)
     growth = np.where(power == 2, (slope**3 + slope / y**2) / (2 * y) ** 3, slope**3)
     errors = np.log(noise) + np.log(growth) - 3 * np.log(high - low)
     errors[(start < low) | (high < stop)] = np.inf
 
-    # The estimate fails for a series that has not converged, or whose nodes pass
-    # over all that happens in a short cell. Those rank last, by their misfit.
+    # The estimate fails for a series that has not converged, or that has too few
+    # nodes within a short cell. Those rank last, by their misfit.
     cell, window = np.nonzero(errors < np.inf)
     series, noise = coefficients[window].T, noise[window]
     fitted = chebyshev.chebval(2 * y[cell, window] - 1, series, tensor=False)

@@ -3,6 +3,7 @@
 import gstools as gs
 
 from cskern._utils._inputs import as_number
+from cskern.models._gstools._known_models import keeps_formula
 from cskern.models._gstools._unit_correlation import unit_correlation
 from cskern.models._self_convolutions import MinimumVariance
 from cskern.radial._checks._root_test import RootTest, RootTester
@@ -48,7 +49,7 @@ def convolution_root(model: gs.CovModel) -> ConvolutionRoot:
     """
     cor, support = unit_correlation(model)
     scan = SpectralScan(cor, model.dim)
-    own = own_root(model, scan, support)
+    own = radial_root(model, scan, support)
     if root := root_in(own, model.dim):
         return root
     raise ValueError(
@@ -90,17 +91,17 @@ def root_test(
     )
 
 
-def own_root(
+def radial_root(
     model: gs.CovModel, scan: SpectralScan, support: float
 ) -> ConvolutionRoot | None:
     """Return the correlation's radial root, in whichever dimension it has one."""
-    if type(model) is MinimumVariance:
+    if keeps_formula(type(model), MinimumVariance):
         return BesselRoot(int(model.n), support / 2)
     return match_power_root(scan, support)
 
 
 def root_in(own: ConvolutionRoot | None, dim: int) -> ConvolutionRoot | None:
-    """Return the root in ``dim`` dimensions, given the result of `own_root`."""
+    """Return the root in ``dim`` dimensions, given the result of `radial_root`."""
     if own is None or own.dim == dim:
         return own
     is_spherical = own == PowerRoot(3, own.support, 0)
@@ -110,7 +111,7 @@ def root_in(own: ConvolutionRoot | None, dim: int) -> ConvolutionRoot | None:
 def section_root(model: gs.CovModel) -> ConvolutionRoot:
     """Return a radial root in the model's dimension, or in a higher one."""
     cor, support = unit_correlation(model)
-    root = own_root(model, SpectralScan(cor, model.dim), support)
+    root = radial_root(model, SpectralScan(cor, model.dim), support)
     if root is None or root.dim < model.dim:
         raise ValueError(
             f"A moving average needs a convolution root, and none is known for "
@@ -121,7 +122,7 @@ def section_root(model: gs.CovModel) -> ConvolutionRoot:
 
 
 def why_no_root(scan: SpectralScan, own: ConvolutionRoot | None, test: RootTest) -> str:
-    """Tell what is known of a model for which `root_in` gives nothing."""
+    """Say why a model has no root in the scan's dimension, as far as is known."""
     where = f"in dimension {scan.dim}"
     if scan.first_negative() is not None:
         return f"a root is ruled out {where}, since the spectral density is negative"

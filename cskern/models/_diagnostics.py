@@ -10,8 +10,9 @@ import numpy as np
 
 from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_count
-from cskern.models._base._validity import Validity, validity_of
-from cskern.models._convolution_roots import own_root, root_in, why_no_root
+from cskern.models._base._validity import Validity
+from cskern.models._convolution_roots import radial_root, root_in, why_no_root
+from cskern.models._gstools._known_models import validity_of
 from cskern.models._gstools._unit_correlation import unit_correlation
 from cskern.radial._checks._necessary_bounds import (
     curvature_bound,
@@ -149,7 +150,7 @@ def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
     if dim > _MAX_DIM:
         raise ValueError(f"diagnose handles up to {_MAX_DIM} dimensions, not {dim}.")
     scan = SpectralScan(cor, dim)
-    test, own = RootTester(scan).search(), own_root(model, scan, support)
+    test, own = RootTester(scan).search(), radial_root(model, scan, support)
     has_root = root_in(own, dim) is not None
     return Diagnosis(
         name=model.name,
@@ -195,14 +196,13 @@ def _check_turan(scan: SpectralScan) -> Check:
     value = scan.dim * ball_volume(scan.dim) * scan.moment(scan.dim, absolute=True)
     bound = turan_bound(scan.dim)
     text = f"|cor| integrates to {value:.4g} support^{scan.dim}; at most {bound:.4g}"
-    return Check(value, bound, value <= bound * (1 + 1e-9 + scan.noise), text)
+    # Euclid's hat attains the bound, and rounding can hide 1e-8 of a searched support.
+    slack = 1e-7 * scan.dim + scan.noise
+    return Check(value, bound, value <= bound * (1 + slack), text)
 
 
 def _check_curvature(cor: Correlation, dim: int) -> Check:
-    value, bound = (
-        estimate_curvature(cor),
-        curvature_bound(dim),
-    )
+    value, bound = estimate_curvature(cor), curvature_bound(dim)
     size = "infinite" if value == math.inf else f"{value:.4g} / support^2"
     text = f"-cor''(0) is {size}; at least {bound:.4g}"
     return Check(value, bound, value >= bound * (1 - 1e-3), text)

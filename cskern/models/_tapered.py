@@ -15,8 +15,9 @@ from cskern.models._base import _identity
 from cskern.models._base._compact import CompactModel
 from cskern.models._base._derived import DerivedModel, require_model
 from cskern.models._base._parameter import Part, Shape
-from cskern.models._base._validity import Validity, validity_of, weakest
+from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import ShapeBounds
+from cskern.models._gstools._known_models import validity_of
 from cskern.models._gstools._sampled_kernel import (
     kernel_of,
     known_roughness,

@@ -13,8 +13,9 @@ from cskern.models._base._compact import CompactModel, SpectralModel
 from cskern.models._base._derived import DerivedModel
 from cskern.models._base._parameter import Part, Shape
 from cskern.models._base._unit_free import first_crossing
-from cskern.models._base._validity import Validity, validity_of
+from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import ShapeBounds
+from cskern.models._gstools._known_models import validity_of
 from cskern.models._gstools._sampled_kernel import kernel_of
 from cskern.models._gstools._support import support_of
 from cskern.radial._kernel import Kernel

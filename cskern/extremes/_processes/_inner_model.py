@@ -8,14 +8,12 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
-from scipy import special
 
 from cskern._numerics._autodiff import Jet
 from cskern._utils._inputs import as_finite
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._power_variogram import PowerVariogram
-from cskern.extremes._tcf._tcf_ranges import is_family
 from cskern.models._base._parameter import Unit
 from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import (
@@ -26,6 +24,7 @@ from cskern.models._fit._parameter_bounds import (
     shape_bounds,
 )
 from cskern.models._fit._parameter_units import units_of
+from cskern.models._gstools._known_models import facts_of
 from cskern.models._gstools._support import summands
 
 
@@ -82,7 +81,7 @@ def semivariogram(model: Any, h: Any) -> Any:
     is_sum = isinstance(model, gs.SumModel)
     total = np.full(h.shape, model.nugget if is_sum else 0.0)
     for part in model if is_sum else [model]:
-        if is_family(part, gs.Matern, gs.JBessel):
+        if (facts := facts_of(part)) and facts.safe_correlation:
             total += part.var * (1 - _term_correlation(part, h)) + part.nugget
         else:
             total += part.variogram(h)
@@ -99,16 +98,9 @@ def correlation(model: gs.CovModel, h: FloatArray) -> FloatArray:
 
 
 def _term_correlation(part: gs.CovModel, h: FloatArray) -> FloatArray:
-    """Mend GSTools' Bessel models, whose factors overflow and give 0 at small lags."""
-    if isinstance(h, Jet):
-        return part.correlation(h)
-    length = part.len_rescaled
-    if is_family(part, gs.Matern) and part.nu >= 1:
-        # Beyond these lags the correlation is 1 and 0 to the last digit.
-        return part.correlation(np.clip(h, 1e-12 * length, 1e4 * length))
-    if is_family(part, gs.JBessel):
-        near = special.hyp0f1(part.nu + 1, -((np.minimum(h / length, 1) / 2) ** 2))
-        return np.where(h < length, near, part.correlation(np.maximum(h, length)))
+    facts = facts_of(part)
+    if facts and facts.safe_correlation and not isinstance(h, Jet):
+        return facts.safe_correlation(h)
     return part.correlation(h)
 
 

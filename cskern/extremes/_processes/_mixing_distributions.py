@@ -12,8 +12,8 @@ from scipy import special
 from cskern._numerics._quadrature import gauss_legendre, in_chunks, split_integral
 from cskern._utils._inputs import as_finite
 from cskern._utils._types import FloatArray
-from cskern.extremes._tcf._formulas import matern
 from cskern.extremes._tcf._tcf_families import arctan_tail, dagum_tail
+from cskern.models._gstools._closed_forms import matern
 
 Generator = np.random.Generator
 

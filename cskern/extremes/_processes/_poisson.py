@@ -11,7 +11,10 @@ import numpy as np
 from cskern._numerics._special import mean_projection
 from cskern._utils._inputs import as_number
 from cskern._utils._types import FloatArray
-from cskern.extremes._processes._exponential_mixtures import rate_bound, rate_law
+from cskern.extremes._processes._exponential_mixtures import (
+    monotone_bound,
+    rate_sampler,
+)
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._inner_model import draw_summands
 from cskern.extremes._processes._mixing_distributions import (
@@ -76,7 +79,7 @@ class PoissonStorms(CorrelationProcess):
 
     def _validate(self) -> None:
         for part in summands(self._model):
-            rate_law(part)
+            rate_sampler(part)
 
     @cached_property
     def _law(self) -> MixingDistribution:
@@ -102,7 +105,7 @@ class PoissonStorms(CorrelationProcess):
             chosen = terms == index
             with np.errstate(over="ignore", divide="ignore"):
                 if self._intensity is None:
-                    values = rate_law(part)(chosen.sum(), rng) / mean_projection(
+                    values = rate_sampler(part)(chosen.sum(), rng) / mean_projection(
                         model.dim
                     )
                 else:
@@ -114,5 +117,5 @@ class PoissonStorms(CorrelationProcess):
         self, selection: Mapping[str, bool], as_offsets: bool = True
     ) -> ShapeBounds:
         return within_bounds(
-            self._model, super()._shape_bounds(selection, as_offsets), rate_bound
+            self._model, super()._shape_bounds(selection, as_offsets), monotone_bound
         )

@@ -28,8 +28,9 @@ from cskern.extremes._tcf._storm_recovery import (
     limit_of,
     recover,
 )
-from cskern.extremes._tcf._tcf_ranges import hat_dimension, within_bounds
+from cskern.extremes._tcf._tcf_ranges import within_bounds
 from cskern.models._fit._parameter_bounds import ShapeBounds
+from cskern.models._gstools._special_cases import hat_order
 from cskern.models._gstools._support import summands
 
 Generator = np.random.Generator
@@ -49,7 +50,7 @@ class CorrelationProcess(ModelProcess):
     @property
     def support(self) -> float:
         """:class:`float`: The distance from which sites are independent, or inf."""
-        return self._curve.edge
+        return self._curve.support
 
     def _tcf(self, h: FloatArray) -> FloatArray:
         return correlation(self._model, h)
@@ -92,13 +93,13 @@ class RadialStorms(CorrelationProcess):
     @cached_property
     def _has_one_diameter(self) -> bool:
         parts = summands(self._model)
-        return len(parts) == 1 and hat_dimension(parts[0]) == self.dim
+        return len(parts) == 1 and hat_order(parts[0]) == self.dim
 
     @cached_property
     def _law(self) -> DiameterLaw:
         curve, dim = self._curve, self._model.dim
         if self._has_one_diameter:
-            return DiameterLaw.fixed(dim, curve.longest, curve.start)
+            return DiameterLaw.fixed(dim, curve.support, curve.start)
         try:
             return diameter_law(curve, dim)
         except NoStormsError as error:
@@ -115,9 +116,9 @@ class RadialStorms(CorrelationProcess):
                 if np.isclose(s / kink, 1, 1e-3, 0).any() and kink in self._law.atoms:
                     found = bridge_atom(curve, kink, s, found)
             return found
-        radius = curve.longest / 2
+        radius = curve.support / 2
         volume = ball_volume(dim) * radius**dim
-        survival = curve.start * (s < curve.longest)
+        survival = curve.start * (s < curve.support)
         return Recovered(survival / volume, np.zeros(s.shape), survival)
 
     def _recovered(self, quantity: str, s: FloatArray, below_zero: float) -> FloatArray:
@@ -262,7 +263,7 @@ class MixedMovingMaxima(CorrelationProcess):
     @property
     def support(self) -> float:
         """:class:`float`: The distance from which sites are independent, or inf."""
-        return self._curve.edge and self._curve.edge * self._law.largest
+        return self._curve.support and self._curve.support * self._law.largest
 
     def _tcf(self, h: FloatArray) -> FloatArray:
         curve = self._curve

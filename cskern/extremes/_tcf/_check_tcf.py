@@ -6,13 +6,14 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._numerics._kinks import roughness
+from cskern._numerics._kinks import local_noise
 from cskern._utils._inputs import as_count
 from cskern.extremes._processes._inner_model import checked_copy
 from cskern.extremes._tcf._curve import Curve
 from cskern.extremes._tcf._diameters import NoStormsError, diameter_law
-from cskern.extremes._tcf._tcf_ranges import bound_of, has_known_storms
-from cskern.models._base._validity import validity_of
+from cskern.extremes._tcf._tcf_ranges import has_known_storms, tcf_bound
+from cskern.models._gstools._known_models import validity_of
+from cskern.models._gstools._sampled_kernel import known_roughness
 from cskern.models._gstools._support import summands
 
 _PER_OCTAVE = 64
@@ -69,6 +70,9 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
         reason = f"it is no correlation in dimension {dim}: {validity.reason}"
         return TcfReport(False, False, reason, dim)
     proven = True if _comes_from_a_process(model, dim) else None
+    if dim > 3 and (known_roughness(model) or 0) > 1:
+        reason = "it is flat at 0, unlike any mixture of ball overlaps"
+        return TcfReport(proven, False, reason, dim)
     if dim > 3:
         reason = "the necessary conditions hold, and storms are sought up to dim=3 only"
         return TcfReport(proven, None, reason, dim)
@@ -82,17 +86,12 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
 def quick_verdict(model: gs.CovModel, curve: Curve, dim: int) -> TcfReport | None:
     """Return what follows from the known bounds and the necessary conditions."""
     parts = summands(model)
-    bound = bound_of(parts[0], dim) if len(parts) == 1 else None
+    bound = tcf_bound(parts[0]) if len(parts) == 1 else None
     if all(has_known_storms(part, dim) for part in parts):
         reason = f"{bound} holds" if bound else "it is a mixture of ball overlaps"
         return TcfReport(True, True, reason, dim)
-    if bound and bound.is_sharp:
-        value = getattr(parts[0], bound.name)
-        nearest = min(max(value, bound.lower), bound.upper)
-        reason = (
-            f"it needs {bound}, but {bound.name} is {value:.15g}; the nearest valid "
-            f"value is {bound.name}={nearest:g}"
-        )
+    if bound:
+        reason = f"it {bound.violation}"
         # A nugget can make up for a flat start, though not for storms.
         return TcfReport(None if model.nugget else False, False, reason, dim)
     if reason := _broken_condition(curve):
@@ -115,7 +114,7 @@ def _broken_condition(curve: Curve) -> str:
     if not np.isfinite(chi[lags < 10 * curve.longest]).all():
         return f"it is not finite at the distance {lags[~np.isfinite(chi)][0]:.3g}"
     chi = np.nan_to_num(chi)
-    slack = 1e-12 + np.minimum(100 * roughness(chi), 1e-6)
+    slack = 1e-12 + np.minimum(100 * local_noise(chi), 1e-6)
     if (chi < -slack).any():
         return f"it is negative at the distance {lags[np.argmin(chi)]:.3g}"
     if (chi > 1 + slack).any():

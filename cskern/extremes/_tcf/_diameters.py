@@ -9,11 +9,11 @@ import numpy as np
 from scipy import interpolate, special
 
 from cskern._numerics._autodiff import Jet
-from cskern._numerics._kinks import roughness
+from cskern._numerics._kinks import local_noise
 from cskern._utils._types import FloatArray
 from cskern.extremes._tcf._curve import Curve
-from cskern.extremes._tcf._formulas import hat
 from cskern.extremes._tcf._storm_recovery import limit_of, recover
+from cskern.models._gstools._closed_forms import hat
 
 _STEP = 1 / 32
 _REFINEMENT = 32
@@ -79,7 +79,7 @@ def diameter_law(curve: Curve, dim: int) -> DiameterLaw:
     if not curve.terms:
         return DiameterLaw.fixed(dim, 0.0, 0.0)
     _require_decay(curve)
-    borders = [0.0, *curve.kinks] + [math.inf] * (curve.edge == math.inf)
+    borders = [0.0, *curve.kinks] + [math.inf] * (curve.support == math.inf)
     pieces = [_Piece(curve, dim, low, high) for low, high in pairwise(borders)]
     _require_survival_function(curve.start, pieces)
 
@@ -112,7 +112,7 @@ class _Piece:
         first, last = np.flatnonzero(wanted)[[0, -1]]
         mesh = mesh[first : last + 1]
         survival = recover(curve, dim, self.diameters(mesh)).survival
-        noise = roughness(survival)
+        noise = local_noise(survival)
         # Close to either end, rounding errors can swamp the derivatives.
         noisy = noise > _NOISE_LIMIT * np.maximum(np.abs(survival), 1.0)
         first = np.flatnonzero(noisy & (mesh < -5)).max(initial=-1) + 1
@@ -145,7 +145,7 @@ class _Piece:
         gaps = closest * np.array([4.0, 2.0, 1.0])
         order = 1 if self.dim == 1 else 2
         below = self.high - gaps
-        jump = self.curve.derivatives(below) - self.curve.derivatives(self.high + gaps)
+        jump = self.curve.scaled(below) - self.curve.scaled(self.high + gaps)
         shares = (
             jump[order] / hat(Jet.variable(below / self.high), self.dim).terms[order]
         )

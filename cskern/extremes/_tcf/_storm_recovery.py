@@ -32,7 +32,7 @@ def recover(curve: Curve, dim: int, s: FloatArray) -> Recovered:
         if dim == 2:
             shape, density, survival = in_chunks(lambda s: _planar(curve, s), s, 100)
             return Recovered(2 / math.pi * shape / s / s, density / s, survival)
-        chi, first, second, third = curve.derivatives(s)
+        chi, first, second, third = curve.scaled(s)
         if dim == 1:
             return Recovered(-first / s, second / s, chi - first)
         shape = 2 / math.pi * second / s / s / s
@@ -57,12 +57,12 @@ def _planar(curve: Curve, s: FloatArray) -> FloatArray:
         32 * math.ceil(1.5 + min(span.max(initial=0), 60) / 6), special.roots_legendre
     )
     stretch = np.cosh(span[:, None] * nodes)
-    _, _, second, third = curve.derivatives(s[:, None] * stretch)
+    _, _, second, third = curve.scaled(s[:, None] * stretch)
     shape = (second / stretch**2) @ weights * span
     slope = (third / stretch**2) @ weights * span
     survival = second @ weights * span - shape / 2
 
-    chi, first, second, _ = curve.derivatives(split)
+    chi, first, second, _ = curve.scaled(split)
     shape -= first / (ratio * root)
     slope -= (second + first / root**2) / (ratio * root)
     survival += chi - first * (ratio - 0.5 / ratio) / root
@@ -70,12 +70,12 @@ def _planar(curve: Curve, s: FloatArray) -> FloatArray:
     # In 1 / r every piece is finite.
     nodes, weights, *_ = tanh_sinh(16)
     low = split
-    for end in ends[ends <= curve.edge]:
+    for end in ends[ends <= curve.support]:
         high = np.maximum(low, end)
         rows = high > low
         near, share = low[rows, None], 1 - (low / high)[rows, None]
         r = near / (1 - share * nodes[:-1])
-        steps = curve.derivatives(r)[1] * (r / near) * share * weights[:-1]  # chi' dr
+        steps = curve.scaled(r)[1] * (r / near) * share * weights[:-1]  # chi' dr
         steps = np.where(np.isfinite(steps), steps, 0.0)
         inverse = 1 / _sinh(r, s[rows, None])
         tangent = np.sqrt(1 + inverse**2)

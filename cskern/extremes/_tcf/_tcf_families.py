@@ -1,6 +1,7 @@
 """Correlations that are tail correlation functions, and that GSTools lacks."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,17 @@ from scipy import special
 
 from cskern._numerics._autodiff import Jet
 from cskern._utils._inputs import as_floats
+from cskern._utils._types import FloatArray
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Parameter, Shape
 from cskern.models._base._validity import Validity
-
-_ALWAYS = Validity("valid", "it is a mixture of Gaussian models, in every dimension")
+from cskern.models._gstools._closed_forms import cauchy_descente, stable_rates
+from cskern.models._gstools._known_models import (
+    Facts,
+    UpperBound,
+    facts_of,
+    stable_origin_power,
+)
 
 
 def _lags(h: Any) -> Any:
@@ -32,7 +39,18 @@ def dagum_tail(t: Any) -> Any:
     return np.where(t < 1, 1 - t / root, 1 / root / (root + t))
 
 
-class GeneralizedCauchy(CheckedModel):
+class _GaussianMixture(CheckedModel):
+    """A family that is valid in every dimension, unless a subclass changes it."""
+
+    def _validity_in(self, shape: Shape, dim: int) -> Validity:
+        if facts_of(self) is None:
+            return Validity("unproven", f"{self.name} has a formula of its own")
+        return Validity(
+            "valid", "it is a mixture of Gaussian models, in every dimension"
+        )
+
+
+class GeneralizedCauchy(_GaussianMixture):
     r"""The model :math:`(1 + h^\nu)^{-\beta}`, with ``h = r / len_scale``.
 
     It is a correlation for ``nu <= 2`` and a TCF for ``nu <= 1``, in every
@@ -49,8 +67,18 @@ class GeneralizedCauchy(CheckedModel):
     nu = Parameter(0, 2, "oc", default=1.0, fitted=True, search=(0.01, 2))
     beta = Parameter(0, math.inf, "oo", default=1.0, fitted=True, search=(0.01, 100))
 
-    def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        return _ALWAYS
+    def _facts(self) -> Facts:
+        nu, beta = self.nu, self.beta
+        bound = UpperBound("nu", nu, 1.0)
+        return Facts(
+            origin_power=stable_origin_power(nu),
+            descente=partial(cauchy_descente, power=beta, rate=1.0)
+            if nu == 2
+            else None,
+            rates=lambda count, rng: stable_rates(nu, rng.gamma(beta, size=count), rng),
+            monotone_bound=bound,
+            tcf_bound=bound,
+        )
 
     def cor(self, h: Any) -> Any:
         """Return the correlation at lags in units of ``len_rescaled``."""
@@ -64,7 +92,7 @@ class GeneralizedCauchy(CheckedModel):
         return self.len_rescaled * power * special.beta(power, self.beta - power)
 
 
-class PoweredErfc(CheckedModel):
+class PoweredErfc(_GaussianMixture):
     r"""The model :math:`\operatorname{erfc}(h^\nu)`, with ``h = r / len_scale``.
 
     For ``nu <= 1`` it is, in every dimension, the TCF of a Brown-Resnick process
@@ -82,8 +110,24 @@ class PoweredErfc(CheckedModel):
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         if shape.nu <= 1:
-            return _ALWAYS
+            return super()._validity_in(shape, dim)
         return Validity("unproven", "only nu <= 1 is proven")
+
+    def _facts(self) -> Facts:
+        nu = self.nu
+
+        def rates(count: int, rng: np.random.Generator) -> FloatArray:
+            # By Craig's formula these are the rates of erfc(sqrt(h)).
+            factors = np.cos(np.pi / 2 * rng.random(count)) ** -2
+            return stable_rates(2 * nu, factors, rng)
+
+        return Facts(
+            origin_power=nu,
+            rates=rates,
+            monotone_bound=UpperBound("nu", nu, 0.5),
+            tcf_bound=UpperBound("nu", nu, 1.0),
+            may_suit_great_circles=nu <= 1,
+        )
 
     def cor(self, h: Any) -> Any:
         """Return the correlation at lags in units of ``len_rescaled``."""
@@ -94,14 +138,14 @@ class PoweredErfc(CheckedModel):
         return self.len_rescaled * special.gamma(0.5 / self.nu + 0.5) / math.pi**0.5
 
 
-class Arctan(CheckedModel):
+class Arctan(_GaussianMixture):
     r"""The model :math:`1 - (2/\pi) \arctan h`, with ``h = r / len_scale``.
 
     It is a TCF in every dimension, and takes all arguments of ``gstools.CovModel``.
     """
 
-    def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        return _ALWAYS
+    def _facts(self) -> Facts:
+        return Facts(1.0, is_always_tcf=True, may_suit_great_circles=True)
 
     def cor(self, h: Any) -> Any:
         """Return the correlation at lags in units of ``len_rescaled``."""
@@ -112,14 +156,14 @@ class Arctan(CheckedModel):
         return math.inf
 
 
-class Dagum(CheckedModel):
+class Dagum(_GaussianMixture):
     r"""The model :math:`1 - h / \sqrt{1 + h^2}`, with ``h = r / len_scale``.
 
     It is a TCF in every dimension, and takes all arguments of ``gstools.CovModel``.
     """
 
-    def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        return _ALWAYS
+    def _facts(self) -> Facts:
+        return Facts(1.0, is_always_tcf=True, may_suit_great_circles=True)
 
     def cor(self, h: Any) -> Any:
         """Return the correlation at lags in units of ``len_rescaled``."""

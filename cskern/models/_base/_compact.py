@@ -13,12 +13,11 @@ from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Shape
 from cskern.models._base._unit_free import first_crossing, percentile_level
 from cskern.models._base._validity import Validity
+from cskern.models._gstools._known_models import keeps_formula
 from cskern.models._gstools._sampled_kernel import sampled_kernel
 from cskern.radial._compiled._arrays import evaluate
 from cskern.radial._compiled._evaluator import Evaluator
 from cskern.radial._kernel import Kernel
-
-_FORMS = ("cor", "correlation", "covariance", "variogram")
 
 
 class SpectralModel(CheckedModel):
@@ -88,9 +87,7 @@ class CompactModel(SpectralModel):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls._is_redefined = any(
-            getattr(cls, form) is not getattr(CompactModel, form) for form in _FORMS
-        )
+        cls._is_redefined = not keeps_formula(cls, CompactModel)
 
     def _make_kernel(self) -> Kernel:
         """Return the family's correlation in units of the support."""

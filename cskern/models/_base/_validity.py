@@ -1,27 +1,7 @@
 """What is proven about a model in a given dimension."""
 
 import sys
-from typing import Any, Literal, NamedTuple
-
-import gstools as gs
-
-_ALWAYS_VALID = (
-    *(gs.Exponential, gs.Gaussian, gs.Integral, gs.Matern, gs.Rational, gs.Stable),
-    *(gs.TPLExponential, gs.TPLGaussian, gs.TPLStable),
-)
-# The hyperspherical model is that of its own dimension.
-_LARGEST_DIM = {
-    gs.Linear: 1,
-    gs.Circular: 2,
-    gs.Spherical: 3,
-    gs.Cubic: 3,
-    gs.HyperSpherical: None,
-}
-_LEAST_NU = {
-    gs.JBessel: (-2, "dim / 2 - 1"),
-    gs.SuperSpherical: (-1, "(dim - 1) / 2"),
-    gs.TPLSimple: (1, "(dim + 1) / 2"),
-}
+from typing import Literal, NamedTuple
 
 
 class Validity(NamedTuple):
@@ -91,29 +71,3 @@ def up_to(dim: int, largest: float, advice: str = "") -> Validity:
     if dim <= largest:
         return Validity("valid", f"dim <= {largest:g} holds")
     return Validity("invalid", f"it needs dim <= {largest:g}{advice}")
-
-
-def validity_of(model: Any, dim: int | None = None) -> Validity:
-    """Return what is proven of any model's correlation: ours, GSTools' or a sum."""
-    dim = model.dim if dim is None else dim
-    if hasattr(model, "validity"):
-        return model.validity(dim)
-    if isinstance(model, gs.SumModel):
-        verdicts = [validity_of(term, dim) for term in model.models]
-        if len(verdicts) == 1:
-            return verdicts[0]
-        verdict = weakest(
-            Validity("valid", "a sum of valid models is valid"), *verdicts
-        )
-        if verdict.status == "invalid":  # the other terms may make up for it
-            return Validity("unproven", f"one term is not valid: {verdict.reason}")
-        return verdict
-    kind = type(model)
-    if kind in _ALWAYS_VALID:
-        return Validity("valid", f"{model.name} is valid in every dimension")
-    if kind in _LARGEST_DIM:
-        return up_to(dim, _LARGEST_DIM[kind] or model.dim)
-    if kind in _LEAST_NU:
-        offset, formula = _LEAST_NU[kind]
-        return at_least("nu", model.nu, (dim + offset) / 2, formula)
-    return Validity("unproven", f"no condition is known for {model.name}")

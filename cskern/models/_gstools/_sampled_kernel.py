@@ -1,57 +1,26 @@
-"""Kernels for models that are not ours: GSTools' own, and those of users."""
+"""The kernel of any compact model: exact if it is known, else from its values."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-import gstools as gs
 import numpy as np
 
 from cskern._numerics._logspace import Logs
 from cskern._utils._types import FloatArray
-from cskern.models._gstools._support import support_of
-from cskern.radial import _families as families
+from cskern.models._gstools._known_models import facts_of
+from cskern.models._gstools._support import is_plain_sum, support_of
 from cskern.radial._function import Sampled
 from cskern.radial._kernel import Kernel
 
 Correlation = Callable[[FloatArray], FloatArray]
 
-_KERNELS: dict[type, Callable[[Any], Kernel]] = {
-    gs.Linear: lambda _: families.euclid_hat(1),
-    gs.Circular: lambda _: families.euclid_hat(2),
-    gs.Spherical: lambda _: families.euclid_hat(3),
-    gs.Cubic: lambda _: families.wu(1, 2),
-    gs.HyperSpherical: lambda model: families.euclid_hat(model.dim),
-    gs.SuperSpherical: lambda model: families.buhmann(2.0, model.nu + 1, 1.0, 1.0),
-    gs.TPLSimple: lambda model: families.generalized_wendland(model.nu, 0.0),
-}
-
-
-def _truncated_power_law(model: Any, alpha: float) -> float:
-    return alpha if model.len_low > 0 else min(alpha, 2 * model.hurst)
-
-
-_ROUGHNESS: dict[type, Callable[[Any], float]] = {
-    gs.Gaussian: lambda _: 2.0,
-    gs.Rational: lambda _: 2.0,
-    gs.JBessel: lambda _: 2.0,
-    gs.Exponential: lambda _: 1.0,
-    gs.Stable: lambda model: model.alpha,
-    gs.Matern: lambda model: 2 * model.nu,
-    gs.Integral: lambda model: model.nu,
-    gs.TPLGaussian: lambda model: _truncated_power_law(model, 2.0),
-    gs.TPLExponential: lambda model: _truncated_power_law(model, 1.0),
-    gs.TPLStable: lambda model: _truncated_power_law(model, model.alpha),
-}
-
 
 def known_roughness(model: Any) -> float | None:
     """Return the power of the lag with which a variogram starts, if it is known."""
-    if type(model) in _ROUGHNESS:
-        return min(2.0, _ROUGHNESS[type(model)](model))
-    if type(model) in _KERNELS:
-        return min(2.0, kernel_of(model).origin_power)
-    if isinstance(model, gs.SumModel):
+    if facts := facts_of(model):
+        return min(2.0, facts.origin_power)
+    if is_plain_sum(model):
         powers = [known_roughness(term) for term in model.models if term.var]
         known = [power for power in powers if power is not None]
         return min(known) if known and len(known) == len(powers) else None
@@ -62,15 +31,16 @@ def kernel_of(model: Any) -> Kernel:
     """Return the correlation of any compact model, in units of its support."""
     if hasattr(model, "_kernel"):
         return model._kernel
-    if type(model) in _KERNELS:
-        return _KERNELS[type(model)](model)
-    support = support_of(model)
+    support, facts = support_of(model), facts_of(model)
+    # A subclass may declare a longer support than its formula has.
+    if facts and facts.kernel and support == model.len_rescaled:
+        return facts.kernel()
     return sampled_kernel(
         lambda r: model.correlation(r * support), known_roughness(model)
     )
 
 
-class _Start:
+class _SafeAtOrigin:
     """A correlation, continued as 1 - c r^power where it is 1 to rounding.
 
     Formulas tend to fail there: GSTools' Matern function overflows and returns 0.
@@ -78,6 +48,7 @@ class _Start:
 
     def __init__(self, correlation: Correlation, power: float | None) -> None:
         self._correlation = correlation
+        # Halve the radius until the correlation is 1 to rounding.
         radii = 2.0 ** -np.arange(1, 1000, 1.0)
         drops = np.empty(0)
         while len(drops) < len(radii) and not np.any(np.abs(drops) < 1e-13):
@@ -85,6 +56,7 @@ class _Start:
         flat = np.flatnonzero(np.abs(drops) < 1e-13)
         self._least = radii[flat[0]] if flat.size else 0.0
         drops = np.abs(drops[: flat[0] + 1] if flat.size else drops) + 1e-300
+        # The power law is fitted at the last radius where 1 - cor has eight digits.
         last = max(int(np.count_nonzero(drops > 1e-8)) - 1, 1) if len(drops) > 1 else 0
         if power is None:
             power = round(math.log2(drops[last - 1] / drops[last]), 3)
@@ -109,9 +81,10 @@ def sampled_kernel(
 ) -> Kernel:
     """Return the kernel of a correlation on [0, 1], times a taper if there is one.
 
-    A correlation that ``reaches_zero`` is trusted to 1e-14 of 1, not of its value.
+    ``power`` is its roughness, if that is known. A formula that ``reaches_zero``
+    cancels there, so its error is taken to be absolute and not relative.
     """
-    start = _Start(correlation, power)
+    start = _SafeAtOrigin(correlation, power)
 
     def logs(neg_log_r: FloatArray) -> Logs:
         log_abs, sign, scale = Logs.of(start(np.exp(-neg_log_r)))

@@ -1,22 +1,20 @@
 """The support radius of any GSTools model, and its compiled form if it has one."""
 
 import math
+import threading
+import warnings
 from typing import Any, NamedTuple
 
 import gstools as gs
 import numpy as np
 
-_GSTOOLS_COMPACT = (
-    gs.Circular,
-    gs.Cubic,
-    gs.HyperSpherical,
-    gs.Linear,
-    gs.Spherical,
-    gs.SuperSpherical,
-    gs.TPLSimple,
-)
+from cskern._numerics._kinks import find_support
+from cskern.models._gstools._known_models import facts_of, keeps_formula
+
 # Multiples of a support at which the correlation is checked to vanish.
 _BEYOND = np.array([1 + 1e-9, 1.003, 1.03, 1.13, 1.37, 1.9, 3.1, 11.3])
+# The warning filters are global, so two threads must not swap them at once.
+_FILTER_LOCK = threading.RLock()
 
 
 class CompiledTerm(NamedTuple):
@@ -34,42 +32,59 @@ def summands(model: gs.CovModel) -> list[gs.CovModel]:
 
 def is_plain_sum(model: gs.CovModel) -> bool:
     """Tell whether the model is a sum whose class has not replaced the formula."""
-    return isinstance(model, gs.SumModel) and all(
-        getattr(type(model), formula) is getattr(gs.SumModel, formula)
-        for formula in ("correlation", "covariance")
-    )
+    return keeps_formula(type(model), gs.SumModel)
 
 
 def support_of(model: gs.CovModel) -> float:
-    """Return the distance beyond which the covariance is zero, or infinity."""
+    """Return the distance beyond which the covariance is zero, or infinity.
+
+    It is what the model declares, or what is known of its class, or else what a search
+    of its values finds.
+    """
     declared = getattr(model, "support", None)
     if declared is not None:
         return _checked_support(model, declared() if callable(declared) else declared)
-    if isinstance(model, gs.SumModel):
+    if is_plain_sum(model):
         return max(map(support_of, model.models), default=0.0)
-    # A subclass may have replaced the formula, hence the check.
-    if isinstance(model, _GSTOOLS_COMPACT) and _vanishes(model, model.len_rescaled):
-        return float(model.len_rescaled)
-    return math.inf
+    if facts := facts_of(model):
+        return float(model.len_rescaled) if facts.kernel else math.inf
+    return _searched_support(model)
+
+
+def _searched_support(model: gs.CovModel) -> float:
+    length = float(model.len_rescaled)
+    with (
+        _FILTER_LOCK,
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+    ):
+        try:
+            support = length * find_support(lambda h: model.correlation(h * length))
+            if not 0 < support < math.inf:
+                return math.inf
+            # A subclass may have replaced the covariance, and kept the correlation.
+            beyond = np.abs(model.covariance(support * _BEYOND))
+        except Exception:
+            # A formula need not hold at extreme lags. One that also fails at an
+            # ordinary lag has a bug, which this call reports.
+            model.covariance(np.array([length / 2]))
+            return math.inf
+    return support if np.all(beyond <= 1e-14 * model.var) else math.inf
 
 
 def _checked_support(model: gs.CovModel, support: float) -> float:
     if not support >= 0:
         raise ValueError(f"{model.name}.support must be a distance, not {support!r}.")
-    if math.isfinite(support) and not _vanishes(model, support):
+    # An expanded polynomial leaves a rounding error at the edge.
+    if 0 < support < math.inf and not np.all(
+        np.abs(model.correlation(support * _BEYOND)) <= 1e-14
+    ):
         raise ValueError(
             f"{model.name} declares support = {support:g}, but its correlation is not "
             "zero beyond that distance. `support` is in the units of the positions: "
             "for a cor(h) that ends at h = 1, return self.len_rescaled."
         )
     return float(support)
-
-
-def _vanishes(model: gs.CovModel, support: float) -> bool:
-    if support == 0:
-        return True
-    # An expanded polynomial leaves a rounding error at the edge.
-    return bool(np.all(np.abs(model.correlation(support * _BEYOND)) <= 1e-14))
 
 
 def compiled_terms(model: gs.CovModel) -> list[CompiledTerm] | None:

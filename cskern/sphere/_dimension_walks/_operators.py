@@ -9,6 +9,7 @@ from cskern._utils._inputs import as_count, as_finite
 from cskern._utils._types import FloatArray
 from cskern.models._base._parameter import Part
 from cskern.models._base._validity import Validity
+from cskern.models._gstools._derivatives import derivatives_of
 from cskern.sphere._dimension_walks import _walk_kernels
 from cskern.sphere._models._correlations import SpaceKernel, SphereKernel
 from cskern.sphere._models._great_circle import (
@@ -18,7 +19,6 @@ from cskern.sphere._models._great_circle import (
     sphere_kernel_of,
     validity_on_sphere,
 )
-from cskern.sphere._models._profile import Profile
 from cskern.sphere._models._sphere_model import SphereModel
 from cskern.sphere._spectral._gegenbauer import expansion
 
@@ -63,7 +63,7 @@ def schoenberg(
     """
     if isinstance(model, gs.CovModel) and not (model.latlon or model.temporal):
         kernel: SphereKernel = SpaceKernel(
-            Profile(model), model.geo_scale, chordal=False
+            derivatives_of(model), model.geo_scale, chordal=False
         )
     else:
         require_on_sphere(model, "model")

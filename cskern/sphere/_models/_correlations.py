@@ -1,6 +1,7 @@
 """The correlation functions of the models, with their derivatives.
 
-A kernel is a snapshot that knows no parameters' names, units or bounds. Its
+A kernel holds fixed numbers, without the names, units and bounds of parameters. A
+profile is the correlation of a Euclidean model, as a function of distance. A kernel's
 derivatives are those of the dimension walks: in x = cos(angle), and in -lag**2 / 2.
 Both kinds keep a function positive definite, and so are positive at the origin.
 """
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from cskern._utils._types import FloatArray
-from cskern.sphere._models._profile import Profile
+from cskern.models._gstools._derivatives import Derivatives
 
 
 class SphereKernel(ABC):
@@ -55,13 +56,14 @@ def _chain_rule(outer: Sequence[FloatArray], inner: Sequence[FloatArray]) -> Flo
 
 
 def _along_arc(
-    profile: Profile, angle: FloatArray, stretch: FloatArray | float, order: int
+    profile: Derivatives, angle: FloatArray, stretch: FloatArray | float, order: int
 ) -> FloatArray:
     """Differentiate ``profile(angle * stretch)`` in cos(angle)."""
     if order == 0:
-        return profile(angle * stretch)
+        return profile.descente(angle * stretch)
     outer = [
-        profile(angle * stretch, n) * stretch ** (2 * n) for n in range(1, order + 1)
+        profile.descente(angle * stretch, n) * stretch ** (2 * n)
+        for n in range(1, order + 1)
     ]
     # The derivatives of -angle**2 / 2. They have a pole at the antipode, where the
     # profiles that are valid and smooth have ended.
@@ -78,7 +80,7 @@ def _along_arc(
 class SpaceKernel(SphereKernel):
     """A profile taken along great circles or chords, whatever the lag."""
 
-    def __init__(self, profile: Profile, radius: float, chordal: bool) -> None:
+    def __init__(self, profile: Derivatives, radius: float, chordal: bool) -> None:
         self.profile, self.radius, self.chordal = profile, radius, chordal
         self.angular_terms = (self,)
         reach = profile.support / radius
@@ -94,7 +96,9 @@ class SpaceKernel(SphereKernel):
             values = np.zeros_like(angle)
         elif self.chordal:
             chord = 2 * self.radius * np.sin(angle / 2)
-            values = self.profile(chord, x_order) * self.radius ** (2 * x_order)
+            values = self.profile.descente(chord, x_order) * self.radius ** (
+                2 * x_order
+            )
         else:
             values = _along_arc(self.profile, angle, self.radius, x_order)
         if lag.size == 1 or lag.shape == angle.shape:
@@ -108,12 +112,12 @@ class ProductSumKernel(SphereKernel):
     def __init__(
         self,
         space: SphereKernel,
-        profile: Profile,
+        profile: Derivatives,
         weights: Sequence[float] = (1, 0, 0),
     ) -> None:
         self.space, self.profile, self.weights = space, profile, weights
         both, space_alone, lag_alone = weights
-        self.lag_scale = profile.scale
+        self.lag_scale = profile.length
         if not lag_alone:
             self.angle_reach = space.angle_reach
         if not space_alone:
@@ -130,16 +134,20 @@ class ProductSumKernel(SphereKernel):
     ) -> FloatArray:
         both, space_alone, lag_alone = self.weights
         if not (both or space_alone):
-            values = self.profile(lag, lag_order) * (x_order == 0)
+            values = self.profile.descente(lag, lag_order) * (x_order == 0)
             return values + np.zeros_like(angle)
         space = self.space(angle, lag, x_order)
         if not (both or lag_alone):
             return space * (lag_order == 0) + np.zeros_like(lag)
-        factor = self.profile(lag, lag_order)
+        factor = self.profile.descente(lag, lag_order)
         out = space * factor
         for n in range(1, lag_order + 1):
             slope = self.space(angle, lag, x_order, n)
-            out += math.comb(lag_order, n) * slope * self.profile(lag, lag_order - n)
+            out += (
+                math.comb(lag_order, n)
+                * slope
+                * self.profile.descente(lag, lag_order - n)
+            )
         if space_alone or lag_alone:
             out *= both
             out += space_alone * (lag_order == 0) * space
@@ -188,7 +196,7 @@ class DynamicKernel(SphereKernel):
 
     def __init__(
         self,
-        profile: Profile,
+        profile: Derivatives,
         angle_reach: float,
         lag_scale: float,
         alpha: float,
@@ -213,14 +221,14 @@ class DynamicKernel(SphereKernel):
 class MultiquadricKernel(SphereKernel):
     """A power series in cos(angle) times a profile g of the lag."""
 
-    def __init__(self, profile: Profile, q: float, tau: float) -> None:
+    def __init__(self, profile: Derivatives, q: float, tau: float) -> None:
         self.profile, self.q, self.tau = profile, q, tau
-        self.lag_scale = profile.scale
+        self.lag_scale = profile.length
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
     ) -> FloatArray:
-        g, rate = self.profile(lag), 2 * self.q / (1 - self.q) ** 2
+        g, rate = self.profile.descente(lag), 2 * self.q / (1 - self.q) ** 2
         log_base = np.log1p(rate * (1 - g + 2 * g * np.sin(angle / 2) ** 2))
 
         def in_product(n: int) -> FloatArray:
@@ -244,5 +252,5 @@ class MultiquadricKernel(SphereKernel):
             return in_g(0) if x_order else in_product(0)
         orders = range(1, lag_order + 1)
         return _chain_rule(
-            [in_g(n) for n in orders], [self.profile(lag, n) for n in orders]
+            [in_g(n) for n in orders], [self.profile.descente(lag, n) for n in orders]
         )

@@ -9,14 +9,15 @@ import numpy as np
 
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Part
-from cskern.models._base._validity import Validity, validity_of
+from cskern.models._base._validity import Validity
+from cskern.models._gstools._derivatives import derivatives_of
+from cskern.models._gstools._known_models import validity_of
 from cskern.sphere._models._correlations import SpaceKernel, SphereKernel
 from cskern.sphere._models._great_circle_validity import (
     euclidean_dim_for,
     great_circle_validity,
     longest_len_scale,
 )
-from cskern.sphere._models._profile import Profile
 from cskern.sphere._models._sphere_model import SphereModel
 
 
@@ -140,7 +141,7 @@ class GreatCircle(Wrapper):
         return lower, min(upper, longest)
 
     def _make_kernel(self) -> SphereKernel:
-        return SpaceKernel(Profile(self._inner), self.geo_scale, chordal=False)
+        return SpaceKernel(derivatives_of(self._inner), self.geo_scale, chordal=False)
 
 
 def require_on_sphere(model: Any, name: str) -> None:
@@ -160,7 +161,7 @@ def sphere_kernel_of(model: Any) -> SphereKernel:
     """Return the correlation of one of our models, or of a chordal one."""
     if isinstance(model, SphereModel):
         return model._sphere_kernel
-    return SpaceKernel(Profile(model), model.geo_scale, chordal=True)
+    return SpaceKernel(derivatives_of(model), model.geo_scale, chordal=True)
 
 
 def validity_on_sphere(model: Any, sphere_dim: int) -> Validity:

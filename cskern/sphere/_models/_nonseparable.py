@@ -8,6 +8,7 @@ import gstools as gs
 from cskern.models import GeneralizedWendland
 from cskern.models._base._parameter import Parameter, Shape, Unit
 from cskern.models._base._validity import Validity, at_least, reaches, weakest
+from cskern.models._gstools._derivatives import derivatives_of
 from cskern.sphere._models._correlations import (
     DynamicKernel,
     GneitingKernel,
@@ -19,7 +20,6 @@ from cskern.sphere._models._products import (
     lag_model_validity,
     split_lag_model,
 )
-from cskern.sphere._models._profile import Profile
 from cskern.sphere._models._sphere_model import SphereModel
 
 # Rules get the model's dim, which is 3 + k.
@@ -203,7 +203,7 @@ class DynamicWendland(SphereModel):
 
     def _make_kernel(self) -> SphereKernel:
         return DynamicKernel(
-            Profile(GeneralizedWendland(dim=3, kappa=self.kappa, mu=self.mu)),
+            derivatives_of(GeneralizedWendland(dim=3, kappa=self.kappa, mu=self.mu)),
             min(self.len_scale / self.geo_scale, math.pi),
             self.lag_scale,
             self.alpha,
@@ -267,4 +267,6 @@ class Multiquadric(SphereModel):
         )
 
     def _make_kernel(self) -> SphereKernel:
-        return MultiquadricKernel(Profile(self._parts["lag_model"]), self.q, self.tau)
+        return MultiquadricKernel(
+            derivatives_of(self._parts["lag_model"]), self.q, self.tau
+        )

@@ -8,8 +8,10 @@ import numpy as np
 
 from cskern._utils._inputs import as_finite
 from cskern.models._base._parameter import Parameter, Part, Unit
-from cskern.models._base._validity import Validity, validity_of, weakest
+from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import ShapeBounds
+from cskern.models._gstools._derivatives import derivatives_of
+from cskern.models._gstools._known_models import validity_of
 from cskern.sphere._models._correlations import ProductSumKernel, SphereKernel
 from cskern.sphere._models._great_circle import (
     Wrapper,
@@ -18,7 +20,6 @@ from cskern.sphere._models._great_circle import (
     sphere_kernel_of,
     validity_on_sphere,
 )
-from cskern.sphere._models._profile import Profile
 from cskern.sphere._models._sphere_model import SphereModel
 
 LAG_PART = Part(prefix="lag_", length="lag_scale", unit=Unit.LAG)
@@ -129,7 +130,7 @@ class Product(_SpaceLagModel):
 
     def _make_kernel(self) -> SphereKernel:
         return ProductSumKernel(
-            sphere_kernel_of(self._inner), Profile(self._parts["lag_model"])
+            sphere_kernel_of(self._inner), derivatives_of(self._parts["lag_model"])
         )
 
 
@@ -193,7 +194,7 @@ class ProductSum(_SpaceLagModel):
         return super()._shape_bounds(fixed | dict(selection), as_offsets)
 
     def _make_kernel(self) -> SphereKernel:
-        lags = Profile(self._parts["lag_model"])
+        lags = derivatives_of(self._parts["lag_model"])
         return ProductSumKernel(sphere_kernel_of(self._inner), lags, self.weights)
 
     def _shown(self) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cskern as ck
-from cskern.models._base._validity import validity_of
 from cskern.models._gstools import _private_api
+from cskern.models._gstools._known_models import validity_of
 
 
 @pytest.mark.parametrize(
