@@ -1,72 +1,99 @@
-"""Quadrature rules that many integrals over one family of functions can share."""
+"""Adaptive Gauss rules, which many integrals over one family of functions can share."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from cskern._utils._types import FloatArray
+from cskern._numerics._quadrature import gauss_legendre
+from cskern._utils._types import BoolArray, FloatArray
 
 # Maps n points to the values of several functions there, of shape (n, functions).
 Family = Callable[[FloatArray], FloatArray]
 
-_ORDER = 20
-_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
-# From values at the nodes to the last two coefficients of their Legendre series.
-_LAST_TERMS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[-2:]
+_RULE = gauss_legendre(20)
 _TOLERANCE = 1e-13
 _MAX_HALVINGS = 60
 _MAX_GRADES = 200
-_MAX_EXTRA_PANELS = 8000
+_MAX_SPLITS = 4000
 
 
-class Rule(NamedTuple):
-    """Nodes, and the functions' values there times the weights of the nodes."""
+class Panels(NamedTuple):
+    """A family of functions, sampled on intervals: the first axis of each array."""
 
-    nodes: FloatArray
-    masses: FloatArray
+    nodes: FloatArray  # (panels, nodes)
+    weights: FloatArray  # (panels, nodes)
+    widths: FloatArray
+    values: FloatArray  # (panels, nodes, functions)
+    last_terms: FloatArray  # (panels, 3, functions): of the Legendre series, unsigned
 
 
-def resolve(family: Family, edges: FloatArray) -> Rule:
-    """Halve the panels between ``edges`` until they resolve every function.
+def bisect_panels(
+    family: Family,
+    edges: FloatArray,
+    is_rough: Callable[[Panels], BoolArray],
+    max_splits: float = math.inf,
+    rule: tuple[FloatArray, FloatArray] = _RULE,
+) -> tuple[Panels, bool]:
+    """Halve the panels between ``edges`` that are rough, and tell if none is left.
+
+    ``rule`` holds nodes and weights on [0, 1].
+    """
+    nodes, weights = rule
+    to_series = np.linalg.inv(legendre.legvander(2 * nodes - 1, nodes.size - 1))
+    low, high, kept = edges[:-1], edges[1:], []
+    for halvings in range(1, _MAX_HALVINGS + 1):
+        widths = high - low
+        points = low[:, None] + np.outer(widths, nodes)
+        values = family(points.ravel()).reshape(*points.shape, -1)
+        last_terms = np.abs(to_series[-3:] @ values)
+        panels = Panels(points, np.outer(widths, weights), widths, values, last_terms)
+        rough = is_rough(panels)
+        max_splits -= rough.sum()
+        if not rough.any() or max_splits < 0 or halvings == _MAX_HALVINGS:
+            break
+        kept.append([part[~rough] for part in panels])
+        middle = (low + high)[rough] / 2
+        low, high = np.append(low[rough], middle), np.append(middle, high[rough])
+    return Panels(
+        *map(np.concatenate, zip(*kept, panels, strict=True))
+    ), not rough.any()
+
+
+def resolve(family: Family, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return nodes that resolve every function, and its weighted values there.
 
     The rule then also integrates the functions times any factor that is smooth
     between the edges. SciPy's adaptive routines would start anew for each factor.
     Errors are judged against the largest function: callers include the one through
     the origin, so that the rounding of a far tail is not taken for roughness.
     """
-    low, high = edges[:-1], edges[1:]
-    budget = low.size + _MAX_EXTRA_PANELS
-    nodes, masses, settled = [], [], 0.0
-    for _ in range(_MAX_HALVINGS):
-        half = (high - low)[:, None] / 2
-        points = low[:, None] + half * (1 + _NODES)
-        values = family(points.ravel()).reshape(*points.shape, -1) * half[..., None]
-        if not np.isfinite(values).all():
+    accepted = 0.0
+
+    def is_rough(panels: Panels) -> BoolArray:
+        nonlocal accepted
+        if not np.isfinite(panels.values).all():
             raise ValueError("The model cannot be integrated: it is not finite.")
-        weighted = values * _WEIGHTS[:, None]
-        sizes = np.abs(weighted).sum(axis=1).max(axis=1)
-        errors = np.abs(_LAST_TERMS @ values).max(axis=(1, 2))
-        rough = errors > _TOLERANCE * (settled + sizes.sum())
-        settled += sizes[~rough].sum()
-        nodes.append(points[~rough].ravel())
-        masses.append(weighted[~rough].reshape(-1, values.shape[-1]))
-        if not rough.any():
-            return Rule(np.concatenate(nodes), np.concatenate(masses))
-        budget -= 2 * rough.sum()
-        if budget < 0:
-            break
-        middle = (low + high)[rough] / 2
-        low, high = np.append(low[rough], middle), np.append(middle, high[rough])
-    raise ValueError(
-        "The model cannot be integrated accurately: it oscillates too long, or its "
-        "values are noisy."
-    )
+        sizes = (_RULE[1] @ np.abs(panels.values)).max(axis=1) * panels.widths
+        errors = panels.last_terms[:, 1:].max(axis=(1, 2)) * panels.widths / 2
+        rough = errors > _TOLERANCE * (accepted + sizes.sum())
+        accepted += sizes[~rough].sum()
+        return rough
+
+    panels, converged = bisect_panels(family, edges, is_rough, _MAX_SPLITS)
+    if not converged:
+        raise ValueError(
+            "The model cannot be integrated accurately: it oscillates too long, or its "
+            "values are noisy."
+        )
+    masses = panels.values * panels.widths[:, None, None] * _RULE[1][:, None]
+    return panels.nodes.ravel(), masses.reshape(panels.nodes.size, -1)
 
 
 def graded_edges(family: Family, top: float) -> FloatArray:
-    """Return edges from 0 to ``top`` that halve toward 0 until the functions level.
+    """Return edges from 0 to ``top`` that halve toward 0 until the family is flat.
 
     No peak at 0 can then hide between the nodes, however narrow it is.
     """

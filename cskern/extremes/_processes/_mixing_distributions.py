@@ -1,4 +1,4 @@
-"""Laws of the random factors by which processes are mixed."""
+"""Distributions of the random factors by which processes are mixed."""
 
 import copy
 import math
@@ -9,17 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from cskern._numerics._adaptive_quadrature import Panels, bisect_panels
 from cskern._numerics._quadrature import gauss_legendre, in_chunks, split_integral
 from cskern._utils._inputs import as_finite
-from cskern._utils._types import FloatArray
+from cskern._utils._types import BoolArray, FloatArray
 from cskern.extremes._tcf._tcf_families import arctan_tail, dagum_tail
 from cskern.models._gstools._closed_forms import matern
 
 Generator = np.random.Generator
 
+_MAX_PANELS = 5000
+
 
 class NamedDistribution(NamedTuple):
-    """A law of S with a closed E erfc(S t) (Strokorb et al. 2015, Table 3)."""
+    """A factor S with a closed E erfc(S t) (Strokorb et al. 2015, Table 3)."""
 
     parameter: str
     default: float
@@ -53,21 +56,21 @@ NAMED_DISTRIBUTIONS = {
 }
 
 
-def checked_distribution(law: Any, name: str) -> Any:
-    """Return a private copy of a user's law: a distribution, or a tuple of values."""
-    if isinstance(law, str) or (callable(law) and not hasattr(law, "ppf")):
+def checked_distribution(given: Any, name: str) -> Any:
+    """Return a copy of a user's distribution, or a tuple of equally likely values."""
+    if isinstance(given, str) or (callable(given) and not hasattr(given, "ppf")):
         raise TypeError(
             f"{name} must be a number, a sequence of equally likely numbers, or a "
-            f"distribution with a ppf method, as of scipy.stats, not {law!r}."
+            f"distribution with a ppf method, as of scipy.stats, not {given!r}."
         )
-    if hasattr(law, "ppf") or hasattr(law, "icdf"):
-        law = copy.deepcopy(law)
+    if hasattr(given, "ppf") or hasattr(given, "icdf"):
+        given = copy.deepcopy(given)
     else:
-        law = tuple(as_finite(law, name).ravel().tolist())
-        if not law:
+        given = tuple(as_finite(given, name).ravel().tolist())
+        if not given:
             raise ValueError(f"{name} is empty.")
     try:
-        values = MixingDistribution(law).quantile(
+        values = MixingDistribution(given).quantile(
             np.array([1e-300, 1e-9, 0.5, 1 - 1e-9])
         )
     except TypeError as error:
@@ -79,30 +82,32 @@ def checked_distribution(law: Any, name: str) -> Any:
             f"{name} must take positive values only, but ranges from {values[0]:g} to "
             f"{values[-1]:g}."
         )
-    return law
+    return given
 
 
 class MixingDistribution:
     """Draws from, and means over, what ``checked_distribution`` returned."""
 
-    def __init__(self, law: Any) -> None:
-        self.law = law
+    def __init__(self, given: Any) -> None:
+        self.given = given
 
-    def quantile(self, chance: FloatArray) -> FloatArray:
-        if isinstance(self.law, tuple):
-            rank = np.minimum(chance * len(self.law), len(self.law) - 1).astype(int)
-            return np.sort(self.law)[rank]
-        inverse = self.law.ppf if hasattr(self.law, "ppf") else self.law.icdf
+    def quantile(self, probability: FloatArray) -> FloatArray:
+        if isinstance(self.given, tuple):
+            rank = np.minimum(
+                probability * len(self.given), len(self.given) - 1
+            ).astype(int)
+            return np.sort(self.given)[rank]
+        inverse = self.given.ppf if hasattr(self.given, "ppf") else self.given.icdf
         with np.errstate(all="ignore"):
-            return np.asarray(inverse(chance), dtype=np.float64)
+            return np.asarray(inverse(probability), dtype=np.float64)
 
     def draw(self, count: int, rng: Generator) -> FloatArray:
         return self._bounded(rng.random(count))
 
-    def _bounded(self, chance: FloatArray) -> FloatArray:
+    def _bounded(self, probability: FloatArray) -> FloatArray:
         """Return quantiles that can be squared, and divided by."""
         return np.clip(
-            self.quantile(np.clip(chance, 1e-300, 1 - 2**-53)), 1e-100, 1e100
+            self.quantile(np.clip(probability, 1e-300, 1 - 2**-53)), 1e-100, 1e100
         )
 
     @cached_property
@@ -117,15 +122,15 @@ class MixingDistribution:
     ) -> FloatArray:
         """Return E function(h, S), which may have kinks where h / S is in ``kinks``."""
         values, weights = self._rule
-        # A discrete law has an exact rule, with few nodes.
-        if not len(kinks) or values.size < 200 or not hasattr(self.law, "cdf"):
+        # A discrete distribution has an exact rule, with few nodes.
+        if not len(kinks) or values.size < 200 or not hasattr(self.given, "cdf"):
             return in_chunks(
                 lambda h: function(h[:, None], values) @ weights, h, values.size
             )
 
         def split_mean(h: FloatArray) -> FloatArray:
             with np.errstate(all="ignore"):
-                inner = self.law.cdf(h[:, None] / np.flip(kinks))
+                inner = self.given.cdf(h[:, None] / np.flip(kinks))
             limits = np.column_stack([np.zeros(h.size), inner, np.ones(h.size)])
             return split_integral(
                 lambda u: function(h[:, None], self._bounded(u)), limits, 32
@@ -138,36 +143,35 @@ class MixingDistribution:
         """Return values and weights that integrate any smooth function of log S.
 
         Panels of the probability axis are halved until the quantile function is
-        resolved, which also finds the atoms and the kinks of a law.
+        resolved, which also finds the atoms and the kinks.
         """
-        if isinstance(self.law, tuple):
-            values, counts = np.unique(self.law, return_counts=True)
+        if isinstance(self.given, tuple):
+            values, counts = np.unique(self.given, return_counts=True)
             return np.maximum(values, 1e-100), counts / counts.sum()
+
+        def quantiles(probability: FloatArray) -> FloatArray:
+            values = self._bounded(probability)
+            return np.column_stack([np.log(values), values])
+
+        # The ends of a panel have no weight, but show a jump next to them.
         nodes, weights = gauss_legendre(10)
-        probes = np.r_[0.0, nodes, 1.0]
-        vandermonde = np.polynomial.legendre.legvander(2 * probes - 1, probes.size - 1)
-        last_terms = np.linalg.inv(vandermonde)[-2:].T
-        borders = np.r_[0.0, special.expit(np.arange(-40.0, 37.0)), 1.0]
-        low, width = borders[:-1], np.diff(borders)
-        found, masses = [], []
-        while low.size:
-            values = self._bounded(low[:, None] + width[:, None] * probes)
-            logs = np.log(values)
-            error = np.abs(logs @ last_terms).sum(axis=1) * width
-            done = (error < 1e-12) & (np.ptp(logs, axis=1) < 1) | (width < 1e-14)
-            done |= low.size > 5000
-            found.append(values[done, 1:-1].ravel())
-            masses.append((width[done, None] * weights).ravel())
-            low, width = low[~done], width[~done] / 2
-            low, width = np.r_[low, low + width], np.r_[width, width]
-        values, index = np.unique(np.concatenate(found), return_inverse=True)
-        return values, np.bincount(index, np.concatenate(masses)).astype(np.float64)
+        rule = np.r_[0.0, nodes, 1.0], np.pad(weights, 1)
+        edges = np.r_[0.0, special.expit(np.arange(-40.0, 37.0)), 1.0]
+        panels, _ = bisect_panels(quantiles, edges, _is_rough, rule=rule)
+        values, index = np.unique(panels.values[:, 1:-1, 1], return_inverse=True)
+        masses = np.bincount(index.ravel(), panels.weights[:, 1:-1].ravel())
+        return values, masses.astype(np.float64)
+
+
+def _is_rough(panels: Panels) -> BoolArray:
+    """Tell which panels do not resolve the log quantile; none if it is mere noise."""
+    errors = panels.last_terms[:, 1:, 0].sum(axis=1) * panels.widths
+    smooth = (errors < 1e-12) & (np.ptp(panels.values[..., 0], axis=1) < 1)
+    return ~smooth & (panels.widths >= 1e-14) & (smooth.size <= _MAX_PANELS)
 
 
 def same_distribution(this: Any, that: Any) -> bool:
-    """Compare two laws, though SciPy's distributions have no equality."""
-    chances = np.linspace(0.001, 0.999, 101)
-    return type(this) is type(that) and np.array_equal(
-        MixingDistribution(this).quantile(chances),
-        MixingDistribution(that).quantile(chances),
-    )
+    """Compare two distributions, though SciPy's have no equality."""
+    levels = np.linspace(0.001, 0.999, 101)
+    first, second = (MixingDistribution(one).quantile(levels) for one in (this, that))
+    return type(this) is type(that) and np.array_equal(first, second)

@@ -4,23 +4,27 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 from scipy import special
 
+from cskern._numerics._adaptive_quadrature import Panels, bisect_panels
 from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._numerics._special import omega
-from cskern._utils._types import FloatArray
+from cskern._utils._types import BoolArray, FloatArray
 
 Correlation = Callable[[FloatArray], FloatArray]
 
-_NODES, _WEIGHTS = legendre.leggauss(20)
-_LAST_TERMS = np.linalg.inv(legendre.legvander(_NODES, 19))[-3:]
-_MAX_PANELS = 600
+_MAX_SPLITS = 600
 # The spectrum is entire, of exponential type 1, so 40 terms resolve 32 wave numbers.
 _BAND, _TERMS = 32, 40
 SAMPLES_PER_UNIT = 32
 MAX_WAVE_NUMBER = 1024
 _BANDS = MAX_WAVE_NUMBER // _BAND
+
+
+def _is_rough(panels: Panels) -> BoolArray:
+    errors = panels.last_terms.max(axis=(1, 2))
+    return (errors > 1e-13) & (errors * panels.widths > 1e-17)
 
 
 class SpectralScan:
@@ -35,22 +39,10 @@ class SpectralScan:
         # Graded panels cannot overlook a correlation that falls within a short lag.
         even = np.linspace(0, 1, 2 * _BANDS + 1)
         edges = np.union1d(even, even[1] * 4.0 ** -np.arange(10))
-        low, width = edges[:-1], np.diff(edges)
-        pieces, panels = [], 0
-        while low.size:
-            r = low[:, None] + width[:, None] * (_NODES + 1) / 2
-            values = cor(r.ravel()).reshape(r.shape)
-            error = np.abs(values @ _LAST_TERMS.T).max(axis=1)
-            rough = (error > 1e-13) & (error * width > 1e-17)
-            panels += int(rough.sum())
-            rough &= panels <= _MAX_PANELS
-            weights = width[:, None] * _WEIGHTS / 2
-            errors = np.broadcast_to(error[:, None], r.shape)
-            pieces.append(np.array([r, weights, values, errors])[:, ~rough])
-            half = width[rough] / 2
-            low, width = np.r_[low[rough], low[rough] + half], np.r_[half, half]
-        columns = np.concatenate(pieces, axis=1).reshape(4, -1)
-        self._r, self._weights, self._values, self._errors = columns
+        panels, _ = bisect_panels(cor, edges, _is_rough, _MAX_SPLITS)
+        self._r, self._weights = panels.nodes.ravel(), panels.weights.ravel()
+        self._values = panels.values.ravel()
+        self._errors = panels.last_terms.max(axis=(1, 2)).repeat(panels.nodes.shape[1])
 
     def moment(self, power: float, absolute: bool = False) -> float:
         """Return the integral of ``cor(r) r**(power - 1)``, or of its magnitude."""
@@ -94,7 +86,7 @@ class SpectralScan:
         return w, self.spectrum(w)
 
     def first_negative(self) -> float | None:
-        """Return the first wave number whose density is negative beyond doubt."""
+        """Return the first wave number whose density is negative beyond its error."""
         w, density = self.samples
         negative = density < -self.noise
         return float(w[np.argmax(negative)]) if negative.any() else None

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._utils._threads import spans
 from cskern._utils._types import FloatArray, OffsetArray
 
@@ -15,8 +16,7 @@ Panel = tuple[float, float]
 Cell = tuple[Panel, Panel]
 
 _TERMS = 20
-_NODES = chebyshev.chebpts1(_TERMS)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
+_NODES = chebyshev_nodes(_TERMS)
 _TOLERANCE = 1e-13
 _MAX_SPLITS = 12
 _BATCH = 4096
@@ -79,7 +79,7 @@ class CellTable:
         """Yield the panels of one axis that hold some of ``x``, and which they hold."""
         inside = np.flatnonzero(x < self._reaches[axis])
         fractions, exponents = np.frexp(x[inside] / self._units[axis])
-        exponents -= fractions == 0.5  # the antipode is the end of the last panel
+        exponents[fractions == 0.5] -= 1  # the antipode is the end of the last panel
         ends = np.ldexp(np.sign(fractions) * self._units[axis], exponents)
         for end in np.unique(ends).tolist():
             yield (end / 2, end), inside[ends == end]
@@ -90,8 +90,8 @@ class CellTable:
                 low + (high - low) / 2 * (1 + _NODES) if high else np.zeros(1)
                 for low, high in cell
             ]
-            left, right = (_TO_SERIES if high else np.eye(1) for _, high in cell)
-            self._series[cell] = left @ self._on_grid(*axes) @ right.T
+            in_lag = chebyshev_series(self._on_grid(*axes))
+            self._series[cell] = chebyshev_series(in_lag.T).T
         return self._series[cell]
 
     def _evaluate(

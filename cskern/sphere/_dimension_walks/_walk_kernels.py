@@ -27,6 +27,18 @@ class WalkKernel(SphereKernel):
         self.lag_scale, self.angular_terms = base.lag_scale, base.angular_terms
 
 
+class _AngleOperator(WalkKernel):
+    """An operator in the angle, which also acts on each of the ``angular_terms``."""
+
+    def __init__(self, base: SphereKernel, times: int, *arguments: int) -> None:
+        super().__init__(base, times)
+        if base.angular_terms:
+            self.angular_terms = tuple(
+                self if term is base else type(self)(term, times, *arguments)
+                for term in base.angular_terms
+            )
+
+
 class Scaled(WalkKernel):
     """A positive multiple."""
 
@@ -49,16 +61,8 @@ class LagDerivative(WalkKernel):
         return self.base(angle, lag, x_order, lag_order + self.times)
 
 
-class AngleDerivative(WalkKernel):
+class AngleDerivative(_AngleOperator):
     """(d/dx)**times."""
-
-    def __init__(self, base: SphereKernel, times: int) -> None:
-        super().__init__(base, times)
-        if base.angular_terms:
-            self.angular_terms = tuple(
-                self if term is base else AngleDerivative(term, times)
-                for term in base.angular_terms
-            )
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
@@ -89,21 +93,15 @@ class _Integral(WalkKernel):
         """Integrate a derivative in the other argument, for all (angles, lags)."""
 
 
-def _cauchy_weights(gaps: FloatArray, times: int) -> FloatArray:
+def _cauchy_weights(lengths: FloatArray, times: int) -> FloatArray:
     """Return the weights that turn a repeated integral into a single one."""
-    return np.where(gaps > 0, gaps ** (times - 1), 0.0) / math.factorial(times - 1)
+    return np.where(lengths > 0, lengths ** (times - 1), 0.0) / math.factorial(
+        times - 1
+    )
 
 
-class AngleIntegral(_Integral):
+class AngleIntegral(_Integral, _AngleOperator):
     """The integral in x from -1, repeated."""
-
-    def __init__(self, base: SphereKernel, times: int) -> None:
-        super().__init__(base, times)
-        if base.angular_terms:
-            self.angular_terms = tuple(
-                self if term is base else AngleIntegral(term, times)
-                for term in base.angular_terms
-            )
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
@@ -124,8 +122,8 @@ class AngleIntegral(_Integral):
             np.union1d(edges, angles),
         )
         start = angles[:, None]
-        gaps = 2 * np.sin((nodes + start) / 2) * np.sin((nodes - start) / 2)
-        return _cauchy_weights(gaps, times) @ masses[:, 1:]
+        lengths = 2 * np.sin((nodes + start) / 2) * np.sin((nodes - start) / 2)
+        return _cauchy_weights(lengths, times) @ masses[:, 1:]
 
 
 class LagIntegral(_Integral):
@@ -175,26 +173,21 @@ def _tail(family: Family, start: float, times: int) -> tuple[FloatArray, FloatAr
     # What is left by now falls like a power of the lag, or not at all.
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = np.log(moments[-2] / moments[-1])
-    alive = np.abs(moments[-1]) > _NEGLIGIBLE * largest
-    if not np.all(rates[alive] > 1e-6):
+    remains = np.abs(moments[-1]) > _NEGLIGIBLE * largest
+    if not np.all(rates[remains] > 1e-6):
         raise ValueError(f"The covariance must fall faster than lag**-{2 * times}.")
-    rest = moments[-1] * math.log(2) / np.where(alive, rates, np.inf)
+    rest = moments[-1] * math.log(2) / np.where(remains, rates, np.inf)
     return start * 2.0 ** np.arange(count + 1), rest * start ** (2 * times)
 
 
-class Corrected(WalkKernel):
+class Corrected(_AngleOperator):
     """A kernel on S^dim without its degrees below ``times``."""
 
     def __init__(self, base: SphereKernel, times: int, dim: int) -> None:
-        super().__init__(base, times)
+        super().__init__(base, times, dim)
         self.dim = dim
         self.angle_reach = math.inf
         self._tables: dict[tuple[int, int], CellTable] = {}
-        if base.angular_terms:
-            self.angular_terms = tuple(
-                self if term is base else Corrected(term, times, dim)
-                for term in base.angular_terms
-            )
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
