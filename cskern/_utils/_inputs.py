@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cskern._utils._types import BoolArray, FloatArray
+from cskern._utils._warnings import warn
 
 
 def as_floats(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
@@ -73,12 +74,28 @@ def as_finite(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
     return array
 
 
+def as_measurements(data: Any, name: str) -> FloatArray:
+    """Return ``data`` as float64, with NaN and a warning for infinite entries."""
+    array = as_floats(data, name)
+    if infinite := np.isinf(array).sum():
+        warn(f"{infinite} infinite entries of {name} are dropped as missing.")
+        return np.where(np.isinf(array), np.nan, array)
+    return array
+
+
 def as_number(value: Any, name: str) -> float:
     """Return one finite real number."""
     array = as_floats(value, name)
     if array.size != 1 or not np.isfinite(array).all():
         raise ValueError(f"{name} must be one finite number, not {value!r}.")
     return array.item()
+
+
+def as_positive(value: Any, name: str) -> float:
+    """Return one finite number above zero."""
+    if (number := as_number(value, name)) <= 0:
+        raise ValueError(f"{name} must be positive, not {value!r}.")
+    return number
 
 
 def as_count(value: Any, name: str, minimum: int = 0) -> int:

@@ -83,6 +83,8 @@ OLD_MODULES = {
 # For each class, the attributes of 0.1.0 and their present names; None if dropped.
 OLD_ATTRIBUTES: dict[str, dict[str, str | None]] = {
     "CheckedModel": {"_boxes": "_search_bounds", "_limits": "_user_bounds"},
+    "Harmonics": {"_model": "model", "_seed": "_entropy", "_fixed": "_given_degree"}
+    | dict.fromkeys(["_degree", "_error", "_cache"]),
 }
 
 

@@ -3,20 +3,43 @@
 Results may share memory with the input: copy them before writing or keeping.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import as_finite, as_floats
+from cskern._utils._inputs import as_finite, as_floats, as_measurements
 from cskern._utils._memory import require_memory
-from cskern._utils._types import BoolArray, FloatArray
-from cskern._utils._warnings import warn
+from cskern._utils._types import BoolArray, FloatArray, OffsetArray
 
 Positions = FloatArray | tuple[FloatArray, ...]
 
 
-def _coordinates(pos: Any, dim: int, name: str, time_unit: str | None) -> FloatArray:
+def dimension_of(pos: Any, mesh_type: str, counts: Collection[int] = ()) -> int:
+    """Return the dimension of positions for which no model gives one.
+
+    ``counts`` are the numbers of points that the values allow, if there are values.
+    A table of shape (n, dim) gives its dim, so that the readers refuse it as such.
+    """
+    if is_structured(mesh_type) and hasattr(pos, "__len__") and any(map(np.ndim, pos)):
+        return len(pos)
+    rows = pos if isinstance(pos, list | tuple) else np.atleast_1d(pos)
+    if not len(rows):
+        return 1
+    height, width = len(rows), np.size(rows[0])
+    if not counts:
+        transposed = np.ndim(rows[0]) == 0 or height > max(3, width)
+    elif width == 1:  # points on a line, unless the values say that it is one point
+        transposed = height in counts or 1 not in counts
+    else:
+        transposed = height in counts and width not in counts
+    return width if transposed else height
+
+
+def as_coordinates(
+    pos: Any, dim: int, name: str = "pos", time_unit: str | None = None
+) -> FloatArray:
     """Return positions as (dim, n), without looking at their values."""
     if isinstance(pos, list | tuple) and len(pos) == dim:
         rows = [as_floats(row, name, time_unit).ravel() for row in pos]
@@ -62,7 +85,7 @@ def as_positions(
     time_unit: str | None = None,
 ) -> FloatArray:
     """Return scattered points as a finite array of shape (dim, n), n >= 1."""
-    points = as_finite(_coordinates(pos, dim, name, time_unit), name)
+    points = as_finite(as_coordinates(pos, dim, name, time_unit), name)
     if latlon:
         _check_latitudes(points[0], name)
     return points
@@ -115,8 +138,8 @@ def as_observations(
     names: tuple[str, str] = ("pos", "values"),
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Return copies of the points and values that are not missing, and their mask."""
-    points = _coordinates(pos, dim, names[0], time_unit)
-    observed = as_floats(values, names[1]).ravel()
+    points = as_coordinates(pos, dim, names[0], time_unit)
+    observed = as_measurements(values, names[1]).ravel()
     if observed.size != points.shape[1]:
         raise ValueError(
             f"The lengths do not match: {names[0]} has {points.shape[1]} points, but "
@@ -125,8 +148,6 @@ def as_observations(
     kept = np.isfinite(observed)
     if not kept.any():
         raise ValueError(f"{names[1]} has no finite value: all are NaN or masked.")
-    if infinite := np.isinf(observed).sum():
-        warn(f"{infinite} infinite entries of {names[1]} are dropped as missing.")
     # A point without a value needs no position.
     points = as_positions(np.where(kept, points, 0.0), dim, names[0], latlon)
     return points[:, kept], observed[kept], kept
@@ -180,3 +201,15 @@ def all_points(pos: Positions) -> FloatArray:
         'Use fewer nodes; scattered points take mesh_type="unstructured".',
     )
     return gs.generate_grid(pos)
+
+
+def distinct_columns(points: FloatArray) -> tuple[OffsetArray, OffsetArray]:
+    """Return the indices of the distinct columns, and each column's place among them.
+
+    They are sorted as by ``np.lexsort``, which is far faster than ``np.unique``.
+    """
+    order = np.lexsort(points) if len(points) else np.arange(points.shape[1])
+    is_new = np.append(True, np.diff(points[:, order]).any(axis=0))
+    places = np.empty_like(order)
+    places[order] = np.cumsum(is_new) - 1
+    return order[is_new], places

@@ -23,6 +23,11 @@ def as_entropy(seed: Any) -> int:
     return as_count(seed, "seed")
 
 
-def stream(entropy: int, member: int, purpose: int) -> SeedSequence:
-    """Return the seed for one part of one draw, whoever makes it and whenever."""
-    return SeedSequence(entropy, spawn_key=(member, purpose))
+def stream(entropy: int, member: int, *purpose: int) -> SeedSequence:
+    """Return the seed for one draw or one part of it, whoever makes it and whenever."""
+    return SeedSequence(entropy, spawn_key=(member, *purpose))
+
+
+def member_of(seed: SeedSequence) -> int:
+    """Return the number of the draw that a `stream` belongs to."""
+    return seed.spawn_key[0]

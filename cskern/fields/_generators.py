@@ -29,12 +29,20 @@ from cskern.sparse._covariance import PairCovariance, pair_covariance, require_c
 
 # The arguments of GSTools' default generator, which a script may still pass.
 _RANDOMIZATION_OPTIONS = {"mode_no", "sampling"}
+# The subclasses of SeededGenerator, including those in higher layers.
+_BY_NAME: dict[str, type] = {}
 
 
 class SeededGenerator(Generator):
     """What cskern's generators share: a snapshot of the model, a seed and a cache."""
 
+    _NOT_PICKLED: ClassVar = {"_cached", "_covariance"}
     _cached: Simulation | None = None
+
+    def __init_subclass__(cls) -> None:
+        # A user's subclass must not take a name from cskern or GSTools.
+        if cls.__module__.startswith("cskern."):
+            _BY_NAME[cls.__name__] = cls
 
     def __init__(self, model: gs.CovModel, *, seed: Any = None, **kwargs: Any) -> None:
         if unknown := sorted(kwargs.keys() - _RANDOMIZATION_OPTIONS):
@@ -42,13 +50,14 @@ class SeededGenerator(Generator):
         if kwargs:
             warn(f"{self.name} samples no modes, and ignores {', '.join(kwargs)}.")
         self._covariance = self._snapshot(model)
-        self.seed = None if keeps_seed(seed) else seed
+        self.update(seed=None if keeps_seed(seed) else seed)
 
     @abstractmethod
     def _factory(self) -> SourceFactory:
         """Return the function that sets the method up at given positions."""
 
     def _snapshot(self, model: gs.CovModel) -> PairCovariance:
+        """Return the model as it is now, or refuse one that the method cannot draw."""
         covariance = pair_covariance(model)
         require_compact(covariance)
         return covariance
@@ -71,7 +80,9 @@ class SeededGenerator(Generator):
         """Take a model's present parameters, a seed, or both; NaN keeps the seed."""
         if model is not None:
             self._covariance = self._snapshot(model)
-        self.seed = seed
+        if not keeps_seed(seed):
+            self._entropy = as_entropy(seed)
+            self._seed = None if seed is None else self._entropy
 
     def __call__(self, pos: ArrayLike, add_nugget: bool = True) -> FloatArray:
         """Return the field at positions (dim, n) mapped by ``model.isometrize``."""
@@ -93,9 +104,7 @@ class SeededGenerator(Generator):
 
     @seed.setter
     def seed(self, seed: Any) -> None:
-        if not keeps_seed(seed):
-            self._entropy = as_entropy(seed)
-            self._seed = None if seed is None else self._entropy
+        self.update(seed=seed)
 
     @property
     def model(self) -> gs.CovModel:
@@ -120,14 +129,12 @@ class SeededGenerator(Generator):
         return f"{self.name}(model={self._covariance.model}, seed={self.seed})"
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {
-            k: v for k, v in vars(self).items() if k not in ("_cached", "_covariance")
-        }
+        state = {k: v for k, v in vars(self).items() if k not in self._NOT_PICKLED}
         return state | {"model": self._covariance.model}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._covariance = pair_covariance(self.__dict__.pop("model"))
+        self._covariance = self._snapshot(self.__dict__.pop("model"))
 
 
 class Exact(SeededGenerator):
@@ -163,7 +170,7 @@ class CirculantEmbedding(Exact):
 class SparseCholesky(Exact):
     """Exact Gaussian fields at any positions, from the sparse Cholesky factor.
 
-    The first draw factorises; each further one is a product with the factor. The
+    The first draw factorises; each later one is a product with the factor. The
     arguments are those of `Exact`.
     """
 
@@ -234,11 +241,11 @@ class _ForeignSource(FieldSource):
         generator: Generator,
         covariance: PairCovariance,
         layout: Layout,
-        further: FloatArray,
+        extra_pos: FloatArray,
         progress: bool,
     ) -> None:
         self.generator, self.model = generator, covariance.model
-        self.points = self.model.isometrize(np.hstack([layout.points(), further]))
+        self.points = self.model.isometrize(np.hstack([layout.points(), extra_pos]))
         self.width = self.points.size
 
     def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
@@ -251,8 +258,9 @@ class _ForeignSource(FieldSource):
 
 def by_name(generator: Any) -> Any:
     """Return cskern's generator class of this name, or else the argument."""
-    classes = (Exact, CirculantEmbedding, SparseCholesky, MovingAverage)
-    return next((cls for cls in classes if cls.__name__ == generator), generator)
+    if isinstance(generator, str):
+        return _BY_NAME.get(generator, generator)
+    return generator
 
 
 def source_factory(generator: Generator) -> SourceFactory:

@@ -32,10 +32,10 @@ class _Kernels:
         self.hidden = root.dim - dim
         self.power, self.series = root._series()
         # A peaked root does its work near its centre, so more of them must overlap.
-        covering = overlap * root._peakedness()
+        count = overlap * root._peakedness()
         share = ball_volume(root.dim) / ball_volume(self.hidden)
-        self.radius = (covering / share) ** (1 / dim)
-        self.amplitude = math.sqrt(model.var / covering)
+        self.radius = (count / share) ** (1 / dim)
+        self.amplitude = math.sqrt(model.var / count)
         cells = points * (self.radius / root.support)
         if np.abs(cells).max() > _MAX_CELL:
             raise ValueError(
@@ -46,7 +46,7 @@ class _Kernels:
         self.capacity = math.ceil(3 * self.radius + 2) ** dim
         require_memory(
             16.0 * self.capacity * (dim + 4),
-            f"A moving average of {covering:,.0f} kernels a point in {dim} dimensions",
+            f"A moving average of {count:,.0f} kernels a point in {dim} dimensions",
             'Lower `overlap`, or use the generator "Exact".',
         )
         tile = np.floor(cells / self.radius)
@@ -76,14 +76,14 @@ class MovingAverageSource(FieldSource):
         self,
         covariance: PairCovariance,
         layout: Layout,
-        further: FloatArray,
+        extra_pos: FloatArray,
         progress: bool = False,
         *,
         overlap: float,
     ) -> None:
         model = covariance.model
         # Not `embed`, whose origin is not promised to be the same for every tile.
-        points = model.isometrize(np.hstack([layout.points(), further])).T
+        points = model.isometrize(np.hstack([layout.points(), extra_pos])).T
         self.width = len(points)
         self.terms = [_Kernels(part, points, overlap) for part in summands(model)]
         # Rounded, so that the last bits of a rotation do not decide the nugget.

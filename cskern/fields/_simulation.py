@@ -16,7 +16,7 @@ from cskern.fields._layout import Layout
 from cskern.fields._samplers import FieldSource
 from cskern.sparse._covariance import PairCovariance
 
-#: Takes a covariance, a layout, further positions (dim, n) and `progress`. It must be
+#: Takes a covariance, a layout, extra positions (dim, n) and `progress`. It must be
 #: picklable, since an executor's workers call it too.
 SourceFactory = Callable[[PairCovariance, Layout, FloatArray, bool], FieldSource]
 
@@ -36,11 +36,11 @@ class Simulation:
         covariance: PairCovariance,
         layout: Layout,
         progress: bool = False,
-        further: FloatArray | None = None,
+        extra_pos: FloatArray | None = None,
     ) -> None:
         self.factory, self.covariance, self.layout = factory, covariance, layout
-        further = np.empty((len(layout.pos), 0)) if further is None else further
-        self.source = factory(covariance, layout, further, progress)
+        extra_pos = np.empty((len(layout.pos), 0)) if extra_pos is None else extra_pos
+        self.source = factory(covariance, layout, extra_pos, progress)
 
     def smooth_part(self, entropy: int, members: range) -> FloatArray:
         """Return the source's draws, one row for each member."""

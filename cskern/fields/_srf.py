@@ -37,12 +37,12 @@ class SRF(gs.SRF, SimulatedField):
     mean, trend : float or callable, optional
         The mean, added before the normalizer is undone, and the trend, added after.
     normalizer : gstools.normalizer.Normalizer, optional
-        A transform of the values to a normal law.
+        A transform of the values to a normal distribution.
     upscaling : {"no_scaling", "coarse_graining"}, optional
         How ``point_volumes`` change the variance.
     generator : str or type, optional
-        `Exact`, `CirculantEmbedding`, `SparseCholesky`, `MovingAverage` or one of
-        GSTools' generators, or its name.
+        `Exact`, `CirculantEmbedding`, `SparseCholesky`, `MovingAverage`,
+        `sphere.Harmonics` or one of GSTools' generators, or its name.
     **generator_kwargs
         The generator's arguments, such as ``seed``.
     """
@@ -109,7 +109,7 @@ class SRF(gs.SRF, SimulatedField):
         scale = self._upscaling_factor(layout, point_volumes)
         generator.update(self.model, seed)
         simulation = generator._simulation(generator._covariance, layout, progress)
-        field = simulation.draw(entropy_for(generator, np.nan), range(1))[0] * scale
+        field = simulation.draw(generator._entropy, range(1))[0] * scale
         self.set_pos(layout.pos, layout.mesh_type)
         return self.post_field(field, name, post_process, save)
 
@@ -144,16 +144,15 @@ class SRF(gs.SRF, SimulatedField):
         Returns
         -------
         numpy.ndarray, shape (size, ...)
-            The further axes are those of one field.
+            The other axes are those of one field.
         """
         generator, layout = self.generator, self._layout(pos, mesh_type)
         entropy = entropy_for(generator, seed)
         scale = self._upscaling_factor(layout, point_volumes)
         fields = self._empty_ensemble(layout, size)
         if isinstance(generator, SeededGenerator):
-            simulation = generator._simulation(
-                generator._snapshot(self.model), layout, progress
-            )
+            snapshot = generator._snapshot(self.model)
+            simulation = generator._simulation(snapshot, layout, progress)
         else:  # which may take a model without compact support
             snapshot = PairCovariance(self.model)
             simulation = Simulation(source_factory(generator), snapshot, layout)

@@ -23,7 +23,7 @@ from cskern.radial._spectral._hankel import HankelSource
 from cskern.radial._spectral._mellin_barnes import BarnesSource
 from cskern.radial._spectral._spectrum import SpectrumTerm
 
-_kept = lru_cache(32)
+_cached = lru_cache(32)
 
 
 def _from_integral(
@@ -35,9 +35,8 @@ def _from_integral(
 
     def terms(dim: int) -> list[SpectrumTerm]:
         source = BarnesSource(integral.log_mellin, power, dim)
-        return [
-            SpectrumTerm(1.0, 0, WaveTable(source, _as_square(integral, source, dim)))
-        ]
+        table = WaveTable(source, _as_square(integral, source, dim))
+        return [SpectrumTerm(1.0, 0, table)]
 
     def moment(p: float) -> float:
         return math.exp(integral.log_mellin(p).real)
@@ -57,12 +56,12 @@ def _as_square(
     return lambda w: at_zero + 2 * log_omega(order + 1, w / 2).real
 
 
-@_kept
+@_cached
 def buhmann(delta: float, mu: float, nu: float, alpha: float) -> Kernel:
     return _from_integral(BuhmannIntegral(2, delta, mu, nu, alpha))
 
 
-@_kept
+@_cached
 def generalized_wendland(mu: float, kappa: float) -> Kernel:
     if (mu, kappa) == (1, 0):
         return wu(0, 0)
@@ -70,14 +69,14 @@ def generalized_wendland(mu: float, kappa: float) -> Kernel:
     return _from_integral(BuhmannIntegral(2, 1.0, mu, kappa + 1, 2 * kappa + 1), exact)
 
 
-@_kept
+@_cached
 def generalized_askey(n: float, k: float, m: float) -> Kernel:
     if k == n:
         return generalized_wendland(n + m + 1, 0.0)
     return _from_integral(BuhmannIntegral(1, 1.0, m + 1, n + 1, k + 1))
 
 
-@_kept
+@_cached
 def wu(k: int, l: int) -> Kernel:
     integral = BuhmannIntegral(2, 2.0, l + 1, l - k + 1, 2 * (l - k) + 1)
     return _from_integral(integral, _polynomial.wu(k, l))
@@ -87,7 +86,7 @@ def euclid_hat(n: int) -> Kernel:
     return wu(n // 2, n // 2) if n % 2 else buhmann(2.0, (n + 1) / 2, 1.0, 1.0)
 
 
-@_kept
+@_cached
 def truncated_power(lam: float, kappa: float) -> Kernel:
     if lam == 1:
         return generalized_wendland(kappa, 0.0)
@@ -95,7 +94,7 @@ def truncated_power(lam: float, kappa: float) -> Kernel:
     return _from_integral(BuhmannIntegral(2, lam, kappa, 1.0, lam), power)
 
 
-@_kept
+@_cached
 def wendland_difference(mu: float, kappa: float, eps: float, ratio: float) -> Kernel:
     """Return the difference of two G, as a mixture of G - r G' / eps over scales."""
     part, share = generalized_wendland(mu, kappa), (2 * kappa + 1) / eps
@@ -107,7 +106,7 @@ def wendland_difference(mu: float, kappa: float, eps: float, ratio: float) -> Ke
     return MixtureKernel(inner, eps, ratio)
 
 
-@_kept
+@_cached
 def minimum_variance(n: int) -> Kernel:
     function = minimum_variance_function(n)
     return Kernel(function, 3.0, partial(_minimum_variance_terms, function, n))
@@ -117,8 +116,5 @@ def _minimum_variance_terms(function: Function, n: int, dim: int) -> list[Spectr
     if dim > n:
         return [SpectrumTerm(1.0, 0, WaveTable(HankelSource(function, dim)))]
     source = MinimumVarianceSource(n, dim)
-    return [
-        SpectrumTerm(
-            1.0, 0, WaveTable(source, source.closed_form if dim == n else None)
-        )
-    ]
+    closed_form = source.closed_form if dim == n else None
+    return [SpectrumTerm(1.0, 0, WaveTable(source, closed_form))]

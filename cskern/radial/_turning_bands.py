@@ -1,7 +1,7 @@
 """Matheron's turning bands toward more dimensions, where the support is lost.
 
 The result is the mean of f(r u), with u^2 from Beta(low / 2, (high - low) / 2). The
-length of the wave vector keeps its law.
+wave number keeps its distribution.
 """
 
 import math

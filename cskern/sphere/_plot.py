@@ -76,10 +76,10 @@ def plot_estimate(estimate: Any, model: Any, ax: Any) -> Any:
         (dots,) = ax.plot(distances, gamma, "o", ms=4, label=f"lag {lag:.3g}{unit}")
         if model is not None:
             line = np.linspace(0, distances.max(), 200)
-            own = line * (model.geo_scale / estimate.geo_scale)
+            on_model = line * (model.geo_scale / estimate.geo_scale)
             # Along a satellite's track the lag grows with distance, even within a bin.
             lags = np.interp(line, distances, estimate.lag[full, column])
-            values = model.vario_sphere(own, lags if model.euclidean_dim else 0.0)
+            values = model.vario_sphere(on_model, lags if model.euclidean_dim else 0.0)
             ax.plot(line, values, color=dots.get_color())
     if ax.lines:
         ax.legend()

@@ -97,6 +97,29 @@ def test_missing_values_are_dropped(name):
         assert_allclose(WITH_VALUES[name](POS, values), expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, pd.DataFrame])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda pos: ck.SRF(model())(pos),
+        lambda pos: ck.vario_estimate(pos, VAL),
+        lambda pos: ck.sphere.vario_estimate(pos, VAL),
+        lambda pos: ck.extremes.madogram(pos, [VAL, -VAL], [0, 5]),
+    ],
+)
+def test_a_table_of_points_gets_one_message_with_or_without_a_model(call, form):
+    message = r"\(dim, n\) = \(2, n\).*shape \(40, 2\)\. It looks like \(n, dim\)"
+    with pytest.raises(ValueError, match=message):
+        call(form(POS.T))
+
+
+def test_a_column_of_positions_is_a_line_without_a_model_too():
+    maxima = np.random.default_rng(1).random((5, 40))
+    for call, data in (ck.vario_estimate, VAL), (ck.extremes.madogram, maxima):
+        line = call(POS[0], data, [0, 3, 6])
+        assert_array_equal(call(POS[:1].T, data, [0, 3, 6]), line)
+
+
 @pytest.mark.parametrize("name", ENTRY_POINTS)
 def test_bad_positions_are_named(name):
     call = ENTRY_POINTS[name]

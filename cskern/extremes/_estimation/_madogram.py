@@ -7,10 +7,9 @@ import gstools as gs
 import numpy as np
 from scipy import stats
 
-from cskern._utils._inputs import as_floats, as_number
+from cskern._utils._inputs import as_measurements, as_positive
 from cskern._utils._threads import parallel_map, progress_bar, spans
 from cskern._utils._types import BoolArray, FloatArray, OffsetArray
-from cskern._utils._warnings import warn
 from cskern.extremes._estimation._ranks import pair_madograms
 from cskern.extremes._processes._geometry import Geometry
 from cskern.fitting._variogram._binning import as_edges
@@ -46,7 +45,7 @@ class RankedMaxima:
     ) -> None:
         values = _as_maxima(maxima, len(points))
         counts = np.isfinite(values).sum(axis=1, keepdims=True)
-        # A single value has no rank worth the name.
+        # The rank of a single value tells nothing.
         values[counts[:, 0] < 2] = np.nan
         ranks = stats.rankdata(np.nan_to_num(values, nan=np.inf), axis=1)
         self.scores = np.ascontiguousarray(
@@ -83,7 +82,7 @@ class RankedMaxima:
 
 def _as_maxima(maxima: Any, sites: int) -> FloatArray:
     """Return a copy with a row for each site, and NaN for what is missing."""
-    values = as_floats(maxima, "maxima")
+    values = as_measurements(maxima, "maxima")
     if values.ndim < 2 or len(values) < 2:
         raise ValueError(
             "maxima must have shape (replicates, sites) with at least two replicates, "
@@ -97,9 +96,7 @@ def _as_maxima(maxima: Any, sites: int) -> FloatArray:
         )
     if not np.isfinite(values).any():
         raise ValueError("maxima has no finite value: all are NaN or masked.")
-    if infinite := np.isinf(values).sum():
-        warn(f"{infinite} infinite entries of maxima are dropped as missing.")
-    return np.where(np.isfinite(values), values, np.nan).reshape(len(values), sites).T
+    return values.reshape(len(values), sites).T.copy()
 
 
 def madogram(
@@ -134,7 +131,7 @@ def madogram(
         For independent sites the plain estimate is about 3 / (2n + 1), not 0. If
         set, each pair is ranked on its common replicates, and its v is scaled by
         its exact mean under independence, with its ties: by n / (n - 1) if it has
-        none. Identical sites then give 1 even if their gaps differ.
+        none. Identical sites then give 1 even if they miss different replicates.
     clip : bool
         Replace negative estimates by 0.
     return_counts : bool
@@ -161,8 +158,7 @@ def madogram(
     edges = as_edges(bin_edges, "bin_edges")
     geometry, limits = Geometry(), edges
     if latlon:
-        if (radius := as_number(geo_scale, "geo_scale")) <= 0:
-            raise ValueError(f"geo_scale must be positive, not {geo_scale!r}.")
+        radius = as_positive(geo_scale, "geo_scale")
         geometry = Geometry(3, latlon=True, geo_scale=radius)
         limits = chords(edges, radius)
     points = geometry.embed(geometry.read(pos, mesh_type)[0])

@@ -6,8 +6,14 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import as_count, as_finite, as_floats
-from cskern._utils._positions import all_points, as_axes, as_positions, is_structured
+from cskern._utils._inputs import as_count, as_finite
+from cskern._utils._positions import (
+    all_points,
+    as_axes,
+    as_positions,
+    dimension_of,
+    is_structured,
+)
 from cskern._utils._types import FloatArray
 
 MAX_DIM = 100
@@ -58,8 +64,10 @@ class Geometry:
 
     def read(self, pos: Any, mesh_type: str) -> tuple[FloatArray, tuple[int, ...]]:
         """Return the positions as (field_dim, n), and the shape of a field on them."""
-        dim = 2 + self.temporal if self.latlon else self.dim
-        dim = dim or _dimension_of(pos, mesh_type)
+        dim = self.dim
+        if self.latlon:
+            dim = 3 if self.temporal else 2
+        dim = dim or dimension_of(pos, mesh_type)
         if not is_structured(mesh_type):
             points = as_positions(pos, dim, latlon=self.latlon)
             return points, points.shape[1:]
@@ -76,21 +84,3 @@ class Geometry:
         return np.ascontiguousarray(
             gs.Exponential(**self.arguments()).isometrize(pos).T
         )
-
-
-def _dimension_of(pos: Any, mesh_type: str) -> int:
-    """Tell the dimension from positions or axes, where no model says it."""
-    if isinstance(pos, list | tuple):
-        if mesh_type == "structured" and any(map(np.ndim, pos)):
-            return len(pos)
-        shape = (len(pos), *np.shape(pos[0])[:1]) if len(pos) else ()
-    else:
-        shape = as_floats(pos, "pos").shape
-    if len(shape) < 2 or shape[0] == 0:
-        return 1
-    if shape[0] > 3 and shape[0] > shape[1]:
-        raise ValueError(
-            f"pos must have shape (dim, n), one row for each coordinate, but has "
-            f"{shape[0]} rows. If it is (n, dim), pass its transpose, pos.T."
-        )
-    return shape[0]

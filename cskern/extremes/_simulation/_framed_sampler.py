@@ -65,7 +65,7 @@ class FramedSampler:
     def _functions(
         self, lags: FloatArray, ceilings: FloatArray, rng: np.random.Generator
     ) -> FloatArray:
-        """Draw a function for each row, but stop where it breaks a near ceiling."""
+        """Draw a function for each row, unless a near site already rejects it."""
         count, core = len(ceilings), self.core
         functions = np.zeros(ceilings.shape)
         if not len(lags):

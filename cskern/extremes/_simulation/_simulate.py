@@ -9,13 +9,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from functools import partial
+from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
 
 from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
 from cskern._utils._memory import require_memory
-from cskern._utils._seeds import as_entropy
+from cskern._utils._positions import distinct_columns
+from cskern._utils._seeds import as_entropy, stream
 from cskern._utils._threads import (
     parallel_map,
     progress_bar,
@@ -45,7 +47,7 @@ def simulate(
     executor: Executor | None,
 ) -> FloatArray:
     """Return ``size`` fields with unit Frechet margins at the points (n, dim)."""
-    entropy = np.random.SeedSequence(as_entropy(seed))
+    entropy = as_entropy(seed)
     require_memory(
         8.0 * len(points) * (2 * size + 4 * points.shape[1] + 6),
         f"An ensemble of {size:,} fields at {len(points):,} sites",
@@ -53,11 +55,12 @@ def simulate(
     )
     if size == 0:
         return np.empty((0, len(points)))
-    sites, columns = _distinct(points)
+    first, columns = distinct_columns(points.T)
+    sites = points[first]
     tree = KdTree(sites)
     sampler = make_sampler(tree)
     rows = spans(size, sampler.block_size)
-    seeds = entropy.spawn(len(rows))
+    seeds = [stream(entropy, block) for block in range(len(rows))]
     fields = np.zeros((size, len(sites)))
     with progress_bar(progress, fields.size, "simulation") as bar:
         if executor is None:
@@ -81,16 +84,6 @@ def simulate(
     return fields.take(np.argsort(tree.order)[columns], axis=1)
 
 
-def _distinct(points: FloatArray) -> tuple[FloatArray, np.ndarray]:
-    """Return the distinct points, sorted, and the place of each point among them."""
-    order = np.lexsort(points.T)
-    ordered = points[order]
-    is_new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
-    places = np.empty(len(points), dtype=np.intp)
-    places[order] = np.cumsum(is_new) - 1
-    return ordered[is_new], places
-
-
 def _take_turns(runs: Iterator[Iterator[int]], report: Callable[[int], Any]) -> None:
     """Advance the runs on all threads, in turns short enough to answer Ctrl-C."""
 
@@ -104,10 +97,7 @@ def _take_turns(runs: Iterator[Iterator[int]], report: Callable[[int], Any]) -> 
 
     active: list[Iterator[int]] = []
     while True:
-        active += [
-            run
-            for _, run in zip(range(len(active), thread_count()), runs, strict=False)
-        ]
+        active += islice(runs, max(0, thread_count() - len(active)))
         if not active:
             return
         results = parallel_map(turn, active)

@@ -9,7 +9,7 @@ from cskern.extremes._simulation._spectral_factors import Draw, FactorKind
 from cskern.extremes._simulation._storm_sweep import StormSweep
 from cskern.sparse._search._kd_tree import KdTree
 
-# Visits of a site or a box between two chances to answer Ctrl-C.
+# Visits of a site or a box between two checks for Ctrl-C.
 _BUDGET = 2**22
 
 

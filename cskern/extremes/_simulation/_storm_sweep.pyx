@@ -1,8 +1,8 @@
 """Extremal functions (Dombry, Engelke and Oesting 2016) for storms.
 
-Sites are taken in the order of a k-d tree. A storm through a site is first held
+Sites are taken in the order of a k-d tree. A storm through a site is first tested
 against the earlier sites, the nearest first, which rejects most storms at once. If
-it passes, it is painted on the later ones. Both walks skip the boxes that it misses.
+it passes, it raises the later ones. Both walks skip the boxes that it misses.
 """
 
 import ctypes
@@ -18,12 +18,12 @@ from cskern.sparse._search._kd_tree cimport KdTree
 ctypedef double (*Uniform)(void*) noexcept nogil
 
 cdef enum:
-    # As in _factors.FactorKind.
+    # As in _spectral_factors.FactorKind.
     BALL = 0
     PROFILE = 1
     CELL = 2
-    # Each hyperplane that could cut off a site does so with a chance that depends
-    # on the dimension alone, so that no site waits for this many.
+    # Each hyperplane that could cut off a site does so with a probability that
+    # depends on the dimension alone, so that no site waits for this many.
     MOST_PLANES = 4096
 
 
@@ -108,8 +108,8 @@ cdef class StormSweep:
                 self.storm += 1
 
     cdef inline double _exponential(self) noexcept nogil:
-        cdef double chance = self.uniform(self.state)
-        return -log(1 - chance) if chance > 0 else 1e-16
+        cdef double u = self.uniform(self.state)
+        return -log(1 - u) if u > 0 else 1e-16
 
     cdef void _next_site(self) noexcept nogil:
         self.site += 1
@@ -134,7 +134,7 @@ cdef class StormSweep:
                 )
 
     cdef bint _walk(self, bint earlier) noexcept nogil:
-        """Test the earlier sites for one that rejects, or paint the later ones."""
+        """Test the earlier sites for one that rejects, or raise the later ones."""
         cdef Py_ssize_t node = self.leaf
         if earlier:
             if self._visit_sites(self.tree.start[node], self.site, True, INFINITY):

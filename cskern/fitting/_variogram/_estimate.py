@@ -5,14 +5,26 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from gstools import RADIAN_SCALE, generate_grid, standard_bins
+from gstools import RADIAN_SCALE, standard_bins
 from gstools.normalizer import remove_trend_norm_mean
 from gstools.tools import ang2dir
 
-from cskern._utils._inputs import as_count, as_finite, as_floats, as_number
-from cskern._utils._positions import as_axes, as_positions, is_structured
+from cskern._utils._inputs import (
+    as_count,
+    as_finite,
+    as_measurements,
+    as_number,
+    as_positive,
+)
+from cskern._utils._positions import (
+    all_points,
+    as_axes,
+    as_coordinates,
+    as_positions,
+    dimension_of,
+    is_structured,
+)
 from cskern._utils._types import BoolArray, FloatArray
-from cskern._utils._warnings import warn
 from cskern.fitting._variogram._binning import Sectors, as_edges, binned_variogram
 
 
@@ -127,7 +139,7 @@ def vario_estimate(
             # GSTools' own stream, so that a seed selects the same points.
             sample = np.random.RandomState(sampling_seed).choice(count, size, False)
             points, fields = points[:, sample], fields[:, sample]
-    radius = _positive(geo_scale, "geo_scale") if latlon else 1.0
+    radius = as_positive(geo_scale, "geo_scale") if latlon else 1.0
     if edges is None:
         edges = _default_edges(points, latlon, radius, **std_bins)
     prepared = remove_trend_norm_mean(
@@ -143,13 +155,8 @@ def vario_estimate(
     if len(gamma) == 1:
         gamma, counts = gamma[0], counts[0]
     centers = (edges[:-1] + edges[1:]) / 2
-    return (centers, gamma, *([counts] if return_counts else []), *fitted)
-
-
-def _positive(value: Any, name: str) -> float:
-    if (number := as_number(value, name)) <= 0:
-        raise ValueError(f"{name} must be positive, not {value!r}.")
-    return number
+    result = (centers, gamma, counts) if return_counts else (centers, gamma)
+    return (*result, *fitted)
 
 
 def _default_edges(
@@ -164,7 +171,7 @@ def _default_edges(
         len(points),
         latlon,
         bin_no=None if bin_no is None else as_count(bin_no, "bin_no", 1),
-        max_dist=None if max_dist is None else _positive(max_dist, "max_dist"),
+        max_dist=None if max_dist is None else as_positive(max_dist, "max_dist"),
         geo_scale=radius,
     )
 
@@ -177,7 +184,7 @@ def _observations(
     As in GSTools, a masked point is gone before points are sampled and default
     bins are chosen, while a point whose values are NaN still counts for both.
     """
-    values = as_floats(field, "field")
+    values = as_measurements(field, "field")
     points = _points(pos, mesh_type, values.shape)
     dim, count = points.shape
     if latlon and dim != 2:
@@ -185,9 +192,6 @@ def _observations(
     fields = values.reshape(-1, count)
     if not math.isnan(no_data):
         fields = np.where(np.isclose(fields, no_data, atol=0), np.nan, fields)
-    if infinite := np.isinf(fields).sum():
-        warn(f"{infinite} infinite entries of field are dropped as missing.")
-        fields = np.where(np.isinf(fields), np.nan, fields)
 
     dropped = _masked(field, values.shape).reshape(-1, count).all(axis=0)
     if np.size(mask) not in (1, count):
@@ -213,23 +217,11 @@ def _masked(field: Any, shape: tuple[int, ...]) -> BoolArray:
 def _points(pos: Any, mesh_type: str, shape: tuple[int, ...]) -> FloatArray:
     """Return positions as (dim, n), where the field's shape decides the dimension."""
     sizes = {math.prod(shape), math.prod(shape[1:] or shape)}
+    dim = dimension_of(pos, mesh_type, sizes)
     if is_structured(mesh_type):
-        dim = len(pos) if np.ndim(next(iter(pos), 0)) else 1
-        points = generate_grid(as_axes(pos, dim))
-    else:
-        points = np.atleast_1d(as_floats(pos, "pos"))
-        if points.size == 0:
-            raise ValueError("pos is empty: at least one point is needed.")
-        points = points.reshape(len(points), -1)
-        if points.shape[1] == 1 and (len(points) in sizes or 1 not in sizes):
-            points = points.T
-    dim, count = points.shape
-    if mesh_type == "unstructured" and dim in sizes and count not in sizes:
-        raise ValueError(
-            f"pos must have shape (dim, n), but has shape {points.shape}. It looks "
-            "like (n, dim): pass its transpose, pos.T."
-        )
-    if count not in sizes:
+        pos = all_points(as_axes(pos, dim))
+    points = as_coordinates(pos, dim)
+    if (count := points.shape[1]) not in sizes:
         raise ValueError(
             f"The lengths do not match: pos has {count} points, but field has shape "
             f"{shape}. Several fields are stacked along the first axis."
@@ -257,4 +249,4 @@ def _sectors(
     width = math.inf
     if bandwidth is not None and not (bandwidth <= 0 or bandwidth == math.inf):
         width = as_number(bandwidth, "bandwidth")
-    return Sectors(vectors / lengths, _positive(tolerance, "angles_tol"), width)
+    return Sectors(vectors / lengths, as_positive(tolerance, "angles_tol"), width)

@@ -56,29 +56,29 @@ class RootTester:
         self.scan = scan
         self.w, density = scan.samples
         self.at_zero = max(density[0], scan.noise)
-        self.height = self._height(self.w)
+        self.sqrt_f = self._sqrt_f(self.w)
         self.positive_to = self._first_zero(density)
         self.rises = self._later_rises(density)
 
-    def _height(self, w: FloatArray) -> FloatArray:
+    def _sqrt_f(self, w: FloatArray) -> FloatArray:
         return np.sqrt(np.maximum(self.scan.spectrum(w), 0.0) / self.at_zero)
 
     def _first_zero(self, density: FloatArray) -> float:
-        doubtful = density < 100 * self.scan.noise
+        maybe_zero = density < 100 * self.scan.noise
         falls = np.diff(density) < 0
         troughs = np.flatnonzero(falls[:-1] & ~falls[1:]) + 1
         peaks = np.append(np.flatnonzero(~falls[:-1] & falls[1:]) + 1, density.size - 1)
         following = density[peaks[np.searchsorted(peaks, troughs)]]
-        doubtful[troughs[density[troughs] < _NEAR_ZERO * following]] = True
-        doubtful[-1] = True
+        maybe_zero[troughs[density[troughs] < _NEAR_ZERO * following]] = True
+        maybe_zero[-1] = True
         # The zero itself may lie just before the sample.
-        return float(self.w[np.argmax(doubtful)]) - 1 / SAMPLES_PER_UNIT
+        return float(self.w[np.argmax(maybe_zero)]) - 1 / SAMPLES_PER_UNIT
 
     def _later_rises(self, density: FloatArray) -> FloatArray:
         """Return by how much sqrt(f) rises in all, beyond each sample."""
         clear = np.flatnonzero(density > 100 * self.scan.noise)
         end = int(clear[-1]) if clear.size else 0
-        rises = np.maximum(np.diff(self.height), 0.0)
+        rises = np.maximum(np.diff(self.sqrt_f), 0.0)
         rises[end:] = 0.0
         # They fall as a power, so by a constant ratio from one octave to the next.
         before, last = rises[end // 4 : end // 2].sum(), rises[end // 2 : end].sum()
@@ -91,9 +91,9 @@ class RootTester:
         """Return the test's figures for the given parameters."""
         edges = np.linspace(0, A, math.ceil(A) + 1)
         y, weights = gauss_on(edges[:-1], edges[1:])
-        integral = float(_sines(x1, x2, y) * self._height(y) @ weights)
-        height = self._height(np.array([A]))[0]
-        rest = float(_rest(x1, x2, height, np.interp(A, self.w, self.rises)))
+        integral = float(_sines(x1, x2, y) * self._sqrt_f(y) @ weights)
+        sqrt_f = self._sqrt_f(np.array([A]))[0]
+        rest = float(_rest(x1, x2, sqrt_f, np.interp(A, self.w, self.rises)))
         applies = self.positive_to > A
         return RootTest(
             x1,
@@ -113,20 +113,22 @@ class RootTester:
         """Return the test whose parameters come nearest to ruling out a root."""
         whole = np.arange(1, max(2, min(self.positive_to, 256)), dtype=int)
         at = whole * SAMPLES_PER_UNIT
-        trials = []
+        candidates = []
         for x2 in _SEARCHED_X2:
-            terms = _sines(0.5, x2, self.w) * self.height
+            terms = _sines(0.5, x2, self.w) * self.sqrt_f
             integrals = integrate.cumulative_simpson(terms, x=self.w, initial=0)[at]
-            rests = _rest(0.5, x2, self.height[at], self.rises[at])
+            rests = _rest(0.5, x2, self.sqrt_f[at], self.rises[at])
             margins = map(self._margin, integrals, rests)
-            trials += [(m, x2, float(A)) for m, A in zip(margins, whole, strict=True)]
-        return self.run(0.5, *max(trials)[1:])
+            candidates += [
+                (m, x2, float(A)) for m, A in zip(margins, whole, strict=True)
+            ]
+        return self.run(0.5, *max(candidates)[1:])
 
 
 def _sines(x1: float, x2: float, y: FloatArray) -> FloatArray:
     return x2 * np.sinc(x2 * y / np.pi) - x1 * np.sinc(x1 * y / np.pi)
 
 
-def _rest(x1: float, x2: float, height: Any, rises: Any) -> Any:
+def _rest(x1: float, x2: float, sqrt_f: Any, rises: Any) -> Any:
     """Return E, from the total variation of sqrt(f) on its way down to zero."""
-    return 2 * math.log(x2 / x1) * (height + 2 * rises)
+    return 2 * math.log(x2 / x1) * (sqrt_f + 2 * rises)

@@ -4,8 +4,8 @@
  * and is plain enough for the compiler to vectorise. All instruction sets perform
  * the same operations in the same order, so they agree to the last bit.
  *
- * A radius x travels with its gap 1 - x, which keeps its own relative accuracy
- * at the edge of the support.
+ * Beside a radius x the loops take gap = 1 - x, which keeps its relative accuracy
+ * at the edge of the support. The tables' variable is depth = -log(x).
  */
 #include <float.h>
 #include <math.h>
@@ -116,7 +116,7 @@ LOOP void polynomial_values(const Shape *shape, const double *x, const double *g
         for (int i = 0; i < count; i++) value[i] *= power[i];
 }
 
-/* Brings every depth into the table, NaN included. */
+/* Clips -log(x) to the table, NaN included. */
 LOOP double within_table(double depth) {
     const double least = ldexp(1, FIRST_OCTAVE);
     depth = depth > least ? depth : least;
@@ -139,7 +139,7 @@ LOOP void every_fourth(const double *c, double t4, double *sums) {
 }
 #endif
 
-/* The polynomials of the panels that hold some depths -log(x), and their signs. */
+/* The polynomials of the panels that hold some values of -log(x), and their signs. */
 LOOP void panel_values(const Shape *shape, const double *depth, double *value,
                        double *sign, int count) {
     double t[BLOCK], t4[BLOCK], sums[4 * BLOCK];

@@ -167,7 +167,7 @@ class WaveTable:
         if lower >= 2**16:
             raise ArithmeticError(
                 "The spectral density of this kernel cannot be computed at "
-                f"{w:g} waves per support: its orders are too high."
+                f"the wave number {w:g} / support: its orders are too high."
             )
         if lower > _SHORT:
             lower = w // _SHORT * _SHORT

@@ -1,4 +1,4 @@
-"""The spectral density of a kernel, and the law of the wave vector's length."""
+"""The spectral density of a kernel, and the distribution of the wave number."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +16,7 @@ from cskern._utils._types import BoolArray, FloatArray
 from cskern.radial._spectral._density_table import LAST_OCTAVE, WaveTable
 from cskern.radial._spectral._piecewise import Piecewise
 
-# Quantiles are held below 2^500, so that phases k.x stay finite.
+# Quantiles are capped at 2^500, so that phases k.x stay finite.
 _LAST_QUANTILE_OCTAVE = 500
 _SMALLEST, _LARGEST = 1e-300, np.nextafter(2.0**LAST_OCTAVE, 0)
 _CHUNK = 2**15
@@ -35,7 +35,7 @@ class Spectrum:
 
     def __init__(self, terms: Sequence[SpectrumTerm], dim: int) -> None:
         self.terms, self.dim = [term for term in terms if term.scale], dim
-        self._ladder: dict[int, float] = {}
+        self._cdf_at_octave: dict[int, float] = {}
 
     def _density(self, w: FloatArray, log_factor: FloatArray) -> FloatArray:
         return sum(
@@ -67,33 +67,33 @@ class Spectrum:
 
         return _where(w <= _LARGEST, finite, w, 0.0)
 
-    def _rungs(self) -> Iterator[tuple[float, float]]:
+    def _octaves(self) -> Iterator[tuple[float, float]]:
         """Yield the powers of two, each with its cdf, until no mass is left."""
         below = 0.0
         for octave in range(LAST_OCTAVE):
-            if octave not in self._ladder:
+            if octave not in self._cdf_at_octave:
                 top = np.nextafter([2.0**octave], 0)
-                self._ladder[octave] = self._cdf(top).item()
-            mass = self._ladder[octave]
+                self._cdf_at_octave[octave] = self._cdf(top).item()
+            mass = self._cdf_at_octave[octave]
             yield 2.0**octave, mass
             if abs(1 - mass) < 1e-14 or (mass > 0.999 and abs(mass - below) < 1e-16):
                 return
             below = mass
 
     def cdf(self, w: FloatArray) -> FloatArray:
-        """Return the probability that the wave vector is no longer than w."""
+        """Return the probability that the wave number is at most w."""
         largest = w[np.isfinite(w)].max(initial=0.0)
-        for top, _ in self._rungs():
+        for top, _ in self._octaves():
             if top > largest:
                 break
         mass = _where(w < top, lambda w: self._cdf(np.maximum(w, _SMALLEST)), w, 1.0)
         return np.where(w == 0, 0.0, np.clip(mass, 0, 1))
 
     def ppf(self, q: FloatArray) -> FloatArray:
-        """Return the quantiles of the wave vector's length; NaN outside [0, 1]."""
+        """Return the quantiles of the wave number; NaN outside [0, 1]."""
         inside = (q > 0) & (q < 1)
         largest = q[inside].max(initial=0.0)
-        for top, mass in self._rungs():
+        for top, mass in self._octaves():
             if mass > largest or top >= 2.0**_LAST_QUANTILE_OCTAVE:
                 break
         octaves = math.log2(top)
@@ -122,8 +122,8 @@ class MixedSpectrum(Spectrum):
         super().__init__(inner.terms, inner.dim)
         self._inner, self._eps, self._ratio = inner, eps, ratio
         self._mass = mixture_mass(eps, ratio)
-        # The integrand falls at least like t^excess toward small t.
-        self._excess = eps - origin_power
+        # The integrand falls at least like t^decay toward small t.
+        self._decay = eps - origin_power
 
     def _mixed(
         self, w: FloatArray, least: float, power: float, log_factor: FloatArray
@@ -141,7 +141,7 @@ class MixedSpectrum(Spectrum):
         power, total, top = self._eps + self.dim, np.zeros_like(w), 1.0
         # Pieces on which a high power of t varies little enough for Gauss's rule.
         shrink = max(0.25, math.exp(-10 / max(power, 1.0)))
-        while top > self._ratio and self._excess * math.log(top) > -40:
+        while top > self._ratio and self._decay * math.log(top) > -40:
             least = max(shrink, self._ratio / top)
             total += self._mixed(
                 top * w, least, power, log_factor + power * math.log(top)

@@ -1,21 +1,27 @@
 """Gaussian fields as sums of spherical harmonics, whose weights vary with the lag."""
 
-import copy
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, ClassVar
 
 import gstools as gs
 import numpy as np
-from gstools.field.generator import Generator
+from numpy.random import SeedSequence
 from scipy import linalg
 from scipy.spatial.distance import pdist, squareform
 
 from cskern._utils._inputs import as_count, as_number
 from cskern._utils._memory import require_memory
-from cskern._utils._positions import as_positions
+from cskern._utils._pickles import current_state
+from cskern._utils._positions import as_positions, distinct_columns
+from cskern._utils._seeds import member_of
 from cskern._utils._threads import parallel_map, progress_bar, spans
 from cskern._utils._types import FloatArray
-from cskern.sparse._covariance import PairCovariance
+from cskern.fields._generators import SeededGenerator
+from cskern.fields._layout import Layout
+from cskern.fields._samplers import FieldSource
+from cskern.fields._simulation import FIELD, NUGGET, SourceFactory
+from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sphere._models._great_circle import require_on_sphere, sphere_kernel_of
 from cskern.sphere._spectral._gegenbauer import expansion
 from cskern.sphere._spectral._synthesis import sum_harmonics
@@ -28,7 +34,7 @@ _ROUNDING = 1e-10
 _TERMS_PER_TASK = 2**26
 
 
-class Harmonics(Generator):
+class Harmonics(SeededGenerator):
     """A generator of Gaussian fields on S^2 x R^k from the Schoenberg expansion.
 
     It suits models without compact support, whose exact draw needs a dense matrix, at
@@ -36,7 +42,7 @@ class Harmonics(Generator):
     no covariance is off by more than ``truncation_error``. The same seed and Euclidean
     coordinates give the same field, whichever places are asked for.
 
-    Use it as ``ck.SRF(model, generator=ck.sphere.Harmonics, tolerance=1e-3)``.
+    Use it as ``ck.SRF(model, generator="Harmonics", tolerance=1e-3)``.
 
     Parameters
     ----------
@@ -46,11 +52,14 @@ class Harmonics(Generator):
         The share of the variance that may be cut off.
     degree : int, optional
         The highest degree, up to 1,500. If given, it takes the place of ``tolerance``.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         By default a random one.
     progress : bool, optional
         Show a progress bar.
     """
+
+    _NOT_PICKLED: ClassVar = {*SeededGenerator._NOT_PICKLED, "_series", "_seed"}
+    _series: "_HarmonicSeries | None" = None
 
     def __init__(
         self,
@@ -58,92 +67,155 @@ class Harmonics(Generator):
         *,
         tolerance: float = 0.01,
         degree: int | None = None,
-        seed: int | None = None,
+        seed: Any = None,
         progress: bool = False,
+        **kwargs: Any,
     ) -> None:
         self._tolerance = as_number(tolerance, "tolerance")
         if not 1e-11 <= self._tolerance < 1:
             raise ValueError(f"tolerance must be in [1e-11, 1), not {tolerance!r}.")
-        self._fixed = None if degree is None else as_count(degree, "degree")
-        if (self._fixed or 0) > _MAX_DEGREE:
+        self._given_degree = None if degree is None else as_count(degree, "degree")
+        if (self._given_degree or 0) > _MAX_DEGREE:
             raise ValueError(f"degree must be at most {_MAX_DEGREE}, not {degree}.")
         self._progress = progress
-        self._cache: dict[str, Any] = {}
-        self.update(model, seed)
+        super().__init__(model, seed=seed, **kwargs)
 
-    def update(self, model: gs.CovModel | None = None, seed: Any = np.nan) -> None:
-        """Take a new model or seed; NaN keeps the seed, and None draws one."""
-        if seed is None:
-            self._seed = np.random.SeedSequence().entropy
-        elif not (isinstance(seed, float) and np.isnan(seed)):
-            self._seed = as_count(seed, "seed")
-        elif not hasattr(self, "_seed"):
-            self.update(seed=None)
-        if model is None:
-            return
+    def _snapshot(self, model: gs.CovModel) -> PairCovariance:
         require_on_sphere(model, "model")
         if getattr(model, "sphere_dim", 2) == 1:
             raise ValueError("Harmonics needs a model that is valid on S^2, not S^1.")
-        key = getattr(model, "_pair_covariance", lambda: PairCovariance(model))()
-        if key.fingerprint != self._cache.get("model"):
-            spectrum = self._spectrum(key.model)
-            self._model, self._degree = key.model, spectrum.size - 1
-            self._error = model.var * max(0.0, 1 - float(spectrum.sum()))
-            self._cache = {"model": key.fingerprint}
+        snapshot = pair_covariance(model)
+        self._series_of(snapshot)  # refuses now, not at the first draw
+        return snapshot
 
-    @property
-    def model(self) -> gs.CovModel:
-        """:class:`gstools.CovModel`: A copy of the model."""
-        return copy.deepcopy(self._model)
+    def _series_of(self, covariance: PairCovariance) -> "_HarmonicSeries":
+        series = self._series
+        if series is None or series.fingerprint != covariance.fingerprint:
+            series = _HarmonicSeries(covariance, self._tolerance, self._given_degree)
+            self._series = series
+        return series
 
-    @property
+    def _factory(self) -> SourceFactory:
+        return partial(_HarmonicSource, self)
+
+    @SeededGenerator.seed.getter  # type: ignore[attr-defined]
     def seed(self) -> int:
-        """:class:`int`: The seed."""
-        return self._seed  # type: ignore[return-value]
+        """:class:`int`: The seed, also if it was drawn at random."""
+        return self._entropy
 
     @property
     def degree(self) -> int:
         """:class:`int`: The highest degree in the sum."""
-        return self._degree
+        return self._series_of(self._covariance).degree
 
     @property
     def truncation_error(self) -> float:
         """:class:`float`: The variance that is cut off, which bounds every error."""
-        return self._error
-
-    @property
-    def name(self) -> str:
-        """:class:`str`: The name of the generator."""
-        return type(self).__name__
-
-    @property
-    def value_type(self) -> str:
-        """:class:`str`: Always "scalar"."""
-        return "scalar"
-
-    @property
-    def zero_var(self) -> bool:
-        """:class:`bool`: Whether the variance is exactly 0."""
-        return self._model.var == 0
+        return self._series_of(self._covariance).truncation_error
 
     def get_nugget(self, shape: Any) -> FloatArray:
         """Return the white noise of the nugget."""
-        noise = np.random.default_rng([1, self.seed]).standard_normal(shape)
-        return np.sqrt(self._model.nugget) * noise
+        noise = np.random.default_rng([NUGGET, self.seed]).standard_normal(shape)
+        return np.sqrt(self._covariance.nugget) * noise
 
     def __call__(self, pos: Any, add_nugget: bool = True) -> FloatArray:
         """Return the field at points (3 + k, n) from the model's ``isometrize``."""
-        points = as_positions(pos, self._model.dim)
+        series = self._series_of(self._covariance)
+        points = as_positions(pos, series.model.dim)
+        field = series.draw(points, self.seed, self._progress)
+        if add_nugget and series.model.nugget:
+            field += self.get_nugget(field.shape)
+        return field
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(current_state("Harmonics", state))
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.name}(model={self._covariance.model!r}, degree={self.degree}, "
+            f"truncation_error={self.truncation_error:.3g}, seed={self.seed})"
+        )
+
+
+class _HarmonicSource(FieldSource):
+    """Draws at fixed positions.
+
+    A call of the generator seeds NumPy with the entropy itself, not with a `stream`.
+    Unconditional draw 0 does the same, and so gives the same field.
+    """
+
+    def __init__(
+        self,
+        generator: Harmonics,
+        covariance: PairCovariance,
+        layout: Layout,
+        extra_pos: FloatArray,
+        progress: bool,
+    ) -> None:
+        self.series = generator._series_of(covariance)
+        self.progress, self.conditioned = generator._progress, extra_pos.size > 0
+        pos = np.hstack([layout.points(), extra_pos])
+        self.points = covariance.model.isometrize(pos)
+        self.width = self.points.size
+
+    def _is_call(self, seed: SeedSequence) -> bool:
+        return member_of(seed) == 0 and not self.conditioned
+
+    def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
+        keys = [s.entropy if self._is_call(s) else s.generate_state(1) for s in seeds]
+        return np.array([self.series.draw(self.points, k, self.progress) for k in keys])
+
+    def white(self, seed: SeedSequence, count: int) -> FloatArray:
+        key: Any = [NUGGET, seed.entropy] if self._is_call(seed) else seed
+        return np.random.default_rng(key).standard_normal(count)
+
+
+class _HarmonicSeries:
+    """The truncated expansion of one model."""
+
+    def __init__(
+        self, covariance: PairCovariance, tolerance: float, degree: int | None
+    ) -> None:
+        self.model, self.fingerprint = covariance.model, covariance.fingerprint
+        kernel = sphere_kernel_of(self.model)
+        self._expansion = partial(expansion, kernel, kernel.angle_reach, 2)
+        shares = self._kept(tolerance) if degree is None else self._shares(degree)
+        self.degree = shares.size - 1
+        self.truncation_error = self.model.var * max(0.0, 1 - float(shares.sum()))
+        # The last levels and their roots, in one tuple since threads share them.
+        self._last_roots: tuple[Any, list[FloatArray]] = (), []
+
+    def _shares(self, degree: int) -> FloatArray:
+        """Return the share of the variance in each degree up to this one."""
+        return self._expansion(np.arange(degree + 1), np.zeros(1))[:, 0]
+
+    def _kept(self, tolerance: float) -> FloatArray:
+        """Return the fewest shares that leave out no more than the tolerance."""
+        for degree in 64, 300, _MAX_DEGREE:
+            shares = self._shares(degree)
+            rest = 1 - np.cumsum(shares)
+            if rest[-1] <= tolerance:
+                return shares[: np.argmax(rest <= tolerance) + 1]
+        raise ValueError(
+            f"Even at degree {_MAX_DEGREE}, {rest[-1]:.3g} of the variance is cut off, "
+            f"more than tolerance={tolerance:g}. Raise the tolerance, or draw "
+            "exactly with the default generator of cskern.SRF."
+        )
+
+    def draw(self, points: FloatArray, seed: Any, progress: bool) -> FloatArray:
+        """Return a field without the nugget, at points (3 + k, n)."""
         latitudes = np.arctan2(points[2], np.hypot(points[0], points[1]))
         longitudes = np.arctan2(points[1], points[0])
-        levels, level_of = _distinct(points[3:])
-        coefficients = self._coefficients(levels)
+        # A level is a distinct set of Euclidean coordinates, such as one time.
+        first, level_of = distinct_columns(points[:2:-1])
+        levels = points[3:, first].T
+        coefficients = self._coefficients(levels, seed)
         # Rounding must not part the points of one parallel, which share their work.
         parallels = np.round(latitudes * 2.0**40)
         order = np.lexsort([parallels, level_of])
         level_of, parallels = level_of[order], parallels[order]
-        fresh = np.append(True, (np.diff(level_of) != 0) | (np.diff(parallels) != 0))
-        latitudes = latitudes[order][fresh][np.cumsum(fresh) - 1]
+        is_new = np.append(True, (np.diff(level_of) != 0) | (np.diff(parallels) != 0))
+        latitudes = latitudes[order][is_new][np.cumsum(is_new) - 1]
         by_point: Any = level_of, latitudes, longitudes[order], np.empty(order.size)
         recurrence = _recurrence(self.degree)
 
@@ -151,36 +223,15 @@ class Harmonics(Generator):
             rows = (array[slice(*span)] for array in by_point)
             sum_harmonics(coefficients, recurrence, self.degree, *rows)
 
-        cost = self.degree + 20 + recurrence.shape[1] * fresh.mean()
+        cost = self.degree + 20 + recurrence.shape[1] * is_new.mean()
         tasks = spans(order.size, max(1, int(_TERMS_PER_TASK / cost)))
-        with progress_bar(self._progress, order.size, "harmonics") as bar:
+        with progress_bar(progress, order.size, "harmonics") as bar:
             parallel_map(run, tasks, lambda span: bar.update(span[1] - span[0]))
         field = np.empty(order.size)
-        field[order] = np.sqrt(self._model.var) * by_point[-1]
-        if add_nugget and self._model.nugget:
-            field += self.get_nugget(field.shape)
+        field[order] = np.sqrt(self.model.var) * by_point[-1]
         return field
 
-    def _spectrum(self, model: gs.CovModel) -> FloatArray:
-        """Return the shares of the variance in the degrees that are kept."""
-        kernel = sphere_kernel_of(model)
-        for degree in (64, 300, _MAX_DEGREE) if self._fixed is None else (self._fixed,):
-            degrees = np.arange(degree + 1)
-            shares = expansion(kernel, kernel.angle_reach, 2, degrees, np.zeros(1))[
-                :, 0
-            ]
-            if self._fixed is not None:
-                return shares
-            rest = 1 - np.cumsum(shares)
-            if rest[-1] <= self._tolerance:
-                return shares[: np.argmax(rest <= self._tolerance) + 1]
-        raise ValueError(
-            f"Even at degree {_MAX_DEGREE}, {rest[-1]:.3g} of the variance is cut off, "
-            f"more than tolerance={self._tolerance:g}. Raise the tolerance, or draw "
-            "exactly with the default generator of cskern.SRF."
-        )
-
-    def _coefficients(self, levels: FloatArray) -> FloatArray:
+    def _coefficients(self, levels: FloatArray, seed: Any) -> FloatArray:
         """Draw the weights of all harmonics, as (level, cosine or sine, term)."""
         count, degrees = len(levels), self.degree + 1
         remedy = "Use fewer distinct times or depths, or the default generator."
@@ -194,11 +245,13 @@ class Harmonics(Generator):
             f"An expansion to degree {self.degree} at {count} times or depths",
             remedy,
         )
-        if not np.array_equal(levels, self._cache.get("levels", ())):
-            self._cache |= {"roots": list(self._roots(levels)), "levels": levels}
-        rng = np.random.default_rng([0, self.seed])
+        known, roots = self._last_roots
+        if not np.array_equal(levels, known):
+            roots = list(self._roots(levels))
+            self._last_roots = levels, roots
+        rng = np.random.default_rng([FIELD, seed])
         out = np.empty((count, 2, degrees * (degrees + 1) // 2))
-        for n, root in enumerate(self._cache["roots"]):
+        for n, root in enumerate(roots):
             first = n * (n + 1) // 2
             weights = root @ rng.standard_normal((count, 2 * (n + 1)))
             out[:, :, first : first + n + 1] = weights.reshape(count, 2, n + 1)
@@ -206,38 +259,18 @@ class Harmonics(Generator):
 
     def _roots(self, levels: FloatArray) -> Iterator[FloatArray]:
         """Yield, for each degree, the square root of its covariance between levels."""
-        kernel, degrees = sphere_kernel_of(self._model), np.arange(self.degree + 1)
         between = squareform(pdist(levels))
         lags, lag_of = np.unique(between, return_inverse=True)
-        functions = expansion(kernel, kernel.angle_reach, 2, degrees, lags)
+        functions = self._expansion(np.arange(self.degree + 1), lags)
         for degree, function in enumerate(functions):
             values, vectors = linalg.eigh(function[lag_of].reshape(between.shape))
             if values[0] < -_ROUNDING * len(levels):
                 raise ValueError(
-                    f"{self._model.name} is not valid on the sphere: its Schoenberg "
+                    f"{self.model.name} is not valid on the sphere: its Schoenberg "
                     f"function of degree {degree} has the eigenvalue {values[0]:.3g}."
                 )
             # The symmetric root does not depend on the signs that LAPACK chooses.
             yield vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_cache": {}}
-
-    def __repr__(self) -> str:
-        return (
-            f"{self.name}(model={self._model!r}, degree={self.degree}, "
-            f"truncation_error={self.truncation_error:.3g}, seed={self.seed})"
-        )
-
-
-def _distinct(coordinates: FloatArray) -> tuple[FloatArray, Any]:
-    """Return the distinct columns as rows, and the row of each column."""
-    index = np.zeros(coordinates.shape[1], dtype=np.int64)
-    first: Any = [0]
-    for axis in coordinates:
-        values, rank = np.unique(axis, return_inverse=True)
-        _, first, index = np.unique(index * values.size + rank, True, True)
-    return coordinates.T[first], index
 
 
 def _recurrence(degree: int) -> FloatArray:

@@ -7,8 +7,14 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import as_finite, as_floats, as_number
-from cskern._utils._positions import as_axes, as_observations, is_structured
+from cskern._utils._inputs import as_finite, as_floats, as_positive
+from cskern._utils._positions import (
+    all_points,
+    as_axes,
+    as_observations,
+    dimension_of,
+    is_structured,
+)
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.fitting._variogram._binning import as_edges, binned_variogram
 from cskern.sphere import _plot
@@ -108,8 +114,7 @@ def vario_estimate(
     progress : bool
         Show a progress bar.
     """
-    if (radius := as_number(geo_scale, "geo_scale")) <= 0:
-        raise ValueError(f"geo_scale must be positive, not {geo_scale!r}.")
+    radius = as_positive(geo_scale, "geo_scale")
     points, values = _observations(pos, field, mesh_type, checked_time_unit(time_unit))
     if len(points) == 2:
         points = np.vstack([points, np.zeros(values.size)])
@@ -120,7 +125,7 @@ def vario_estimate(
     points[3:] = (points[3:] - points[3:, :1]) / ratios[:, None]
     units = unit_vectors(*points[:2])
 
-    given = distance_edges is not None, lag_edges is not None
+    default_distances, default_lags = distance_edges is None, lag_edges is None
     if distance_edges is None:
         across = 2 * math.asin(min(_diagonal(units) / 2, 1.0)) * radius
         distance_edges = _default_edges(across, _DISTANCE_BINS)
@@ -135,10 +140,10 @@ def vario_estimate(
         gamma, counts = binned_variogram(
             points,
             fields,
-            _opened(distance_edges / radius),
+            _widen_zero_bin(distance_edges / radius),
             estimator,
             latlon=True,
-            lag_edges=_opened(lag_edges),
+            lag_edges=_widen_zero_bin(lag_edges),
             progress=progress,
         )
         return np.where(counts > 0, gamma, np.nan).T, counts.T
@@ -149,10 +154,8 @@ def vario_estimate(
         np.sqrt(2 * len(axes) * binned(axes)[0]) for axes in (units, points[2:])
     )
     distance = 2 * radius * np.arcsin(np.minimum(chord / 2, 1))
-    rows = slice(int(not given[0] and len(counts) > 1 and not counts[0].any()), None)
-    columns = slice(
-        int(not given[1] and len(counts.T) > 1 and not counts[:, 0].any()), None
-    )
+    rows = _without_empty_first(counts) if default_distances else slice(None)
+    columns = _without_empty_first(counts.T) if default_lags else slice(None)
     return Variogram(
         gamma[rows, columns],
         counts[rows, columns],
@@ -169,14 +172,11 @@ def vario_estimate(
 def _observations(
     pos: Any, field: Any, mesh_type: str, time_unit: str | None
 ) -> tuple[FloatArray, FloatArray]:
-    dim = len(pos) if hasattr(pos, "__len__") else 0
+    dim = dimension_of(pos, mesh_type, [np.size(field)])
     if dim < 2:
         raise ValueError("pos must be (lat, lon, *y), with at least two coordinates.")
     if is_structured(mesh_type):
-        pos = gs.generate_grid(as_axes(pos, dim, latlon=True, time_unit=time_unit))
-    elif dim == np.size(field) != np.size(next(iter(pos))):
-        # A table of shape (n, dim), which gets its own message below.
-        dim = np.shape(pos)[-1]
+        pos = all_points(as_axes(pos, dim, latlon=True, time_unit=time_unit))
     return as_observations(pos, field, dim, True, time_unit, ("pos", "field"))[:2]
 
 
@@ -188,7 +188,12 @@ def _default_edges(extent: float, bins: int) -> FloatArray:
     return np.append(0.0, np.linspace(0, extent / 3, bins + 1 if extent else 1))
 
 
-def _opened(edges: FloatArray) -> FloatArray:
+def _without_empty_first(counts: OffsetArray) -> slice:
+    """Select the rows to keep: the default bin for exactly 0 goes if it is empty."""
+    return slice(1 if len(counts) > 1 and not counts[0].any() else 0, None)
+
+
+def _widen_zero_bin(edges: FloatArray) -> FloatArray:
     """Give a bin from 0 to 0 just enough width to hold what coincides."""
     sizes = edges[(edges > 0) & (edges < math.inf)]
     width = min(_ZERO * sizes[-1], sizes[0] / 2) if sizes.size else _ZERO

@@ -1,11 +1,12 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import gstools as gs
 import numpy as np
 import pytest
 from helpers.dense_algebra import dense_covariance
 from helpers.sphere_cases import MODELS, awkward, gegenbauer, scattered
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import cskern as ck
@@ -107,6 +108,54 @@ def test_it_conditions_fields():
     krige = ck.krige.Ordinary(MODELS["multiquadric"](), pos, np.sin(pos[0] / 30))
     field = ck.CondSRF(krige, generator=sphere.Harmonics)
     assert_allclose(field(pos, seed=1), np.sin(pos[0] / 30), atol=1e-7)
+
+
+POS = np.array([[10.0, -40, 65], [5, 120, 300], [0, 1, 1]])
+
+
+def make_field(kind, **options):
+    model = sphere.Gneiting(nugget=0.3)
+    if kind is ck.CondSRF:
+        model = ck.krige.Ordinary(model, POS + 1, [1, 2, 3])
+    generator = sphere.Harmonics if kind is gs.SRF else "Harmonics"
+    return kind(model, generator=generator, degree=8, **options)
+
+
+@pytest.mark.parametrize("kind", [gs.SRF, ck.SRF, ck.CondSRF])
+def test_a_seed_keeps_the_field_of_the_first_release(kind):
+    """The values are those that cskern 0.1.0 gives."""
+    plain = [-0.16944097786890336, -0.5807981009638411, 1.4543848209528458]
+    conditioned = [3.0559666349490557, 2.3913739056951058, 2.6920275059770167]
+    expected = conditioned if kind is ck.CondSRF else plain
+    assert_allclose(make_field(kind, seed=5)(POS), expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("kind", [ck.SRF, ck.CondSRF])
+def test_field_0_of_an_ensemble_is_that_of_a_call(kind):
+    field = make_field(kind)
+    fields = field.ensemble(POS, 3)
+    assert_allclose(fields[0], field(POS), rtol=1e-12)
+    assert_allclose(fields[0], field(POS, seed=field.generator.seed), rtol=1e-12)
+    assert np.unique(fields).size == fields.size
+    with ThreadPoolExecutor(2) as executor:
+        assert_array_equal(field.ensemble(POS, 3, executor=executor), fields)
+
+
+@pytest.mark.parametrize(
+    "form", [np.random.default_rng, np.random.RandomState, np.random.SeedSequence]
+)
+@pytest.mark.parametrize("kind", [gs.SRF, ck.SRF, ck.CondSRF])
+def test_it_takes_every_form_of_seed(kind, form):
+    field = make_field(kind, seed=form(1))
+    values = field(POS).copy()
+    assert_array_equal(pickle.loads(pickle.dumps(field))(POS), values)
+    assert not np.allclose(field(POS, seed=form(2)), values)
+    assert_array_equal(field(POS, seed=form(1)), values)
+
+
+def test_a_subclass_cannot_take_the_name():
+    type("Harmonics", (ck.Exact,), {"__module__": __name__})
+    assert type(make_field(ck.SRF).generator) is sphere.Harmonics
 
 
 def test_it_refuses_what_it_cannot_do():
