@@ -1,7 +1,9 @@
 """Tail correlation functions (TCFs) and max-stable fields.
 
-After Strokorb, Ballani and Schlather (2015). Fields are drawn exactly, by the
-extremal functions of Dombry, Engelke and Oesting (2016).
+After Strokorb, Ballani and Schlather (2015). ``_tcf/`` checks and transforms TCFs,
+``_processes/`` has the processes, and ``_estimation/`` fits them to block maxima.
+``_simulation/`` draws their fields exactly, by the extremal functions of Dombry,
+Engelke and Oesting (2016).
 """
 
 from cskern.extremes._estimation._madogram import madogram

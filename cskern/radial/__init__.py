@@ -1,4 +1,11 @@
-"""Functions on [0, 1]: exact polynomials, tables, spectra, operators and roots."""
+"""Functions on [0, 1]: exact polynomials, tables, spectra, operators and roots.
+
+A model holds a ``_kernel``, which ``_families`` builds around a ``_function``: a
+``_polynomial``, a ``_buhmann_integral``, a ``_scale_mixture`` or that of
+``_minimum_variance``. ``_turning_bands`` and ``_root_functions`` derive others from it,
+and ``_wendland_polynomial`` is the public exact form. ``_compiled/`` evaluates
+functions, ``_spectral/`` gives their spectra, and ``_checks/`` tests their validity.
+"""
 
 from cskern.radial._checks._root_test import RootTest
 from cskern.radial._root_functions import ConvolutionRoot

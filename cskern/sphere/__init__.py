@@ -1,8 +1,9 @@
 """Covariances on the sphere times Euclidean space.
 
-The models take positions ``(lat, lon, *y)`` and work in all solvers of cskern. Beside
-them are an empirical variogram, the Schoenberg expansion with a generator of fields,
-and five operators that walk between dimensions.
+The ``_models/`` take positions ``(lat, lon, *y)`` and work in all solvers of cskern.
+``_variogram/`` estimates and fits variograms, ``_spectral/`` has the Schoenberg
+expansion with a generator of fields, ``_dimension_walks/`` five operators that walk
+between dimensions, and ``_plot`` the pictures.
 """
 
 from cskern.sphere._dimension_walks._operators import (

@@ -1,1 +1,5 @@
-"""The madogram, and fits of processes to it."""
+"""The madogram, and fits of processes to it.
+
+``_madogram`` estimates a TCF from the compiled ``_ranks`` of the maxima.
+``_madogram_fit`` fits a process, and allows for the simulated ``_rank_bias``.
+"""

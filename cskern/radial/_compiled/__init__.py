@@ -1,1 +1,5 @@
-"""The two compiled evaluators, their tables, and their use on arrays of lags."""
+"""Fast evaluation of a function on [0, 1].
+
+``_evaluator`` wraps the C loops for a polynomial and for a table, ``_chebyshev_table``
+builds such a table, and ``_arrays`` runs an evaluator over lags of any shape.
+"""

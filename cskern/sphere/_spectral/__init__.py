@@ -1,1 +1,5 @@
-"""Gegenbauer expansions, and fields from spherical harmonics."""
+"""Expansions on the sphere, and fields drawn from them.
+
+``_gegenbauer`` computes Schoenberg functions. ``_harmonics`` turns them into random
+weights of spherical harmonics, which ``_synthesis`` sums at the points.
+"""
