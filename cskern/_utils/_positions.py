@@ -22,7 +22,8 @@ def dimension_of(pos: Any, mesh_type: str, counts: Collection[int] = ()) -> int:
     ``counts`` are the numbers of points that the values allow, if there are values.
     A table of shape (n, dim) gives its dim, so that the readers refuse it as such.
     """
-    if is_structured(mesh_type) and hasattr(pos, "__len__") and any(map(np.ndim, pos)):
+    has_axes = is_structured(mesh_type) and np.iterable(pos) and any(map(np.ndim, pos))
+    if has_axes:
         return len(pos)
     rows = pos if isinstance(pos, list | tuple) else np.atleast_1d(pos)
     if not len(rows):

@@ -134,9 +134,8 @@ class BuhmannIntegral(Function):
                 y += self.q * skipped[rows, None]
             log_abs = _times_log1mexp(self.mu - 1, self.delta * x)
             log_abs += _times_log1mexp(self.nu - 1, y)
-            log_abs += (self.mu - 1) * (log_u - u_clip) + (self.nu - 1) * (
-                log_v - v_clip
-            )
+            u_lost, v_lost = log_u - u_clip, log_v - v_clip
+            log_abs += (self.mu - 1) * u_lost + (self.nu - 1) * v_lost
             x *= self.alpha
             log_abs -= x
             return Logs(log_abs, 1.0, log_abs)
@@ -144,17 +143,15 @@ class BuhmannIntegral(Function):
         ends = self.mu, self.nu if self.nu > 0 else 1.0
         # With small powers, most of these integrals converge at half the usual density.
         density = 16 if max(*ends, self.alpha, self.delta) < 10 else 32
-        return log_integrals(integrand, len(neg_log_r), ends, density).times(
-            np.log(length)
-        )
+        means = log_integrals(integrand, len(neg_log_r), ends, density)
+        return means.times(np.log(length))
 
     def _finite_part(self, neg_log_r: FloatArray) -> Logs:
         """Integrate Taylor's series next to s = r, and the rest as usual."""
         nu, delta, q = self.nu, self.delta, self.q
         rate = 1 / neg_log_r + abs(self.alpha) + (q * (1 - nu) + delta) / 4
-        rate += (self.mu + 1) / (
-            neg_log_r * special.exprel(np.minimum(delta * neg_log_r, 700))
-        )
+        growth = special.exprel(np.minimum(delta * neg_log_r, 700))
+        rate += (self.mu + 1) / (neg_log_r * growth)
         reach = 0.25 / rate
         y = 2 * reach[:, None] * _CIRCLE
         rest = np.exp(-delta * neg_log_r) / -np.expm1(-delta * neg_log_r)

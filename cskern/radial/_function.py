@@ -81,9 +81,8 @@ class Function:
         logs = self.table.logs(neg_log_r)
         if neg_log_r.min() >= MIN_NEG_LOG:
             return logs
-        return logs.times(
-            self.edge * np.log(np.clip(neg_log_r / MIN_NEG_LOG, 1e-300, 1))
-        )
+        ratio = np.clip(neg_log_r / MIN_NEG_LOG, 1e-300, 1)
+        return logs.times(self.edge * np.log(ratio))
 
     def compiled(self, is_correlation: bool = False) -> Evaluator:
         """Return the evaluator; rounding leaves that of a correlation at most 1."""
@@ -156,9 +155,8 @@ class TailIntegral(Function):
             return self.function.tabulated(neg_log_r).times(-self.power * neg_log_r)
 
         ends = self.function.edge + 1, 1.0
-        return log_integrals(integrand, len(starts), ends).times(
-            Logs.of(widths).log_abs
-        )
+        means = log_integrals(integrand, len(starts), ends)
+        return means.times(Logs.of(widths).log_abs)
 
     @cached_property
     def _up_to_panels(self) -> tuple[FloatArray, Logs]:

@@ -78,15 +78,11 @@ class Factored(Function):
     def logs(self, neg_log_r: FloatArray) -> Logs:
         powers = np.array([i for i, term in enumerate(self.factor) if term])
         terms = [self.factor[i] for i in powers]
-        log_abs = [_log_abs(term) for term in terms] - np.outer(
-            neg_log_r, powers - self.pole
-        )
+        log_powers = -np.outer(neg_log_r, powers - self.pole)
+        log_abs = log_powers + [_log_abs(term) for term in terms]
         signs = np.array([1.0 if term > 0 else -1.0 for term in terms])
-        return (
-            Logs(log_abs, signs, log_abs)
-            .summed()
-            .times(self.edge * log1mexp(neg_log_r))
-        )
+        factor = Logs(log_abs, signs, log_abs).summed()
+        return factor.times(self.edge * log1mexp(neg_log_r))
 
     def compiled(self, is_correlation: bool = False) -> Evaluator:
         if not any(self.factor):

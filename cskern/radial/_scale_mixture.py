@@ -63,9 +63,8 @@ class MixtureIntegral(Function):
                 -self.eps * span * np.exp(log_u)
             )
 
-        return log_integrals(integrand, len(neg_log_r), (1.0, self.edge)).times(
-            np.log(length)
-        )
+        means = log_integrals(integrand, len(neg_log_r), (1.0, self.edge))
+        return means.times(np.log(length))
 
     def derivative(self) -> Function:
         function, eps, ratio = self.function, self.eps, self.ratio

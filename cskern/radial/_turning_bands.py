@@ -43,10 +43,8 @@ class Bands:
     @cached_property
     def _tables(self) -> tuple[Evaluator, Evaluator]:
         """The result at r up to 1, and at 1 / r beyond."""
-        near = ChebyshevTable(
-            lambda neg_log_r: self._integral(neg_log_r, 0 * neg_log_r)
-        )
-        far = ChebyshevTable(lambda neg_log_r: self._integral(0 * neg_log_r, neg_log_r))
+        near = ChebyshevTable(lambda inside: self._integral(inside, 0 * inside))
+        far = ChebyshevTable(lambda outside: self._integral(0 * outside, outside))
         return near.evaluator(1.0, ceiling=1.0), far.evaluator(0.0)
 
     def __call__(self, r: FloatArray) -> FloatArray:
@@ -70,9 +68,8 @@ class Bands:
 
         def integrand(_: Any, log_r: FloatArray, __: FloatArray) -> Logs:
             neg_log_r = np.maximum(-log_r, 1e-300)[None, :]
-            return function.tabulated(neg_log_r).times(
-                np.log(neg_log_r) + self._constant
-            )
+            weight = np.log(neg_log_r) + self._constant
+            return function.tabulated(neg_log_r).times(weight)
 
         return log_integrals(integrand, 1).values().item()
 

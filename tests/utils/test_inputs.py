@@ -113,6 +113,12 @@ def test_a_table_of_points_gets_one_message_with_or_without_a_model(call, form):
         call(form(POS.T))
 
 
+@pytest.mark.filterwarnings("error")
+def test_infinity_as_no_data_is_dropped_without_a_warning():
+    found = ck.vario_estimate(POS, np.r_[np.inf, VAL[1:]], [0, 3, 6], no_data=np.inf)
+    assert_allclose(found, ck.vario_estimate(POS[:, 1:], VAL[1:], [0, 3, 6]))
+
+
 def test_a_column_of_positions_is_a_line_without_a_model_too():
     maxima = np.random.default_rng(1).random((5, 40))
     for call, data in (ck.vario_estimate, VAL), (ck.extremes.madogram, maxima):

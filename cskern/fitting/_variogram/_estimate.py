@@ -12,6 +12,7 @@ from gstools.tools import ang2dir
 from cskern._utils._inputs import (
     as_count,
     as_finite,
+    as_floats,
     as_measurements,
     as_number,
     as_positive,
@@ -184,7 +185,7 @@ def _observations(
     As in GSTools, a masked point is gone before points are sampled and default
     bins are chosen, while a point whose values are NaN still counts for both.
     """
-    values = as_measurements(field, "field")
+    values = as_floats(field, "field")
     points = _points(pos, mesh_type, values.shape)
     dim, count = points.shape
     if latlon and dim != 2:
@@ -192,6 +193,7 @@ def _observations(
     fields = values.reshape(-1, count)
     if not math.isnan(no_data):
         fields = np.where(np.isclose(fields, no_data, atol=0), np.nan, fields)
+    fields = as_measurements(fields, "field")  # only now: no_data may be infinite
 
     dropped = _masked(field, values.shape).reshape(-1, count).all(axis=0)
     if np.size(mask) not in (1, count):

@@ -113,16 +113,14 @@ class RootTester:
         """Return the test whose parameters come nearest to ruling out a root."""
         whole = np.arange(1, max(2, min(self.positive_to, 256)), dtype=int)
         at = whole * SAMPLES_PER_UNIT
-        candidates = []
+        tests = []
         for x2 in _SEARCHED_X2:
             terms = _sines(0.5, x2, self.w) * self.sqrt_f
             integrals = integrate.cumulative_simpson(terms, x=self.w, initial=0)[at]
             rests = _rest(0.5, x2, self.sqrt_f[at], self.rises[at])
             margins = map(self._margin, integrals, rests)
-            candidates += [
-                (m, x2, float(A)) for m, A in zip(margins, whole, strict=True)
-            ]
-        return self.run(0.5, *max(candidates)[1:])
+            tests += [(m, x2, float(A)) for m, A in zip(margins, whole, strict=True)]
+        return self.run(0.5, *max(tests)[1:])
 
 
 def _sines(x1: float, x2: float, y: FloatArray) -> FloatArray:

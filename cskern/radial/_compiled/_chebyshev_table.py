@@ -135,9 +135,8 @@ class ChebyshevTable:
 
     def logs(self, neg_log_r: FloatArray) -> Logs:
         """Return the function at any array of -log(r), from ``MIN_NEG_LOG`` on."""
-        values, signs = self._lookup.panels_at(neg_log_r.ravel()).reshape(
-            2, *neg_log_r.shape
-        )
+        found = self._lookup.panels_at(neg_log_r.ravel())
+        values, signs = found.reshape(2, *neg_log_r.shape)
         plain = signs == 0
         values[plain], signs[plain], _ = Logs.of(values[plain])
         return Logs(values, signs, values)

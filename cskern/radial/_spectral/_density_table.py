@@ -140,9 +140,8 @@ class WaveTable:
                 np.abs(fitted(ends, -log_abs) - np.exp(part[[0, -1]] - log_abs))
                 for fitted, part in zip(series, known, strict=True)
             )
-        fits = not self._source.is_exact or np.all(
-            error < 1e-12 + 1e-14 * np.abs(log_abs)
-        )
+        tolerance = 1e-12 + 1e-14 * np.abs(log_abs)
+        fits = not self._source.is_exact or np.all(error < tolerance)
         return _Panel(lower, upper, *series), bool(fits)
 
     def _long_panel(self, w: float, lower: float, upper: float) -> _Panel | None:
