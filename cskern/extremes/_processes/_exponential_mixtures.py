@@ -23,6 +23,6 @@ def rate_sampler(model: gs.CovModel) -> RateSampler:
     raise ValueError(
         f"Poisson storms have a completely monotone TCF, and {model.name} is not "
         "known to be one. Use Exponential, Stable, Matern, TPLExponential, TPLStable, "
-        "GeneralizedCauchy, PoweredErfc or a sum of these, or give the law of the "
-        "intensity. RandomBalls and MovingMaxima take more models."
+        "GeneralizedCauchy, PoweredErfc or a sum of these, or give the distribution "
+        "of the intensity. RandomBalls and MovingMaxima take more models."
     )

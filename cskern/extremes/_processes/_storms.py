@@ -21,11 +21,15 @@ from cskern.extremes._processes._process import ModelProcess
 from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
 from cskern.extremes._tcf._check_tcf import quick_verdict
 from cskern.extremes._tcf._curve import Curve
-from cskern.extremes._tcf._diameters import DiameterLaw, NoStormsError, diameter_law
+from cskern.extremes._tcf._diameters import (
+    DiameterTable,
+    NoStormsError,
+    tabulate_diameters,
+)
 from cskern.extremes._tcf._storm_recovery import (
     Recovered,
-    bridge_atom,
-    limit_of,
+    aitken_limit,
+    extrapolate_to_atom,
     recover,
 )
 from cskern.extremes._tcf._tcf_ranges import within_bounds
@@ -96,12 +100,12 @@ class RadialStorms(CorrelationProcess):
         return len(parts) == 1 and hat_order(parts[0]) == self.dim
 
     @cached_property
-    def _law(self) -> DiameterLaw:
+    def _law(self) -> DiameterTable:
         curve, dim = self._curve, self._model.dim
         if self._has_one_diameter:
-            return DiameterLaw.fixed(dim, curve.support, curve.start)
+            return DiameterTable.fixed(dim, curve.support, curve.start)
         try:
-            return diameter_law(curve, dim)
+            return tabulate_diameters(curve, dim)
         except NoStormsError as error:
             raise self._refusal(str(error), False) from None
 
@@ -114,7 +118,7 @@ class RadialStorms(CorrelationProcess):
             found = recover(curve, dim, s)
             for kink in curve.kinks if dim == 2 else ():
                 if np.isclose(s / kink, 1, 1e-3, 0).any() and kink in self._law.atoms:
-                    found = bridge_atom(curve, kink, s, found)
+                    found = extrapolate_to_atom(curve, kink, s, found)
             return found
         radius = curve.support / 2
         volume = ball_volume(dim) * radius**dim
@@ -127,7 +131,7 @@ class RadialStorms(CorrelationProcess):
         values[inside] = getattr(self._recover(s[inside]), quantity)
         if (s == 0).any():
             near = self._curve.shortest * np.array([1.6e-5, 4e-6, 1e-6])
-            limit = limit_of(getattr(self._recover(near), quantity))
+            limit = aitken_limit(getattr(self._recover(near), quantity))
             values[s == 0] = self._curve.start if quantity == "survival" else limit
         # The process has been checked, so what this removes is rounding.
         return np.clip(values, 0.0, 1.0 if quantity == "survival" else None)[()]

@@ -10,7 +10,7 @@ from cskern._numerics._kinks import local_noise
 from cskern._utils._inputs import as_count
 from cskern.extremes._processes._inner_model import checked_copy
 from cskern.extremes._tcf._curve import Curve
-from cskern.extremes._tcf._diameters import NoStormsError, diameter_law
+from cskern.extremes._tcf._diameters import NoStormsError, tabulate_diameters
 from cskern.extremes._tcf._tcf_ranges import has_known_storms, tcf_bound
 from cskern.models._gstools._known_models import validity_of
 from cskern.models._gstools._sampled_kernel import known_roughness
@@ -77,7 +77,7 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
         reason = "the necessary conditions hold, and storms are sought up to dim=3 only"
         return TcfReport(proven, None, reason, dim)
     try:
-        diameter_law(curve, dim)
+        tabulate_diameters(curve, dim)
     except NoStormsError as error:
         return TcfReport(proven, False, str(error), dim)
     return TcfReport(True, True, "its storm shape is non-negative and falls", dim)
@@ -94,7 +94,7 @@ def quick_verdict(model: gs.CovModel, curve: Curve, dim: int) -> TcfReport | Non
         reason = f"it {bound.violation}"
         # A nugget can make up for a flat start, though not for storms.
         return TcfReport(None if model.nugget else False, False, reason, dim)
-    if reason := _broken_condition(curve):
+    if reason := _violated_condition(curve):
         return TcfReport(False, False, reason, dim)
     return None
 
@@ -106,8 +106,8 @@ def _comes_from_a_process(model: Any, dim: int) -> bool:
     )
 
 
-def _broken_condition(curve: Curve) -> str:
-    """Return the necessary condition that a curve breaks, or nothing."""
+def _violated_condition(curve: Curve) -> str:
+    """Return the necessary condition that a curve violates, or an empty string."""
     low, high = np.log2([1e-6 * curve.shortest, 1e3 * curve.longest])
     lags = 2 ** np.arange(low, high, 1 / _PER_OCTAVE)
     chi = curve.values(lags)
@@ -124,9 +124,9 @@ def _broken_condition(curve: Curve) -> str:
         short, long = slice(lags.size - shift), slice(shift, None)
         joint = curve.values(lags[short] + lags[long])
         excess = chi[short] + chi[long] - 1 - joint
-        broken = np.flatnonzero(excess > slack[short] + slack[long])
-        if broken.size:
-            a, b = lags[short][broken[0]], lags[long][broken[0]]
+        violated = np.flatnonzero(excess > slack[short] + slack[long])
+        if violated.size:
+            a, b = lags[short][violated[0]], lags[long][violated[0]]
             flat = ": it is too flat at 0" if a < 1e-2 * curve.longest else ""
             return (
                 f"1 - chi(a + b) exceeds (1 - chi(a)) + (1 - chi(b)) at a = {a:.3g}, "

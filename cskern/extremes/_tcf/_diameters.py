@@ -1,4 +1,4 @@
-"""The law of the ball diameter behind a TCF, tabulated for checks and for sampling."""
+"""The distribution of the ball diameter behind a TCF, for checks and for sampling."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from cskern._numerics._autodiff import Jet
 from cskern._numerics._kinks import local_noise
 from cskern._utils._types import FloatArray
 from cskern.extremes._tcf._curve import Curve
-from cskern.extremes._tcf._storm_recovery import limit_of, recover
+from cskern.extremes._tcf._storm_recovery import aitken_limit, recover
 from cskern.models._gstools._closed_forms import hat
 
 _STEP = 1 / 32
@@ -30,7 +30,7 @@ class NoStormsError(ValueError):
 
 
 @dataclass(frozen=True)
-class DiameterLaw:
+class DiameterTable:
     """A piecewise linear survival function; a repeated diameter marks a jump."""
 
     dim: int
@@ -39,11 +39,13 @@ class DiameterLaw:
     atoms: dict[float, float]
 
     @classmethod
-    def fixed(cls, dim: int, diameter: float, chance: float) -> "DiameterLaw":
-        """Return the law that is ``diameter`` with this chance, and else zero."""
+    def fixed(cls, dim: int, diameter: float, probability: float) -> "DiameterTable":
+        """Return a diameter that has one value with this probability, and else is 0."""
         diameters = np.array([0.0, 0.0, diameter, diameter])
-        atoms = {0.0: 1 - chance, diameter: chance}
-        return cls(dim, diameters, np.array([1.0, chance, chance, 0.0]), atoms)
+        atoms = {0.0: 1 - probability, diameter: probability}
+        return cls(
+            dim, diameters, np.array([1.0, probability, probability, 0.0]), atoms
+        )
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         return np.interp(rng.random(count), self._cdf, self.diameters)
@@ -67,37 +69,39 @@ class DiameterLaw:
 
     @cached_property
     def profile(self) -> FloatArray:
-        """Rows of a radius and of the shape there, up to a factor."""
+        """Rows of a radius and of the storm's height there, up to a factor."""
         middles, masses = self._masses()
         relative = np.where(middles > 0, middles / (middles[-1] or 1.0), math.inf)
         heights = np.cumsum((masses / relative**self.dim)[::-1])[::-1]
         return np.column_stack([self.diameters / 2, np.r_[heights, 0.0]])
 
 
-def diameter_law(curve: Curve, dim: int) -> DiameterLaw:
-    """Tabulate the law, or raise ``NoStormsError`` and say why there is none."""
+def tabulate_diameters(curve: Curve, dim: int) -> DiameterTable:
+    """Tabulate the distribution, or raise ``NoStormsError`` with the reason."""
     if not curve.terms:
-        return DiameterLaw.fixed(dim, 0.0, 0.0)
+        return DiameterTable.fixed(dim, 0.0, 0.0)
     _require_decay(curve)
     borders = [0.0, *curve.kinks] + [math.inf] * (curve.support == math.inf)
-    pieces = [_Piece(curve, dim, low, high) for low, high in pairwise(borders)]
+    pieces = [_SmoothPiece(curve, dim, low, high) for low, high in pairwise(borders)]
     _require_survival_function(curve.start, pieces)
 
-    tables = [piece.refined() for piece in pieces]
-    diameters = np.concatenate([[0.0, 0.0], *(table[0] for table in tables)])
-    survival = np.concatenate([[1.0, curve.start], *(table[1] for table in tables)])
-    # What this levels out is noise, after the check above.
+    parts = [piece.refined() for piece in pieces]
+    diameters = np.concatenate([[0.0, 0.0], *(part[0] for part in parts)])
+    survival = np.concatenate([[1.0, curve.start], *(part[1] for part in parts)])
+    # After the check above, any rise that this removes is noise.
     survival = np.minimum.accumulate(np.maximum(survival, 0.0))
     atoms = {0.0: 1 - curve.start}
     for piece in pieces:
         if piece.high < math.inf and (jump := piece.final_jump()) > _SMALLEST_ATOM:
             atoms[piece.high] = min(jump, 1.0)
-    law = DiameterLaw(dim, np.r_[diameters, diameters[-1]], np.r_[survival, 0.0], atoms)
-    _require_same_tcf(curve, law)
-    return law
+    table = DiameterTable(
+        dim, np.r_[diameters, diameters[-1]], np.r_[survival, 0.0], atoms
+    )
+    _require_same_tcf(curve, table)
+    return table
 
 
-class _Piece:
+class _SmoothPiece:
     """The survival function between two kinks, on a mesh that shrinks towards both."""
 
     def __init__(self, curve: Curve, dim: int, low: float, high: float) -> None:
@@ -137,9 +141,9 @@ class _Piece:
         return diameters, interpolate.CubicSpline(self.mesh, self.survival)(mesh)
 
     def final_jump(self) -> float:
-        """Return the chance that the diameter is exactly the upper end.
+        """Return the probability that the diameter is exactly the upper end.
 
-        It is the share of one ball's kink in the kink of the curve.
+        It is the jump in a derivative of the curve, over that of one ball's overlap.
         """
         closest = (self.high - self.low) * special.expit(-min(self.mesh[-1] - 2, 15.0))
         gaps = closest * np.array([4.0, 2.0, 1.0])
@@ -149,7 +153,7 @@ class _Piece:
         shares = (
             jump[order] / hat(Jet.variable(below / self.high), self.dim).terms[order]
         )
-        limit = limit_of(shares)
+        limit = aitken_limit(shares)
         return limit if math.isfinite(limit) else float(shares[2])
 
     def slack(self) -> FloatArray:
@@ -165,7 +169,7 @@ def _require_decay(curve: Curve) -> None:
         raise NoStormsError(f"it tends to {farther:.4g} at large distances, not to 0")
 
 
-def _require_survival_function(start: float, pieces: list[_Piece]) -> None:
+def _require_survival_function(start: float, pieces: list[_SmoothPiece]) -> None:
     diameters = np.concatenate([piece.diameters(piece.mesh) for piece in pieces])
     survival = np.concatenate([piece.survival for piece in pieces])
     slack = np.concatenate([piece.slack() for piece in pieces])
@@ -189,11 +193,11 @@ def _require_survival_function(start: float, pieces: list[_Piece]) -> None:
         )
 
 
-def _require_same_tcf(curve: Curve, law: DiameterLaw) -> None:
-    """Catch what the formulas do not see: a jump in chi or, in space, in chi'."""
+def _require_same_tcf(curve: Curve, table: DiameterTable) -> None:
+    """Catch what the derivatives miss: a jump in chi or, in 3-D, in chi'."""
     lags = np.geomspace(curve.shortest / 100, curve.longest * 3, 6)
     lags = np.r_[lags, np.multiply(curve.kinks, 0.7)]
-    misfit = np.abs([law.tcf(h) for h in lags] - curve.values(lags))
+    misfit = np.abs([table.tcf(h) for h in lags] - curve.values(lags))
     if misfit.max() > _MISFIT_LIMIT:
         where = ", ".join(f"{kink:.6g}" for kink in curve.kinks)
         cause = (

@@ -15,7 +15,7 @@ from cskern._numerics._quadrature import gauss_legendre, in_chunks, tanh_sinh
 from cskern._utils._types import FloatArray
 from cskern.extremes._tcf._curve import Curve
 
-_BRIDGE = 1e-3
+_ATOM_MARGIN = 1e-3
 
 
 class Recovered(NamedTuple):
@@ -23,7 +23,7 @@ class Recovered(NamedTuple):
 
     shape: FloatArray  # of the moving maximum, at the radius s / 2
     density: FloatArray  # of the ball's diameter
-    survival: FloatArray  # the chance of a larger diameter
+    survival: FloatArray  # the probability of a larger diameter
 
 
 def recover(curve: Curve, dim: int, s: FloatArray) -> Recovered:
@@ -40,7 +40,7 @@ def recover(curve: Curve, dim: int, s: FloatArray) -> Recovered:
 
 
 def _planar(curve: Curve, s: FloatArray) -> FloatArray:
-    """Return the three Abel integrals over r > s, made free of units.
+    """Return the three Abel integrals over r > s, in dimensionless form.
 
     At a kink chi'' may be infinite and chi''' not integrable. So they are used only
     up to a split before the next kink, and the rest is integrated by parts.
@@ -91,29 +91,31 @@ def _sinh(r: FloatArray, s: FloatArray) -> FloatArray:
     return np.sqrt((r - s) / s) * np.sqrt((r + s) / s)
 
 
-def bridge_atom(
+def extrapolate_to_atom(
     curve: Curve, atom: float, s: FloatArray, found: Recovered
 ) -> Recovered:
-    """Mend planar values just below an atom, where their terms cancel.
+    """Correct planar values just below an atom, where their terms cancel.
 
-    They are smooth there, so a cubic from further below takes over, wherever it
-    agrees with them to within their rounding errors.
+    They are smooth there, so a cubic through values further below replaces them
+    wherever it agrees with them to within their rounding errors.
     """
     gaps = 1 - s / atom
-    close = (gaps > 0) & (gaps < _BRIDGE)
+    close = (gaps > 0) & (gaps < _ATOM_MARGIN)
     nodes = np.array([1.0, 2.0, 4.0, 6.0])
-    anchors = np.array(recover(curve, 2, atom * (1 - _BRIDGE * nodes)))
-    bridged = polynomial.polyval(
-        gaps[close] / _BRIDGE, polynomial.polyfit(nodes, anchors.T, 3)
+    anchors = np.array(recover(curve, 2, atom * (1 - _ATOM_MARGIN * nodes)))
+    extrapolated = polynomial.polyval(
+        gaps[close] / _ATOM_MARGIN, polynomial.polyfit(nodes, anchors.T, 3)
     )
     units = np.array([[atom**-2], [1 / atom], [1.0]])
     values = np.array(found)
-    differs = np.abs(bridged - values[:, close]) > 1e-13 * units * gaps[close] ** -2.5
-    values[:, close] = np.where(differs, values[:, close], bridged)
+    differs = (
+        np.abs(extrapolated - values[:, close]) > 1e-13 * units * gaps[close] ** -2.5
+    )
+    values[:, close] = np.where(differs, values[:, close], extrapolated)
     return Recovered(*values)
 
 
-def limit_of(values: FloatArray) -> float:
+def aitken_limit(values: FloatArray) -> float:
     """Extrapolate three values a + b x^p at geometrically shrinking x, after Aitken."""
     first, second = np.diff(values)
     if abs(second) <= 1e-8 * abs(values[2]) or first * second <= 0:

@@ -5,16 +5,10 @@ from typing import Any
 import gstools as gs
 
 from cskern.models._base._parameter import Unit
+from cskern.models._gstools._known_models import optional_distances
 
 GEOMETRY_UNITS = {"anis": Unit.RATIO, "angles": Unit.ANGLE}
 _STANDARD = {"var": Unit.VARIANCE, "len_scale": Unit.DISTANCE, "nugget": Unit.VARIANCE}
-# Any other optional argument of a GSTools model has no unit, since ``cor`` sees the
-# distances in units of the length scale.
-_GSTOOLS = {
-    gs.TPLExponential: {"len_low": Unit.DISTANCE},
-    gs.TPLGaussian: {"len_low": Unit.DISTANCE},
-    gs.TPLStable: {"len_low": Unit.DISTANCE},
-}
 
 
 def terms_of(model: Any) -> list[tuple[Any, dict[str, str]]]:
@@ -42,7 +36,6 @@ def units_of(model: Any) -> dict[str, Unit]:
             units |= {name: own_units[own] for name, own in own_names.items()}
     elif hasattr(model, "_shape_units"):
         units |= model._shape_units()
-    for family, optional in _GSTOOLS.items():
-        if isinstance(model, family):
-            units |= optional
-    return units
+    # Any other optional argument has no unit, since ``cor`` sees the distances in units
+    # of the length scale.
+    return units | dict.fromkeys(optional_distances(model), Unit.DISTANCE)

@@ -75,6 +75,8 @@ class Facts(NamedTuple):
     # Whether to test it numerically along great circles if it is neither compact nor
     # completely monotone. Otherwise it is refused there.
     may_suit_great_circles: bool = False
+    # The optional arguments that are distances.
+    distances: tuple[str, ...] = ()
 
     @property
     def is_completely_monotone(self) -> bool:
@@ -183,6 +185,7 @@ def _power_law(model: Any, alpha: float) -> Facts:
         formula=partial(forms.power_law, **shape),
         rates=partial(forms.power_law_rates, **shape) if bound or alpha <= 1 else None,
         monotone_bound=bound,
+        distances=("len_low",),
     )
 
 
@@ -223,6 +226,12 @@ def facts_of(model: Any) -> Facts | None:
         if record := _RECORDS.get(family) or vars(family).get("_facts"):
             return record(model) if keeps_formula(type(model), family) else None
     return None
+
+
+def optional_distances(model: Any) -> tuple[str, ...]:
+    """Return the optional arguments that are distances, also in a changed subclass."""
+    family = next((f for f in type(model).__mro__ if f in _RECORDS), None)
+    return _RECORDS[family](model).distances if family else ()
 
 
 def validity_of(model: Any, dim: int | None = None) -> Validity:

@@ -7,7 +7,8 @@ import numpy as np
 
 from cskern._utils._types import FloatArray
 from cskern.models._base._derived import require_model
-from cskern.models._gstools._support import is_plain_sum, summands, support_of
+from cskern.models._gstools._derivatives import derivatives_of
+from cskern.models._gstools._support import summands, support_of
 from cskern.radial._checks._spectral_scan import Correlation
 
 
@@ -23,14 +24,11 @@ def unit_correlation(model: gs.CovModel) -> tuple[Correlation, float]:
         )
     if support == 0:
         raise ValueError(f"{model.name} has no correlation beside its nugget.")
-    # SumModel.correlation takes variances below 1e-8 as equal.
-    parts, weights = [model], [1.0]
-    if is_plain_sum(model) and model.var > 0:
-        parts, weights = model.models, [var / model.var for var in model.vars]
+    # A sum without any variance weights its terms equally.
+    correlation = derivatives_of(model).values if model.var else model.correlation
 
     def cor(r: FloatArray) -> FloatArray:
-        terms = zip(weights, parts, strict=True)
-        values = np.asarray(sum(w * part.correlation(r * support) for w, part in terms))
+        values = correlation(r * support)
         if not np.isfinite(values).all():
             where = r[np.argmin(np.isfinite(values))] * support
             raise ValueError(

@@ -24,7 +24,7 @@ def checked_time_unit(unit: Any) -> str | None:
 
 
 def unit_vectors(lat: FloatArray, lon: FloatArray) -> FloatArray:
-    """Return points (3, n) that are the same for all names of a place."""
+    """Return unit vectors (3, n), identical for all coordinates of the same place."""
     # In degrees, the poles and whole turns are exact. Adding 0 removes negative zeros.
     lon, width = np.mod(lon, 360.0), cosdg(lat)
     return np.array([width * cosdg(lon), width * sindg(lon), sindg(lat)]) + 0.0

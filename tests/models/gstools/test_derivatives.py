@@ -3,20 +3,13 @@
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.max_stable_cases import user_model
 from numpy.testing import assert_allclose
 
 from cskern import extremes as ex
 from cskern.models._gstools._derivatives import derivatives_of
 
 R = np.array([1e-3, 0.4, 2.0, 9.0])
-
-
-def own(formula, **arguments):
-    class Own(gs.CovModel):
-        def cor(self, h):
-            return formula(h)
-
-    return Own(**arguments)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +23,7 @@ def own(formula, **arguments):
     ],
 )
 def test_code_that_needs_an_array_is_differentiated_by_its_values(lags):
-    model = own(lambda h: (1 + lags(h)) * np.exp(-lags(h)), len_scale=2)
+    model = user_model(lambda h: (1 + lags(h)) * np.exp(-lags(h)), len_scale=2)
     derivatives, h = derivatives_of(model), R / 2
     expected = np.array([1 + h, -h * h, h * h * (h - 1), h**3 * (2 - h)]) * np.exp(-h)
     assert_allclose(derivatives.scaled(R), expected, rtol=1e-7, atol=1e-13)
@@ -44,7 +37,7 @@ def test_a_bug_in_a_users_code_is_not_swallowed():
         return {}["rate"]
 
     with pytest.raises(KeyError, match="rate"):
-        ex.RandomBalls(own(formula))
+        ex.RandomBalls(user_model(formula))
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,15 @@ def test_completely_monotone_families_are_valid_along_great_circles():
     assert on_great_circles(ex.PoweredErfc(nu=0.6, len_scale=0.01)) == "unproven"
 
 
+def test_a_changed_subclass_keeps_the_units_of_its_parameters():
+    class Squared(gs.TPLGaussian):
+        def correlation(self, r):
+            return super().correlation(r) ** 2
+
+    assert _known_models.optional_distances(Squared()) == ("len_low",)
+    assert _known_models.optional_distances(gs.Matern()) == ()
+
+
 def test_special_cases_are_recognised_at_any_order_and_only_those():
     assert askey_power(ck.Askey(mu=1e5, len_scale=1e7)) == 1e5
     assert hat_order(ck.EuclidHat(n=40, len_scale=1e-6)) == 40

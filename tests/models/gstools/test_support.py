@@ -6,20 +6,13 @@ import warnings
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.max_stable_cases import user_model
 from numpy.testing import assert_allclose
 
 import cskern as ck
 from cskern import extremes as ex
 from cskern import sphere
 from cskern.models._gstools._support import support_of
-
-
-def own(formula, **arguments):
-    class Own(gs.CovModel):
-        def cor(self, h):
-            return formula(h)
-
-    return Own(**arguments)
 
 
 def spherical(h):
@@ -36,7 +29,7 @@ def tent(h):
 
 
 def test_every_entry_point_finds_the_same_support():
-    model, known = own(spherical, len_scale=0.7), ck.Spherical(len_scale=0.7)
+    model, known = user_model(spherical, len_scale=0.7), ck.Spherical(len_scale=0.7)
     pos = np.random.default_rng(0).random((3, 30))
     assert ck.diagnose(model).support == 0.7
     assert ck.Tapered(gs.Exponential(), model).support == 0.7
@@ -67,13 +60,13 @@ def test_every_entry_point_finds_the_same_support():
     ],
 )
 def test_the_support_is_found_to_rounding(formula, reach, length):
-    found = support_of(own(formula, len_scale=length))
+    found = support_of(user_model(formula, len_scale=length))
     assert found == pytest.approx(reach * length, rel=1e-14)
 
 
 @pytest.mark.parametrize(("length", "reach"), [(15, 1), (30, 1), (1, math.e)])
 def test_a_users_spherical_model_is_not_refuted(length, reach):
-    model = own(lambda h: spherical(h / reach), len_scale=length)
+    model = user_model(lambda h: spherical(h / reach), len_scale=length)
     assert ck.diagnose(model).status == "unproven"
     if reach == 1:
         height = (np.pi / 6 * length**3) ** -0.5
@@ -104,7 +97,7 @@ def warns_far_out(h):
 )
 def test_a_tail_is_no_support_and_the_search_is_silent(formula):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        assert support_of(own(formula)) == math.inf
+        assert support_of(user_model(formula)) == math.inf
     assert not caught
 
 
@@ -118,4 +111,4 @@ def test_a_replaced_covariance_is_not_cut_off():
 
 def test_a_bug_at_ordinary_lags_is_reported():
     with pytest.raises(AttributeError, match="missing"):
-        support_of(own(lambda h: h.missing()))
+        support_of(user_model(lambda h: h.missing()))
