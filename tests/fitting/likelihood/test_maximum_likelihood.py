@@ -125,7 +125,15 @@ def test_meuse(data_dir):
     pos, values = (table.x, table.y), np.log(table.zinc)
     model = gs.Spherical(dim=2)
     ck.fit_likelihood(model, pos, values, len_scale=900)
-    assert (round(model.nugget, 5), round(model.var, 5)) == (0.02725, 0.59292)
+    # The reference is the maximum of the REML likelihood, by dense algebra.
+    correlation = dense_covariance(gs.Spherical(dim=2, len_scale=900), np.array(pos))
+
+    def loss(variances):
+        matrix = variances[0] * correlation + variances[1] * np.eye(len(values))
+        return -dense_regression(matrix, values.to_numpy())[0]
+
+    best = minimize(loss, [0.5, 0.05], method="Nelder-Mead", options={"xatol": 1e-7})
+    assert_allclose([model.var, model.nugget], best.x, rtol=0, atol=5e-6)
     nearest = ck.fit_likelihood(model, pos, values, init_guess={"len_scale": 1200})
     highest = ck.fit_likelihood(model, pos, values)
     profile = spherical_profile(np.array(pos), values.values, np.arange(500, 6000, 50))
