@@ -102,6 +102,7 @@ def test_gstools_samples_modes_with_the_correlation(name, dim):
     model = MAKERS[name](dim=dim, len_scale=2.5)
     modes = gs.SRF(model, seed=3, mode_no=40_000).generator._cov_sample[0]
     h = model.percentile_scale() * np.array([0.02, 0.1, 0.4, 1, 2])
+    # A mean of 40,000 random cosines has a standard error of at most 0.005.
     assert_allclose(
         np.cos(np.outer(h, modes)).mean(axis=1), model.correlation(h), atol=0.02
     )
@@ -110,10 +111,10 @@ def test_gstools_samples_modes_with_the_correlation(name, dim):
 def test_quantiles_of_the_wave_numbers_give_the_correlation(case):
     model = case(len_scale=2.5)
     assert model.has_ppf  # then GSTools draws its modes through these quantiles
-    lengths = model.spectral_rad_ppf((np.arange(200) + 0.5) / 200)
-    h = model.percentile_scale() * np.array([0.1, 0.4, 1, 2])
+    lengths = model.spectral_rad_ppf((np.arange(4000) + 0.5) / 4000)
+    h = model.percentile_scale() * np.array([0.02, 0.1, 0.4, 1, 2])
     means = hyp0f1(model.dim / 2, -(np.outer(h, lengths) ** 2) / 4).mean(axis=1)
-    assert_allclose(means, model.correlation(h), atol=0.02)
+    assert_allclose(means, model.correlation(h), atol=0.003)
 
 
 def test_spectral_functions_agree(case):
@@ -202,8 +203,9 @@ def test_works_in_gstools_and_pykrige(make):
 
     vectors = gs.SRF(model, generator="VectorField", mode_no=50, seed=1)(targets)
     fourier = gs.SRF(model, generator="Fourier", period=30, mode_no=16, seed=1)(targets)
-    assert vectors.shape == (2, 7)
-    assert 0 < vectors.std() + fourier.std() < 10
+    assert (vectors.shape, fourier.shape) == ((2, 7), (7,))
+    for field in *vectors, fourier:  # each varies, on the scale of sqrt(var) = 1.3
+        assert 0.1 < field.std() < 4
 
 
 @every_maker
