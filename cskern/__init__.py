@@ -8,7 +8,7 @@ import sys as _sys
 
 from cskern import extremes, fields, fitting, krige, models, radial, sparse, sphere
 from cskern._utils import _pickles
-from cskern._utils._warnings import ValidityWarning
+from cskern._utils._warnings import ApproximationWarning, ValidityWarning
 from cskern.fields import *
 from cskern.fitting import *
 from cskern.krige import Krige
@@ -18,7 +18,8 @@ from cskern.sparse import *
 
 __version__ = "0.1.0"
 
-__all__ = ["Krige", "ValidityWarning", "extremes", "krige", "sphere"]
+__all__ = ["ApproximationWarning", "Krige", "ValidityWarning"]
+__all__ += ["extremes", "krige", "sphere"]
 __all__ += fields.__all__
 __all__ += fitting.__all__
 __all__ += models.__all__

@@ -8,6 +8,10 @@ class ValidityWarning(UserWarning):
     """A model is neither proven valid nor proven invalid in its space."""
 
 
+class ApproximationWarning(UserWarning):
+    """An approximation was chosen for the user. The message says how to choose."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning from the first frame outside cskern and GSTools."""
     frame, level = inspect.currentframe(), 1

@@ -43,7 +43,7 @@ def exact_sampler(
     model = covariance.model
     if covariance.variance == 0:
         return ZeroSampler(layout.size + further.shape[1])
-    euclidean = type(covariance) is PairCovariance and not model.latlon
+    euclidean = covariance.is_euclidean and not model.latlon
     if method != "sparse" and euclidean and layout.lattice is not None:
         grid = _Grid(covariance, layout, layout.lattice, further)
         if sampler := grid.sampler(forced=method == "circulant"):

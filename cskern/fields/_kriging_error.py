@@ -91,7 +91,7 @@ class ErrorSimulation(Simulation):
         data = self.system.predictor.data
         make_system = partial(
             KrigingSystem,
-            self.system.solver,
+            self.system.choice,
             self.covariance,
             self.site_pos,
             data.noise,

@@ -67,7 +67,7 @@ class FactorSampler(LinearSampler):
         self.sites = find_sites(covariance, points)
         self.width = self.sites.first.size
         distinct = points[self.sites.first]
-        self.root = solver_for(covariance).square_root(covariance, distinct, progress)
+        self.root = solver_for("global").square_root(covariance, distinct, progress)
 
     def apply(self, noise: FloatArray) -> FloatArray:
         values = self.root(noise.T)

@@ -26,7 +26,7 @@ from cskern._utils._positions import (
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting import vario_estimate
 from cskern.krige._system import KrigingSystem
-from cskern.sparse._choice import solver_for
+from cskern.sparse._choice import Choice, as_choice, solver_for
 from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._drift import DriftFunction, as_drift_functions
 from cskern.sparse._solver import Solution
@@ -42,17 +42,16 @@ class _Solved(NamedTuple):
 
 
 class Krige(CheckedPositions, gs.Krige):
-    """Exact kriging with a compactly supported model, through a sparse factor.
+    """Kriging with any model, of up to millions of data.
 
-    It takes the arguments of :class:`gstools.krige.Krige` and gives its results, but
-    allocates nothing of size data x data or data x targets. The constructor factorises
-    the covariance matrix. After a change to the model, the next call does so again.
+    It takes the arguments of :class:`gstools.krige.Krige`, and with the global solver
+    gives its results. The constructor prepares the solver. After a change to the
+    model, the next call does so again.
 
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support: one of cskern's, one of GSTools' such as
-        ``Spherical``, a subclass with a ``support`` attribute, or a sum of these.
+        Any model: one of cskern's, of GSTools' or your own, or a sum of these.
     cond_pos : array_like, shape (dim, n)
         The data points.
     cond_val : array_like, shape (n,)
@@ -79,6 +78,10 @@ class Krige(CheckedPositions, gs.Krige):
         Accepted as in GSTools, and not used.
     fit_normalizer, fit_variogram : bool, optional
         Whether to fit the normalizer, or the model, to the data first.
+    solver : {"auto", "global", "local"} or LocalSolver, optional
+        The global solver kriges from all the data. The local one uses neighbourhoods,
+        in a time that does not depend on the range. "auto" is global unless that
+        does not fit in memory, or there are over 10,000 data and no compact support.
     progress : bool, optional
         Whether to show a progress bar for the factorisation.
 
@@ -86,6 +89,8 @@ class Krige(CheckedPositions, gs.Krige):
     -----
     UserWarning
         If locations repeat without a nugget. Their values are then averaged.
+    ApproximationWarning
+        If "auto" chooses the local solver.
     scipy.linalg.LinAlgWarning
         If rounding limits the accuracy of the result.
     """
@@ -93,6 +98,7 @@ class Krige(CheckedPositions, gs.Krige):
     _lock: Any
     _solved: _Solved | None
     _progress: bool
+    _choice: Choice = "auto"
     # The data have names of their own, so that no private part of GSTools is relied on.
     _data_pos: FloatArray
     _data_val: FloatArray
@@ -118,8 +124,10 @@ class Krige(CheckedPositions, gs.Krige):
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
         *,
+        solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
+        self._choice = as_choice(solver)
         # GSTools' constructor calls set_condition, which needs these.
         self._lock, self._solved, self._progress = threading.RLock(), None, progress
         # Not super(): in the named kinds, that would be GSTools' class of their name.
@@ -169,8 +177,8 @@ class Krige(CheckedPositions, gs.Krige):
         progress : bool, optional
             Whether to show a progress bar.
         executor : concurrent.futures.Executor, optional
-            Where to compute the tiles. The factor is never sent: each worker process
-            rebuilds it once, and so needs the memory for it.
+            Where to compute the tiles. Only the data are sent: each worker process
+            prepares the solver once, and so needs the memory for it.
 
         Returns
         -------
@@ -211,7 +219,7 @@ class Krige(CheckedPositions, gs.Krige):
     def leave_one_out(
         self, post_process: bool = True, *, progress: bool = False
     ) -> tuple[FloatArray, FloatArray]:
-        """Krige each data point from all the others, with one selected inverse.
+        """Krige each data point from the others, at about the cost of one kriging.
 
         The result is that of estimating the drift and kriging anew without each point;
         the model and the normalizer are not refitted.
@@ -236,6 +244,33 @@ class Krige(CheckedPositions, gs.Krige):
                 self.cond_pos, mean, *transforms, check_shape=False
             )
         return mean, variance
+
+    def excess_variance(
+        self,
+        pos: ArrayLike,
+        mesh_type: str = "unstructured",
+        ext_drift: ArrayLike | None = None,
+    ) -> float:
+        """Estimate what the local solver costs in accuracy at some targets.
+
+        The excess is the local kriging variance over that from all the data, less 1.
+        It is averaged over up to 400 of the targets, with neighbourhoods four times as
+        large standing in for all the data. So it errs on the low side where even those
+        fall short: in gaps, with a Gaussian model or one on its validity bound.
+
+        Parameters
+        ----------
+        pos, mesh_type, ext_drift
+            The targets, as in a call. The stored positions and fields stay as they are.
+
+        Returns
+        -------
+        float
+            A fraction: 0.01 means variances that are 1 % too large. 0 if global.
+        """
+        points = all_points(self._read_pos(pos, mesh_type))
+        external = self._target_drift(ext_drift, points.shape[1])
+        return self._solve().system.excess_variance(points, external)
 
     def get_mean(self, post_process: bool = True) -> float | None:
         """Return the given or estimated mean, or None if it is not constant.
@@ -267,7 +302,7 @@ class Krige(CheckedPositions, gs.Krige):
 
         New values at the same points reuse the factor. Refused data change nothing.
         """
-        solver_for(pair_covariance(self.model))  # refuses a model before any long work
+        pair_covariance(self.model)  # refuses a model before any long work
         known = vars(self).get
         if cond_pos is None and ext_drift is None:
             ext_drift = known("_data_drift")
@@ -329,7 +364,7 @@ class Krige(CheckedPositions, gs.Krige):
             else:
                 self._solved = solved = None  # frees the old factor first
                 system = KrigingSystem(
-                    solver_for(covariance),
+                    self._choice,
                     covariance,
                     self.cond_pos,
                     self.cond_err,
@@ -379,6 +414,11 @@ class Krige(CheckedPositions, gs.Krige):
         if variances is not None and self.exact:
             raise ValueError("cond_err cannot be given to an exact interpolator.")
         return "nugget" if variances is None else variances
+
+    @property
+    def solver(self) -> str:
+        """The solver in use: "global" or "local"."""
+        return solver_for(self._solve().system.choice).name
 
     @property
     def cond_pos(self) -> FloatArray:

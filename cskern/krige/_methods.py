@@ -6,6 +6,7 @@ import gstools as gs
 from numpy.typing import ArrayLike
 
 from cskern.krige._krige import Krige
+from cskern.sparse._choice import Choice
 
 
 class Simple(Krige, gs.krige.Simple):
@@ -19,7 +20,7 @@ class Simple(Krige, gs.krige.Simple):
         The mean of the normalised values. Default: 0.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
-    fit_normalizer, fit_variogram, progress
+    fit_normalizer, fit_variogram, solver, progress
         Likewise.
     """
 
@@ -38,6 +39,7 @@ class Simple(Krige, gs.krige.Simple):
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
         *,
+        solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
         super().__init__(
@@ -54,6 +56,7 @@ class Simple(Krige, gs.krige.Simple):
             fit_normalizer=fit_normalizer,
             fit_variogram=fit_variogram,
             unbiased=False,
+            solver=solver,
             progress=progress,
         )
 
@@ -67,7 +70,7 @@ class Ordinary(Krige, gs.krige.Ordinary):
         The covariance model and the data, as in :class:`Krige`.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
-    fit_normalizer, fit_variogram, progress
+    fit_normalizer, fit_variogram, solver, progress
         Likewise.
     """
 
@@ -85,6 +88,7 @@ class Ordinary(Krige, gs.krige.Ordinary):
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
         *,
+        solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
         super().__init__(
@@ -99,6 +103,7 @@ class Ordinary(Krige, gs.krige.Ordinary):
             pseudo_inv_type=pseudo_inv_type,
             fit_normalizer=fit_normalizer,
             fit_variogram=fit_variogram,
+            solver=solver,
             progress=progress,
         )
 
@@ -114,7 +119,7 @@ class Universal(Krige, gs.krige.Universal):
         ``"linear"``, ``"quadratic"``, a polynomial degree, or the functions.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
-    fit_normalizer, fit_variogram, progress
+    fit_normalizer, fit_variogram, solver, progress
         Likewise.
     """
 
@@ -133,6 +138,7 @@ class Universal(Krige, gs.krige.Universal):
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
         *,
+        solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
         super().__init__(
@@ -148,6 +154,7 @@ class Universal(Krige, gs.krige.Universal):
             pseudo_inv_type=pseudo_inv_type,
             fit_normalizer=fit_normalizer,
             fit_variogram=fit_variogram,
+            solver=solver,
             progress=progress,
         )
 
@@ -163,7 +170,7 @@ class ExtDrift(Krige, gs.krige.ExtDrift):
         The covariates at the data. Each call needs them at its targets too.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
-    fit_normalizer, fit_variogram, progress
+    fit_normalizer, fit_variogram, solver, progress
         Likewise.
     """
 
@@ -182,6 +189,7 @@ class ExtDrift(Krige, gs.krige.ExtDrift):
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
         *,
+        solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
         super().__init__(
@@ -197,6 +205,7 @@ class ExtDrift(Krige, gs.krige.ExtDrift):
             pseudo_inv_type=pseudo_inv_type,
             fit_normalizer=fit_normalizer,
             fit_variogram=fit_variogram,
+            solver=solver,
             progress=progress,
         )
 
@@ -212,7 +221,7 @@ class Detrended(Krige, gs.krige.Detrended):
         The trend, called as ``trend(x, y, ...)``.
     exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
-    fit_variogram, progress
+    fit_variogram, solver, progress
         Likewise.
     """
 
@@ -228,6 +237,7 @@ class Detrended(Krige, gs.krige.Detrended):
         pseudo_inv_type: Any = "pinv",
         fit_variogram: bool = False,
         *,
+        solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
         super().__init__(
@@ -241,5 +251,6 @@ class Detrended(Krige, gs.krige.Detrended):
             pseudo_inv_type=pseudo_inv_type,
             fit_variogram=fit_variogram,
             unbiased=False,
+            solver=solver,
             progress=progress,
         )

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from cskern._utils._types import BoolArray, FloatArray
+from cskern.sparse._choice import Choice, solve_with
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import Drift, DriftFunction
 from cskern.sparse._duplicates import find_sites
-from cskern.sparse._solver import KrigingData, Solution, Solver
+from cskern.sparse._solver import KrigingData, Solution
 
 
 class KrigingSystem:
@@ -22,7 +23,7 @@ class KrigingSystem:
 
     def __init__(
         self,
-        solver: Solver,
+        choice: Choice,
         covariance: PairCovariance,
         pos: FloatArray,
         noise: FloatArray | float,
@@ -33,7 +34,7 @@ class KrigingSystem:
         regularise: bool,
         progress: bool = False,
     ) -> None:
-        self.solver, self.covariance = solver, covariance
+        self.covariance = covariance
         self.drift = Drift(pos, unbiased, functions, external)
         points = covariance.embed(pos)
         self.sites = find_sites(covariance, points, noise)
@@ -43,7 +44,12 @@ class KrigingSystem:
             noise = noise[self.sites.first]
         drift = self.sites.average(self.drift.columns)
         data = KrigingData(covariance, points, noise, drift, exact)
-        self.predictor = solver.predictor(data, regularise, progress)
+        self.choice, self.predictor = solve_with(
+            choice,
+            covariance,
+            len(points),
+            lambda solver: solver.predictor(data, regularise, progress),
+        )
 
     def solve(self, values: FloatArray) -> Solution:
         """Solve for values (n,), or several sets (n, count), at the data points."""
@@ -64,6 +70,14 @@ class KrigingSystem:
         return self.predictor.predict(
             solution, targets, drift, with_variance, progress, executor, task_size
         )
+
+    def excess_variance(self, pos: FloatArray, external: FloatArray | None) -> float:
+        """Estimate the mean share by which the variances exceed the exact ones."""
+        targets, drift = self.covariance.embed(pos), self.drift.at(pos, external)
+        known = np.isfinite(drift).all(axis=1)
+        if not known.any():
+            raise ValueError("ext_drift is NaN at every target.")
+        return self.predictor.excess_variance(targets[known], drift[known])
 
     def leave_one_out(
         self, values: FloatArray, solution: Solution, progress: bool = False

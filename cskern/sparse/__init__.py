@@ -1,5 +1,6 @@
 """Neighbours, assembly, ordering and the sparse Cholesky factor."""
 
 from cskern.sparse._assembly import covariance_matrix
+from cskern.sparse._local._local_solver import LocalSolver
 
-__all__ = ["covariance_matrix"]
+__all__ = ["LocalSolver", "covariance_matrix"]

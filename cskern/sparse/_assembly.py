@@ -40,16 +40,10 @@ def pair_values(
         distances = np.empty((len(blocks), out.size))
         for block, (first, end), distance in zip(blocks, axes, distances, strict=True):
             measure(*pairs, first, end, block.angular, distance)
-        if terms is not None:
+        if terms is None:
+            out[:] = covariance.checked(*distances)
+        else:
             evaluate_terms(terms, distances[0], out)
-            return
-        out[:] = covariance(*distances)
-        if not np.isfinite(out).all():
-            where = distances[:, np.argmin(np.isfinite(out))].tolist()
-            raise np.linalg.LinAlgError(
-                f"The covariance of {covariance.model.name} is not finite at the "
-                f"distance {', '.join(map(str, where))}."
-            )
 
     with progress_bar(progress, len(rows), "assembling") as bar:
         parallel_map(fill, row_spans(indptr), lambda s: bar.update(s[1] - s[0]))

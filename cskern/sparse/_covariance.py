@@ -81,6 +81,27 @@ class PairCovariance:
             values += part.covariance(distances[0])
         return values
 
+    def checked(self, *distances: FloatArray) -> FloatArray:
+        """Return the covariance, and refuse values that are not finite."""
+        values = self(*distances)
+        if not (finite := np.isfinite(values)).all():
+            where = (str(row[np.argmin(finite)]) for row in distances)
+            raise np.linalg.LinAlgError(
+                f"The covariance of {self.model.name} is not finite at the distance "
+                f"{', '.join(where)}."
+            )
+        return values
+
+    @property
+    def is_euclidean(self) -> bool:
+        """Whether it is a function of one straight distance, as in GSTools."""
+        return type(self) is PairCovariance
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether it is zero beyond some distance, in any block."""
+        return any(block.reach < math.inf for block in self.blocks)
+
     @property
     def at_zero(self) -> float:
         """The covariance of a point with itself, without the nugget."""
@@ -151,7 +172,7 @@ def _check_terms(model: gs.CovModel) -> None:
 
 def require_compact(covariance: PairCovariance) -> None:
     """Refuse a model of Euclidean distance that has no compact support."""
-    if type(covariance) is not PairCovariance:
+    if not covariance.is_euclidean:
         return
     for part in summands(covariance.model):
         if support_of(part) == math.inf and covariance.blocks[0].reach == math.inf:

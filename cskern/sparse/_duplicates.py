@@ -55,6 +55,20 @@ def row_averages(ones: sparse.csr_array) -> sparse.csr_array:
     return ones
 
 
+def shared_nuggets(
+    ones: sparse.csr_array, nugget: float, sills: FloatArray
+) -> sparse.csr_array:
+    """Return the covariances that `coincidences` add in exact kriging.
+
+    A target on several data points stands for the average of their nuggets, which
+    varies less than one. Its entry in ``sills`` is lowered to match.
+    """
+    shared = row_averages(ones) * nugget
+    on_data = np.flatnonzero(np.diff(shared.indptr))
+    sills[on_data] += shared.data[shared.indptr[on_data]] - nugget
+    return shared
+
+
 def _indistinct_reach(covariance: PairCovariance, points: FloatArray) -> list[float]:
     """Return the distances within which the field differs by rounding alone."""
     reach = same_place_reach(covariance, points)

@@ -7,7 +7,7 @@ the classes here. Points are arrays (n, axes) from `PairCovariance.embed`.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from scipy import sparse
 
@@ -74,6 +74,10 @@ class Predictor(ABC):
         The variance includes the point's noise. It is infinite where the other points
         cannot estimate the drift.
         """
+
+    def excess_variance(self, targets: FloatArray, drift: FloatArray) -> float:
+        """Estimate the mean share by which variances exceed those from all the data."""
+        return 0.0
 
     @abstractmethod
     def coincidences(self, targets: FloatArray) -> sparse.csr_array:
@@ -157,9 +161,8 @@ class Likelihood(ABC):
 class Solver(ABC):
     """A way to solve. It holds no data, and pickles."""
 
-    @abstractmethod
-    def check(self, covariance: PairCovariance) -> None:
-        """Raise a ``ValueError`` for a model that this solver cannot take."""
+    #: "global" or "local".
+    name: ClassVar[str]
 
     @abstractmethod
     def predictor(

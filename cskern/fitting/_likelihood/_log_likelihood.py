@@ -9,7 +9,7 @@ from scipy.linalg import LinAlgWarning
 
 from cskern._utils._warnings import warn
 from cskern.fitting._likelihood._observations import read_data
-from cskern.sparse._choice import solver_for
+from cskern.sparse._choice import Choice, as_choice, solve_with
 from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._duplicates import find_sites
 
@@ -27,9 +27,10 @@ def log_likelihood(
     mean: float | Callable[..., Any] | None = None,
     cond_err: ArrayLike = "nugget",
     *,
+    solver: Choice = "auto",
     progress: bool = False,
 ) -> float:
-    r"""Return the exact Gaussian log-likelihood of data, with all its constants.
+    r"""Return the Gaussian log-likelihood of data, with all its constants.
 
     With the covariance matrix :math:`K` of :math:`n` points, the :math:`p` drift
     columns :math:`F` as given (the constant included), and the residual :math:`r` of
@@ -46,7 +47,7 @@ def log_likelihood(
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support, or one of :mod:`cskern.sphere`.
+        Any model, those of :mod:`cskern.sphere` included.
     pos : array_like, shape (dim, n)
         The positions of the data.
     values : array_like, shape (n,)
@@ -63,6 +64,10 @@ def log_likelihood(
     cond_err : "nugget", float or array_like
         The variance of the measurement errors, for all points or for each. As in
         kriging, it takes the place of the nugget.
+    solver : {"auto", "global", "local"} or LocalSolver
+        The global solver is exact. The local one is Vecchia's approximation, whose
+        time does not depend on the range. "auto" is global unless that does not fit in
+        memory, or there are over 10,000 data and no compact support; then it warns.
     progress : bool
         Show a progress bar.
 
@@ -75,12 +80,13 @@ def log_likelihood(
     numpy.linalg.LinAlgError
         If the covariance matrix is not positive definite.
     MemoryError
-        If the factor cannot fit, before it is allocated.
+        If ``solver="global"`` and its factor cannot fit, before it is allocated.
 
     See Also
     --------
     fit_likelihood : Find the parameters that maximise it.
     """
+    choice = as_choice(solver)
     data = read_data(
         model, pos, values, method, drift_functions, ext_drift, mean, cond_err
     )
@@ -89,8 +95,13 @@ def log_likelihood(
     sites = find_sites(covariance, points, data.noise(covariance))
     sites.warn_if_merged()
     data = data.merged(sites)
-    likelihood = solver_for(covariance).likelihood(data.for_solver())
-    terms = likelihood.terms(covariance, data.noise(covariance), progress)
+    given, noise = data.for_solver(), data.noise(covariance)
+    _, terms = solve_with(
+        choice,
+        covariance,
+        data.size,
+        lambda chosen: chosen.likelihood(given).terms(covariance, noise, progress),
+    )
     if condition := terms.condition_above(CONDITION_LIMIT):
         warn(
             "The covariance matrix is ill-conditioned (a condition number of about "

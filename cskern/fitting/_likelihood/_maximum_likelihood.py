@@ -112,7 +112,7 @@ def fit_likelihood(
         if max_neighbours < 2:
             raise ValueError(f"max_neighbours must be >= 2, not {max_neighbours:g}.")
     space, data = _prepare(selection, data)
-    solver = solver_for(space.covariance(space.start))
+    solver = solver_for("global")
     with progress_bar(progress, None, "trials") as bar:
         objective = Objective(space, data, solver, bar.update)
         limit = NeighbourLimit(space, objective.likelihood, data.size, max_neighbours)

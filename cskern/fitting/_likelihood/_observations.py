@@ -16,7 +16,6 @@ from cskern._utils._inputs import (
 )
 from cskern._utils._positions import as_observations, position_format
 from cskern._utils._types import FloatArray
-from cskern.sparse._choice import solver_for
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, Monomial, as_drift_functions
 from cskern.sparse._duplicates import Sites
@@ -114,7 +113,7 @@ def read_data(
 ) -> Observations:
     """Check and copy the arguments that ``log_likelihood`` and the fit share."""
     # A wrong model must not be reported as wrong positions.
-    solver_for(pair_covariance(model))
+    pair_covariance(model)
     if str(method).lower() not in ("ml", "reml"):
         raise ValueError(f'method must be "ml" or "reml", not {method!r}.')
     pos, values, kept = as_observations(pos, values, **position_format(model))

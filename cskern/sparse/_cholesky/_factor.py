@@ -20,6 +20,7 @@ from cskern.sparse._cholesky._quadratic_forms import quadratic_forms
 from cskern.sparse._cholesky._schedule import Job, run_jobs
 from cskern.sparse._cholesky._selected_inversion import SelectedInverse
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
+from cskern.sparse._ill_conditioning import PivotError
 
 # Entries of the inverse are off by rounding times the condition number, forward solves
 # by far less. Beyond this, quadratic forms do without the inverse.
@@ -44,7 +45,7 @@ class CholeskyFactor:
 
     Raises
     ------
-    numpy.linalg.LinAlgError
+    PivotError
         If the matrix is not positive definite in floating point.
     """
 
@@ -70,10 +71,7 @@ class CholeskyFactor:
         try:
             self._traverse(sweep, symbolic.node_flops, True, "factorising", progress)
         except LinAlgError as error:
-            point = symbolic.order[error.args[0]]
-            raise LinAlgError(
-                f"The covariance matrix is not positive definite at point {point}."
-            ) from None
+            raise PivotError(int(symbolic.order[error.args[0]])) from None
         # Some LAPACK builds let a NaN pass for a positive pivot.
         if not np.isfinite(self._pivots).all():
             raise LinAlgError("The covariance matrix has entries that are not finite.")

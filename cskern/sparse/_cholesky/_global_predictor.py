@@ -6,18 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgWarning
 
 from cskern._utils._memory import entries_to_keep
 from cskern._utils._types import FloatArray
-from cskern._utils._warnings import warn
 from cskern.sparse._cholesky._projection import Projection
 from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._drift import DriftFit
+from cskern.sparse._ill_conditioning import warn_if_sensitive
 from cskern.sparse._solver import KrigingData, Predictor
-
-# Predictions whose rounding error may pass this share of the data's size are warned of.
-_TOLERATED_ERROR = 1e-7
 
 
 class DualWeights(NamedTuple):
@@ -45,17 +41,10 @@ class GlobalPredictor(Predictor):
     def solve(self, values: FloatArray) -> DualWeights:
         coefficients, residual = self._drift_fit.regress(self.factor.whiten(values))
         weights = self.factor.backward_substitution(residual)
-        spread = (
-            np.sqrt(self.factor.symbolic.neighbours) * self.data.covariance.variance
-        )
-        error = np.finfo(float).eps * spread * np.abs(weights).max()
-        if error > _TOLERATED_ERROR * np.abs(values).max() and not self._jitter:
-            warn(
-                "The kriging system is ill-conditioned: rounding may move predictions "
-                f"by {error:.1e}, as close points differ more than so smooth a model "
-                "allows. Give the model a nugget, or choose a rougher one.",
-                LinAlgWarning,
-            )
+        if not self._jitter:
+            spread = np.sqrt(self.factor.symbolic.neighbours)
+            largest = self.data.covariance.variance * np.abs(weights).max()
+            warn_if_sensitive(spread * largest, values)
         return DualWeights(weights, coefficients)
 
     def coefficients(self, solution: DualWeights) -> FloatArray:

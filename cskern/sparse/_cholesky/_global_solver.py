@@ -10,15 +10,14 @@ from cskern.sparse._cholesky._global_likelihood import GlobalLikelihood
 from cskern.sparse._cholesky._global_predictor import GlobalPredictor
 from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
-from cskern.sparse._covariance import ROUNDING, PairCovariance, require_compact
+from cskern.sparse._covariance import ROUNDING, PairCovariance
 from cskern.sparse._solver import KrigingData, LikelihoodData, Solver
 
 
 class GlobalSolver(Solver):
-    """Solves through one sparse Cholesky factor, which needs compact support."""
+    """Solves through one Cholesky factor, which is sparse if the support is compact."""
 
-    def check(self, covariance: PairCovariance) -> None:
-        require_compact(covariance)
+    name = "global"
 
     def predictor(
         self, data: KrigingData, regularise: bool, progress: bool = False

@@ -15,7 +15,7 @@ from cskern.sparse._assembly import pair_values
 from cskern.sparse._cholesky._factor import CholeskyFactor
 from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._duplicates import coincidences, row_averages
+from cskern.sparse._duplicates import coincidences, shared_nuggets
 from cskern.sparse._search._neighbours import NeighbourSearch, offsets, row_spans
 
 # A tile holds this many pairs, or a share of the factor's size if that is more: each
@@ -76,12 +76,8 @@ class Projection:
         cross = pattern.matrix(values, len(self.points))
         variances = np.full(len(targets), covariance.variance + covariance.nugget)
         if self.exact and covariance.nugget:
-            # A target on several data points stands for the average of their nuggets.
-            shared = row_averages(self.coincidences(targets)) * covariance.nugget
-            on_data = np.flatnonzero(np.diff(shared.indptr))
-            variances[on_data] += (
-                shared.data[shared.indptr[on_data]] - covariance.nugget
-            )
+            ones = self.coincidences(targets)
+            shared = shared_nuggets(ones, covariance.nugget, variances)
             cross = cross + shared if shared.nnz else cross
         return cross, variances
 

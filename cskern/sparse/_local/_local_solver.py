@@ -1,0 +1,57 @@
+"""The solver whose cost is proportional to the points, whatever the range."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cskern._utils._inputs import as_count
+from cskern._utils._types import FloatArray
+from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._local._local_predictor import LocalPredictor
+from cskern.sparse._solver import KrigingData, Likelihood, LikelihoodData, Solver
+
+
+@dataclass(frozen=True)
+class LocalSolver:
+    """The sizes of the local solver; pass it as ``solver=``.
+
+    ``solver="local"`` stands for ``LocalSolver()``. Larger sizes come closer to the
+    global solver, at a cost that grows between their square and their cube.
+
+    Parameters
+    ----------
+    neighbours : int, optional
+        For kriging: how many of the nearest data a neighbourhood holds. It also holds
+        0.3 times as many from each coarser scale, and more in gaps and between lines
+        of data. With no more data than this, kriging is exact.
+    conditioning : int, optional
+        For the likelihood: on how many earlier data each datum is conditioned
+        (Vecchia 1988). With no more than one datum beyond this, it is exact.
+    """
+
+    neighbours: int = 100
+    conditioning: int = 30
+
+    def __post_init__(self) -> None:
+        for name in "neighbours", "conditioning":
+            object.__setattr__(self, name, as_count(getattr(self, name), name, 1))
+
+
+@dataclass(frozen=True)
+class NeighbourhoodSolver(Solver):
+    """The local solver itself, whose methods are not public."""
+
+    sizes: LocalSolver
+    name = "local"
+
+    def predictor(
+        self, data: KrigingData, regularise: bool, progress: bool = False
+    ) -> LocalPredictor:
+        return LocalPredictor(data, self.sizes.neighbours, regularise)
+
+    def likelihood(self, data: LikelihoodData, moving: bool = False) -> Likelihood:
+        raise NotImplementedError
+
+    def square_root(
+        self, covariance: PairCovariance, points: FloatArray, progress: bool = False
+    ) -> Callable[[FloatArray], FloatArray]:
+        raise NotImplementedError

@@ -1,0 +1,109 @@
+"""Choose the data from which a cell is kriged: the nearest ones at every scale.
+
+The nearest data alone may all lie on one survey line, in one borehole or on one side
+of a gap. So a neighbourhood also takes the nearest among the first quarter of the
+coarse-to-fine order, among the first sixteenth, and so on.
+"""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cskern._numerics._special import ball_volume
+from cskern._utils._threads import thread_count
+from cskern._utils._types import FloatArray, IndexArray
+from cskern.sparse._local._ordering import CoarseToFine
+from cskern.sparse._search._neighbours import Pattern, offsets
+
+# Each coarser scale gives this share of the number of nearest data.
+_COARSE_SHARE = 0.3
+# How uneven the data around a cell must be for each larger neighbourhood, and that
+# neighbourhood's factor on the counts at the coarser scales.
+_UNEVEN, _GROWTH = (1.5, 2.2, 3.2), (1.0, 2.0, 3.0, 4.5)
+# Data are added to all neighbourhoods until none has a larger leverage on the drift.
+_LEVERAGE = 0.3
+
+
+class Neighbourhoods:
+    """The data's k-d trees at all scales. Data are numbered by their rank.
+
+    ``drift`` has a row for each rank, and ``dim`` is the dimension of the space that
+    the data could fill.
+    """
+
+    def __init__(
+        self, ordering: CoarseToFine, drift: FloatArray, nearest: int, dim: int
+    ) -> None:
+        self._log_spacing, self._nearest = np.log(ordering.spacing), nearest
+        self._size = size = len(drift)
+        self._even_radius = (nearest / ball_volume(dim)) ** (1 / dim)
+        self._coarse = math.ceil(_COARSE_SHARE * nearest)
+        self._anchors = _drift_anchors(drift, self._coarse)
+        self._trees: list[KDTree] = []
+        while not self._trees or size > 2 * self._coarse:
+            self._trees.append(KDTree(ordering.coordinates[:size], balanced_tree=False))
+            size //= 4
+
+    def radius(self, centres: FloatArray) -> FloatArray:
+        """Return the distance to the last of the nearest data; inf if these are all."""
+        if self._size <= self._nearest:
+            return np.full(len(centres), np.inf)
+        workers = thread_count() if len(centres) > 200 else 1
+        return self._trees[0].query(centres, [self._nearest], workers=workers)[0][:, 0]
+
+    def around(self, centres: FloatArray, enlarged: float = 1.0) -> Pattern:
+        """Return the data of each cell, in ascending order.
+
+        Cells in gaps and between lines of data get more, which they need. They can
+        afford it, since they are large beside the data's spacing, and therefore few.
+        """
+        distances, near = self._query(0, centres, self._nearest)
+        spacing = np.exp(self._log_spacing[near].mean(axis=1))
+        kind = np.searchsorted(_UNEVEN, distances[:, -1] / spacing / self._even_radius)
+        keys = []
+        for growth, cells in (
+            (g, np.flatnonzero(kind == k)) for k, g in enumerate(_GROWTH)
+        ):
+            if not cells.size:
+                continue
+            found = [near[cells], np.tile(self._anchors, (cells.size, 1))]
+            if (more := enlarged * (2 + growth) / 3) > 1:
+                found.append(self._query(0, centres[cells], more * self._nearest)[1])
+            for level in range(1, len(self._trees)):
+                count = enlarged * growth * self._coarse
+                found.append(self._query(level, centres[cells], count)[1])
+            keys.append((cells[:, None] * self._size + np.hstack(found)).ravel())
+        ordered = np.sort(np.concatenate(keys))
+        cell, members = np.divmod(ordered[np.diff(ordered, prepend=-1) > 0], self._size)
+        return Pattern(offsets(np.bincount(cell)), members.astype(np.int32))
+
+    def _query(
+        self, level: int, centres: FloatArray, count: float
+    ) -> tuple[FloatArray, IndexArray]:
+        tree = self._trees[level]
+        distances, found = tree.query(centres, min(round(count), tree.n))
+        return distances.reshape(len(centres), -1), found.reshape(len(centres), -1)
+
+
+def _drift_anchors(drift: FloatArray, coarsest: int) -> IndexArray:
+    """Return the data that all neighbourhoods share, which fix every drift term.
+
+    They are the coarsest ones, and a few more where those miss a rare category.
+    """
+    size, count = drift.shape
+    anchors = list(range(min(coarsest, size)))
+    if count:
+        basis = np.linalg.qr(drift)[0]
+        # The ridge is far below the weight of any one datum that fixes a term alone.
+        known = basis[anchors].T @ basis[anchors] + 1e-6 / size * np.eye(count)
+        solved = np.linalg.solve(known, basis.T).T
+        leverage = np.einsum("ij,ij->i", basis, solved)
+        leverage[anchors] = 0.0
+        while leverage[worst := int(np.argmax(leverage))] > _LEVERAGE:
+            anchors.append(worst)
+            gain = np.linalg.solve(known, basis[worst])
+            leverage -= (basis @ gain) ** 2 / (1 + basis[worst] @ gain)
+            leverage[worst] = 0.0
+            known += np.outer(basis[worst], basis[worst])
+    return np.array(anchors, dtype=np.int32)
