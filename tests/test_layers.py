@@ -24,7 +24,7 @@ LAYERS = {
     "sphere": 6,
     "extremes": 7,
 }
-SOLVER_ROOMS = ("cskern.sparse._cholesky",)
+SOLVER_ROOMS = ("cskern.sparse._cholesky", "cskern.sparse._local")
 FILES = sorted(
     path.relative_to(PACKAGE.parent)
     for path in PACKAGE.rglob("*")
@@ -80,7 +80,7 @@ def solver_leaks(modules):
     for name, code in modules.items():
         if name in inside:
             continue
-        if name != "cskern.sparse._choice":
+        if name not in ("cskern.sparse", "cskern.sparse._choice"):
             leaks |= {m for m in imports_of(code) if m.startswith(SOLVER_ROOMS)}
         if name.startswith(("cskern.krige", "cskern.fitting", "cskern.fields")):
             body = IMPORT.sub("", code)

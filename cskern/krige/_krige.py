@@ -254,9 +254,10 @@ class Krige(CheckedPositions, gs.Krige):
         """Estimate what the local solver costs in accuracy at some targets.
 
         The excess is the local kriging variance over that from all the data, less 1.
-        It is averaged over up to 400 of the targets, with neighbourhoods four times as
-        large standing in for all the data. So it errs on the low side where even those
-        fall short: in gaps, with a Gaussian model or one on its validity bound.
+        It is averaged over a sample of the targets. With over 7,000 data, four times
+        larger neighbourhoods stand in for all the data. The estimate is then too low
+        where those fall short too: for a Gaussian model across a gap, or a model on
+        its validity bound, such as the spherical one in three dimensions.
 
         Parameters
         ----------

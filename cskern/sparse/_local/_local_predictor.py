@@ -24,6 +24,7 @@ from cskern._utils._threads import (
     spans,
 )
 from cskern._utils._types import FloatArray, OffsetArray
+from cskern.sparse._cholesky._global_solver import GlobalSolver
 from cskern.sparse._duplicates import coincidences, shared_nuggets
 from cskern.sparse._ill_conditioning import (
     JITTERS,
@@ -46,8 +47,10 @@ _TILE_TARGETS, _TILE_RESULTS = 2**17, 2**23
 # A thread's task has this many visits; with default sizes, a cell costs as much as 100.
 _TASK_VISITS, _CELL_VISITS = 8192, 100
 _TARGETS_PER_WORKER_TASK = 2**14
-# The excess variance is taken at so many targets, from so much larger neighbourhoods.
-_SAMPLE, _ENLARGED = 400, 4.0
+# The excess variance is sampled at so many targets, against the global solver for so
+# many data. With more data, fewer targets get so much larger neighbourhoods.
+_EXACT_SAMPLE, _MOST_EXACT = 1000, 7000
+_SAMPLE, _ENLARGED = 200, 4.0
 
 
 class _Tile(NamedTuple):
@@ -138,15 +141,21 @@ class LocalPredictor(Predictor):
         return self._repeats.leave_out(solution, *by_pool)
 
     def excess_variance(self, targets: FloatArray, drift: FloatArray) -> float:
+        if len(self._points) <= self._nearest:
+            return 0.0
+        zeros = np.zeros(len(self.data.points))
+        is_small = zeros.size <= _MOST_EXACT
         # Evenly through a spatial order, which is a stratified sample.
-        count = min(len(targets), _SAMPLE)
+        count = min(len(targets), _EXACT_SAMPLE if is_small else _SAMPLE)
         picks = ((np.arange(count) + 0.5) * len(targets) / count).astype(np.int64)
         chosen = self._spatial_order(targets, 2)[picks]
-        problem = self._columns(np.zeros(len(self.data.points))), True
-        local, better = (
-            self._krige(*problem, targets[chosen], drift[chosen], enlarged).variances
-            for enlarged in (1.0, _ENLARGED)
-        )
+        sample, columns = (targets[chosen], drift[chosen]), self._columns(zeros)
+        local = self._krige(columns, True, *sample).variances
+        if is_small:
+            exact = GlobalSolver().predictor(self.data, self._regularise)
+            better = np.asarray(exact.predict(exact.solve(zeros), *sample, True)[1])
+        else:
+            better = self._krige(columns, True, *sample, _ENLARGED).variances
         covariance = self.data.covariance
         # On a datum without noise both variances are rounding errors.
         known = better <= 1e-10 * (covariance.variance + covariance.nugget)

@@ -18,9 +18,12 @@ from cskern.sparse._search._neighbours import Pattern, offsets
 
 # Each coarser scale gives this share of the number of nearest data.
 _COARSE_SHARE = 0.3
-# How uneven the data around a cell must be for each larger neighbourhood, and that
-# neighbourhood's factor on the counts at the coarser scales.
-_UNEVEN, _GROWTH = (1.5, 2.2, 3.2), (1.0, 2.0, 3.0, 4.5)
+# Factors on the counts at the coarser scales: among even data, at their edge, between
+# lines of data, and in a gap. The count of nearest data grows a third as much.
+_GROWTH = (1.0, 2.0, 3.0, 5.0)
+# At an edge, and between lines, the nearest data reach this many times as far as even
+# data of their spacing would. In a gap, this share of their ball is all but empty.
+_UNEVEN, _EMPTY = (1.25, 2.0), 0.25
 # Data are added to all neighbourhoods until none has a larger leverage on the drift.
 _LEVERAGE = 0.3
 
@@ -36,6 +39,7 @@ class Neighbourhoods:
         self, ordering: CoarseToFine, drift: FloatArray, nearest: int, dim: int
     ) -> None:
         self._log_spacing, self._nearest = np.log(ordering.spacing), nearest
+        self._dim = dim
         self._size = size = len(drift)
         self._even_radius = (nearest / ball_volume(dim)) ** (1 / dim)
         self._coarse = math.ceil(_COARSE_SHARE * nearest)
@@ -53,20 +57,11 @@ class Neighbourhoods:
         return self._trees[0].query(centres, [self._nearest], workers=workers)[0][:, 0]
 
     def around(self, centres: FloatArray, enlarged: float = 1.0) -> Pattern:
-        """Return the data of each cell, in ascending order.
-
-        Cells in gaps and between lines of data get more, which they need. They can
-        afford it, since they are large beside the data's spacing, and therefore few.
-        """
+        """Return the data of each cell, in ascending order."""
         distances, near = self._query(0, centres, self._nearest)
-        spacing = np.exp(self._log_spacing[near].mean(axis=1))
-        kind = np.searchsorted(_UNEVEN, distances[:, -1] / spacing / self._even_radius)
-        keys = []
-        for growth, cells in (
-            (g, np.flatnonzero(kind == k)) for k, g in enumerate(_GROWTH)
-        ):
-            if not cells.size:
-                continue
+        growths, keys = self._growth(distances, near), []
+        for growth in np.unique(growths):
+            cells = np.flatnonzero(growths == growth)
             found = [near[cells], np.tile(self._anchors, (cells.size, 1))]
             if (more := enlarged * (2 + growth) / 3) > 1:
                 found.append(self._query(0, centres[cells], more * self._nearest)[1])
@@ -77,6 +72,18 @@ class Neighbourhoods:
         ordered = np.sort(np.concatenate(keys))
         cell, members = np.divmod(ordered[np.diff(ordered, prepend=-1) > 0], self._size)
         return Pattern(offsets(np.bincount(cell)), members.astype(np.int32))
+
+    def _growth(self, distances: FloatArray, near: IndexArray) -> FloatArray:
+        """Return the factor by which each cell's neighbourhood is enlarged.
+
+        Cells in gaps and between lines of data need more data. They can afford them,
+        since they are large beside the data's spacing, and therefore few.
+        """
+        radius, inner = distances[:, -1], distances[:, near.shape[1] // 20]
+        spacing = np.exp(self._log_spacing[near].mean(axis=1))
+        kind = np.searchsorted(_UNEVEN, radius / spacing / self._even_radius)
+        in_gap = inner**self._dim > _EMPTY * radius**self._dim
+        return np.where(in_gap, _GROWTH[-1], np.take(_GROWTH, kind))
 
     def _query(
         self, level: int, centres: FloatArray, count: float

@@ -14,7 +14,7 @@ from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._local._thinning import thin
 
 # Points closer than this share of the data's extent count as repeated.
-FINEST = 2.0**-40
+FINEST = 2.0**-46
 
 
 def irrational_shift(axes: int, number: int = 1) -> FloatArray:

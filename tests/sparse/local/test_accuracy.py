@@ -1,0 +1,35 @@
+"""What the default neighbourhoods cost in variance, and the estimate of that cost."""
+
+import numpy as np
+import pytest
+
+import cskern as ck
+from benchmarks.survey_layouts import LAYOUTS, layout, models
+from cskern.sparse._local import _local_predictor
+
+LIMITS = {"exponential with nugget": 0.005, "spherical": 0.035, "Matern": 0.035}
+
+
+def krige(place, kind, targets):
+    """Return the local kriging, its targets and its true mean excess variance."""
+    pos, nodes = layout(place, 2400, targets)
+    data = models(len(pos))[kind], pos, pos[0]
+    local = ck.krige.Ordinary(*data, solver="local")
+    excess = local(nodes)[1] / ck.krige.Ordinary(*data, solver="global")(nodes)[1] - 1
+    assert excess.min() > -1e-9
+    return local, nodes, excess.mean()
+
+
+@pytest.mark.parametrize("kind", LIMITS)
+@pytest.mark.parametrize("place", LAYOUTS)
+def test_the_mean_excess_variance_is_small(place, kind):
+    assert krige(place, kind, 40)[2] < LIMITS[kind]
+
+
+@pytest.mark.parametrize("kind", ["exponential", "Matern"])
+def test_the_estimate_of_the_excess_is_near_the_truth(kind, monkeypatch):
+    local, nodes, truth = krige("in a gap", kind, 1500)
+    assert local.excess_variance(nodes) == pytest.approx(truth, rel=0.05)
+    monkeypatch.setattr(_local_predictor, "_MOST_EXACT", 0)
+    assert 0.6 * truth < local.excess_variance(nodes) < 1.15 * truth
+    assert np.array_equal(local.pos, nodes)
