@@ -17,7 +17,7 @@ from cskern.models._base._derived import DerivedModel, require_model
 from cskern.models._base._parameter import Part, Shape
 from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import ShapeBounds
-from cskern.models._gstools._known_models import validity_of
+from cskern.models._gstools._known_models import safe_correlation, validity_of
 from cskern.models._gstools._sampled_kernel import (
     kernel_of,
     known_roughness,
@@ -158,7 +158,9 @@ class Tapered(DerivedModel, CompactModel):
     def _product(self, r: FloatArray) -> FloatArray:
         product = np.where(np.isnan(r), np.nan, 0.0)
         inside = np.abs(r) < self.support
-        model, taper = (part.correlation(r[inside]) for part in self._parts.values())
+        model, taper = (
+            safe_correlation(part, r[inside]) for part in self._parts.values()
+        )
         product[inside] = model * taper
         return product
 
@@ -200,4 +202,4 @@ class Tapered(DerivedModel, CompactModel):
 
 
 def _stretched(model: Any, support: float, x: FloatArray) -> FloatArray:
-    return model.correlation(x * support)
+    return safe_correlation(model, x * support)

@@ -9,13 +9,9 @@ import gstools as gs
 import numpy as np
 
 from cskern._utils._types import FloatArray
-from cskern.models._gstools._support import (
-    CompiledTerm,
-    compiled_terms,
-    is_plain_sum,
-    summands,
-    support_of,
-)
+from cskern.models._gstools._compiled_terms import CompiledTerm, compiled_terms
+from cskern.models._gstools._known_models import safe_covariance
+from cskern.models._gstools._support import independent_terms, summands, support_of
 
 # The most by which a field's covariance may be off, as a share of the variance.
 ROUNDING = 1e-10
@@ -38,7 +34,7 @@ class PairCovariance:
     """A snapshot of a model, as a function of the distances between embedded points.
 
     A model with a geometry of its own returns a subclass from ``_pair_covariance()``,
-    and overrides ``blocks``, ``embed``, ``__call__`` and ``terms`` (as None).
+    and overrides ``blocks``, ``embed``, ``__call__`` and ``terms``.
     """
 
     def __init__(self, model: gs.CovModel) -> None:
@@ -74,11 +70,9 @@ class PairCovariance:
 
     def __call__(self, *distances: FloatArray) -> FloatArray:
         """Return the covariance, without the nugget, from one array for each block."""
-        # GSTools weights the terms of a sum equally if its variance is below 1e-8.
-        parts = summands(self.model) if is_plain_sum(self.model) else [self.model]
         values = np.zeros(np.shape(distances[0]))
-        for part in parts:
-            values += part.covariance(distances[0])
+        for part in independent_terms(self.model):
+            values += safe_covariance(part, distances[0])
         return values
 
     def checked(self, *distances: FloatArray) -> FloatArray:
@@ -105,7 +99,7 @@ class PairCovariance:
     @property
     def at_zero(self) -> float:
         """The covariance of a point with itself, without the nugget."""
-        return self(*np.zeros((len(self.blocks), 1))).item()
+        return self.checked(*np.zeros((len(self.blocks), 1))).item()
 
     @cached_property
     def fingerprint(self) -> tuple[Any, ...]:

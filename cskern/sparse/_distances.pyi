@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from cskern._utils._types import FloatArray, IndexArray, OffsetArray
-from cskern.models._gstools._support import CompiledTerm
+from cskern.models._gstools._compiled_terms import CompiledTerm
 
 def measure(
     rows: FloatArray,

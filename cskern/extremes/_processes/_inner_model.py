@@ -24,7 +24,7 @@ from cskern.models._fit._parameter_bounds import (
     shape_bounds,
 )
 from cskern.models._fit._parameter_units import units_of
-from cskern.models._gstools._known_models import facts_of
+from cskern.models._gstools._known_models import facts_of, safe_correlation
 from cskern.models._gstools._support import summands
 
 
@@ -98,10 +98,7 @@ def correlation(model: gs.CovModel, h: FloatArray) -> FloatArray:
 
 
 def _term_correlation(part: gs.CovModel, h: FloatArray) -> FloatArray:
-    facts = facts_of(part)
-    if facts and facts.safe_correlation and not isinstance(h, Jet):
-        return facts.safe_correlation(h)
-    return part.correlation(h)
+    return part.correlation(h) if isinstance(h, Jet) else safe_correlation(part, h)
 
 
 def parameter_units(model: Any, as_variogram: bool) -> dict[str, Unit]:

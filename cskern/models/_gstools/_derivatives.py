@@ -18,7 +18,11 @@ from cskern._numerics._kinks import Function, find_kinks
 from cskern._numerics._numdiff import FittedDerivatives, slope_over_radius
 from cskern._utils._types import FloatArray
 from cskern.models._base._compact import CompactModel
-from cskern.models._gstools._known_models import facts_of, keeps_formula
+from cskern.models._gstools._known_models import (
+    facts_of,
+    keeps_formula,
+    safe_correlation,
+)
 from cskern.models._gstools._sampled_kernel import kernel_of, known_roughness
 from cskern.models._gstools._support import is_plain_sum, summands, support_of
 from cskern.models._tapered import Tapered
@@ -46,7 +50,7 @@ class Derivatives:
         self.model = model
         self.length = float(model.len_rescaled)
         self._facts = facts_of(model)
-        self._descentes: dict[int, Function] = {0: model.correlation}
+        self._descentes: dict[int, Function] = {0: partial(safe_correlation, model)}
 
     @cached_property
     def support(self) -> float:

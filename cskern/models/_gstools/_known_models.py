@@ -15,6 +15,7 @@ from cskern._numerics._autodiff import Jet
 from cskern._utils._types import FloatArray
 from cskern.models._base._validity import Validity, at_least, reaches, up_to, weakest
 from cskern.models._gstools import _closed_forms as forms
+from cskern.models._gstools import _safe_formulas as safe
 from cskern.radial import _families as families
 from cskern.radial._kernel import Kernel
 
@@ -62,8 +63,10 @@ class Facts(NamedTuple):
     formula: Callable[[Jet], Jet] | None = None
     # (-1/h d/dh)**order of the correlation, for 2 * order < origin_power.
     descente: Callable[[FloatArray, int], FloatArray] | None = None
-    # The correlation at distances, where GSTools' own overflows at small ones.
+    # The correlation at lags, where GSTools' own is inaccurate at some.
     safe_correlation: Callable[[FloatArray], FloatArray] | None = None
+    # The rate and the power, if the correlation is exp(-rate h) or exp(-rate h^2).
+    exponential: tuple[float, int] | None = None
     # A sampler of the rate in E exp(-rate h), for a completely monotone family, and
     # the bound within which it is one.
     rates: RateSampler | None = None
@@ -123,16 +126,13 @@ def _stable(alpha: float) -> Facts:
     )
 
 
-def _matern(model: gs.Matern) -> Facts:
-    nu, length = model.nu, model.len_rescaled
+def _matern(nu: float) -> Facts:
     bound = UpperBound("nu", nu, 0.5)
-    # Beyond these distances the correlation is 1 and 0 to the last digit.
-    limits = (1e-12 * length, 1e4 * length) if nu >= 1 else (0.0, math.inf)
     facts = Facts(
         origin_power=2 * nu,
         formula=lambda h: forms.matern(math.sqrt(nu) * h, nu),
         descente=partial(forms.matern_descente, nu=nu),
-        safe_correlation=lambda r: model.correlation(np.clip(r, *limits)),
+        safe_correlation=lambda h: forms.matern(math.sqrt(nu) * h, nu),
         rates=partial(forms.matern_rates, nu=nu),
         monotone_bound=bound,
         tcf_bound=bound,
@@ -143,12 +143,17 @@ def _matern(model: gs.Matern) -> Facts:
         origin_power=math.inf,
         formula=lambda h: np.exp(-h * h / 4),
         descente=partial(forms.gaussian_descente, rate=0.25),
+        safe_correlation=None,
+        exponential=(0.25, 2),
     )
 
 
 def _rational(alpha: float) -> Facts:
-    descente = partial(forms.cauchy_descente, power=alpha, rate=1 / alpha)
-    return Facts(origin_power=math.inf, descente=descente)
+    return Facts(
+        origin_power=math.inf,
+        descente=partial(forms.cauchy_descente, power=alpha, rate=1 / alpha),
+        safe_correlation=partial(safe.rational, alpha=alpha),
+    )
 
 
 def _integral(nu: float) -> Facts:
@@ -156,21 +161,16 @@ def _integral(nu: float) -> Facts:
         origin_power=nu,
         formula=lambda h: forms.exponential_integral(h * h, nu / 2),
         descente=partial(forms.integral_descente, nu=nu),
+        safe_correlation=lambda h: safe.integral(h * h, nu / 2),
     )
 
 
-def _bessel(model: gs.JBessel) -> Facts:
-    nu, length = model.nu, model.len_rescaled
-
-    def correlation(r: FloatArray) -> FloatArray:
-        near = forms.bessel_descente(np.minimum(r / length, 1), 0, nu)
-        return np.where(r < length, near, model.correlation(np.maximum(r, length)))
-
+def _bessel(nu: float) -> Facts:
     return Facts(
         origin_power=math.inf,
         validity=lambda dim: at_least("nu", nu, dim / 2 - 1, "dim / 2 - 1"),
         descente=partial(forms.bessel_descente, nu=nu),
-        safe_correlation=correlation,
+        safe_correlation=partial(safe.bessel, nu=nu),
     )
 
 
@@ -183,6 +183,7 @@ def _power_law(model: Any, alpha: float) -> Facts:
     return Facts(
         origin_power=start if low else min(start, power),
         formula=partial(forms.power_law, **shape),
+        safe_correlation=partial(safe.truncated_power_law, **shape),
         rates=partial(forms.power_law_rates, **shape) if bound or alpha <= 1 else None,
         monotone_bound=bound,
         distances=("len_low",),
@@ -199,13 +200,17 @@ _RECORDS: dict[type, Callable[[Any], Facts]] = {
         3.0, validity=partial(up_to, largest=3), kernel=partial(families.wu, 1, 2)
     ),
     gs.TPLSimple: lambda model: _askey(model.nu),
-    gs.Exponential: lambda _: Facts(1.0, rates=lambda count, rng: np.ones(count)),
-    gs.Gaussian: lambda _: Facts(math.inf, descente=forms.gaussian_descente),
+    gs.Exponential: lambda _: Facts(
+        1.0, exponential=(1.0, 1), rates=lambda count, rng: np.ones(count)
+    ),
+    gs.Gaussian: lambda _: Facts(
+        math.inf, descente=forms.gaussian_descente, exponential=(1.0, 2)
+    ),
     gs.Stable: lambda model: _stable(model.alpha),
-    gs.Matern: _matern,
+    gs.Matern: lambda model: _matern(model.nu),
     gs.Rational: lambda model: _rational(model.alpha),
     gs.Integral: lambda model: _integral(model.nu),
-    gs.JBessel: _bessel,
+    gs.JBessel: lambda model: _bessel(model.nu),
     gs.TPLExponential: lambda model: _power_law(model, 1.0),
     gs.TPLGaussian: lambda model: _power_law(model, 2.0),
     gs.TPLStable: lambda model: _power_law(model, model.alpha),
@@ -226,6 +231,23 @@ def facts_of(model: Any) -> Facts | None:
         if record := _RECORDS.get(family) or vars(family).get("_facts"):
             return record(model) if keeps_formula(type(model), family) else None
     return None
+
+
+def safe_correlation(model: Any, r: FloatArray) -> FloatArray:
+    """Return ``model.correlation(r)``, without GSTools' errors at extreme lags."""
+    facts = facts_of(model)
+    if facts is None or facts.safe_correlation is None:
+        return model.correlation(r)
+    with np.errstate(over="ignore"):
+        lags = np.abs(np.ravel(r)) / model.len_rescaled
+        return facts.safe_correlation(lags).reshape(np.shape(r))
+
+
+def safe_covariance(model: Any, r: FloatArray) -> FloatArray:
+    """Return ``model.covariance(r)`` likewise; a subclass may have replaced it."""
+    if facts_of(model) is None:
+        return model.covariance(r)
+    return model.var * safe_correlation(model, r)
 
 
 def optional_distances(model: Any) -> tuple[str, ...]:

@@ -1,9 +1,10 @@
-"""The support radius of any GSTools model, and its compiled form if it has one."""
+"""The support radius of any GSTools model."""
 
 import math
 import threading
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import gstools as gs
 import numpy as np
@@ -17,12 +18,15 @@ _BEYOND = np.array([1 + 1e-9, 1.003, 1.03, 1.13, 1.37, 1.9, 3.1, 11.3])
 _FILTER_LOCK = threading.RLock()
 
 
-class CompiledTerm(NamedTuple):
-    """One summand of a covariance: ``variance * evaluator(distance / support)``."""
-
-    evaluator: Any
-    support: float
-    variance: float
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence a formula that is tried at extreme lags."""
+    with (
+        _FILTER_LOCK,
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+    ):
+        yield
 
 
 def summands(model: gs.CovModel) -> list[gs.CovModel]:
@@ -33,6 +37,14 @@ def summands(model: gs.CovModel) -> list[gs.CovModel]:
 def is_plain_sum(model: gs.CovModel) -> bool:
     """Tell whether the model is a sum whose class has not replaced the formula."""
     return keeps_formula(type(model), gs.SumModel)
+
+
+def independent_terms(model: gs.CovModel) -> list[gs.CovModel]:
+    """Return the models whose covariances add up to this one's.
+
+    GSTools' own sum weights its terms equally if its variance is below 1e-8.
+    """
+    return summands(model) if is_plain_sum(model) else [model]
 
 
 def support_of(model: gs.CovModel) -> float:
@@ -53,11 +65,7 @@ def support_of(model: gs.CovModel) -> float:
 
 def _searched_support(model: gs.CovModel) -> float:
     length = float(model.len_rescaled)
-    with (
-        _FILTER_LOCK,
-        warnings.catch_warnings(action="ignore"),
-        np.errstate(all="ignore"),
-    ):
+    with quietly():
         try:
             support = length * find_support(lambda h: model.correlation(h * length))
             if not 0 < support < math.inf:
@@ -85,16 +93,3 @@ def _checked_support(model: gs.CovModel, support: float) -> float:
             "for a cor(h) that ends at h = 1, return self.len_rescaled."
         )
     return float(support)
-
-
-def compiled_terms(model: gs.CovModel) -> list[CompiledTerm] | None:
-    """Return the covariance as compiled terms, or None if a part needs Python."""
-    if isinstance(model, gs.SumModel) and not is_plain_sum(model):
-        return None
-    terms = []
-    for part in summands(model):
-        evaluator = getattr(part, "_compiled_evaluator", lambda: None)()
-        if evaluator is None:
-            return None
-        terms.append(CompiledTerm(evaluator, float(part.support), part.var))
-    return terms

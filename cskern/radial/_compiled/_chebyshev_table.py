@@ -36,7 +36,6 @@ MIN_NEG_LOG = 2.0 ** PANEL_OCTAVES[0]
 _UNDERFLOW, _OVERFLOW = -745.0, 690.0
 _NEGLIGIBLE = 1e-305
 _MOST_HALVINGS = 44
-_MOST_PANELS = 4096
 
 
 class TableError(ArithmeticError):
@@ -91,7 +90,10 @@ class ChebyshevTable:
     """A function of -log(r), to a relative ``tolerance`` where nothing cancels."""
 
     def __init__(
-        self, function: Callable[[FloatArray], Logs], tolerance: float = FULL_ACCURACY
+        self,
+        function: Callable[[FloatArray], Logs],
+        tolerance: float = FULL_ACCURACY,
+        most_panels: int = 4096,
     ) -> None:
         self.tolerance = tolerance
         starts = 2.0 ** np.array(PANEL_OCTAVES)
@@ -114,7 +116,7 @@ class ChebyshevTable:
             levels.append((series @ _TO_POWERS, children, signs, starts, widths))
             if fits.all():
                 break
-            if count > _MOST_PANELS:
+            if count > most_panels:
                 raise TableError("The function is too rough to be tabulated.")
             widths = np.repeat(widths[~fits] / 2, 2)
             starts = np.repeat(starts[~fits], 2)

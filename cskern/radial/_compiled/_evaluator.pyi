@@ -29,6 +29,9 @@ class PolynomialEvaluator(Evaluator):
         ceiling: float = ...,
     ) -> None: ...
 
+class ExponentialEvaluator(Evaluator):
+    def __init__(self, rate: float, power: int) -> None: ...
+
 class TableEvaluator(Evaluator):
     def __init__(
         self,

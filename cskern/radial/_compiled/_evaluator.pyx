@@ -1,4 +1,4 @@
-"""The two compiled forms of a function on [0, 1]: a factored polynomial, a table."""
+"""The compiled forms of a function on [0, 1]: polynomial, exponential or table."""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -15,11 +15,11 @@ cdef extern from "_loops.h" nogil:
         OCTAVES
 
     ctypedef struct Shape:
-        int terms, exponent, pole, is_halved
+        int terms, exponent, pole, power, is_halved
         const double* coefficients
         const int32_t* children
         const double* signs
-        double at_zero, ceiling
+        double rate, at_zero, ceiling
 
     ctypedef struct Units:
         double support, support_error, scale, shift, nugget
@@ -49,7 +49,7 @@ cdef class Evaluator:
     """A function that is 0 from radius 1 on, callable without the GIL."""
 
     def __init__(self):
-        raise TypeError("Use PolynomialEvaluator or TableEvaluator.")
+        raise TypeError("Use a subclass, such as PolynomialEvaluator.")
 
     cdef void fill(
         self, const double* radius, double* out, Py_ssize_t count
@@ -104,6 +104,17 @@ cdef class PolynomialEvaluator(_Shaped):
         self.shape.exponent = exponent
         self.shape.pole = pole
         self.shape.ceiling = ceiling
+
+
+@cython.final
+cdef class ExponentialEvaluator(_Shaped):
+    """``exp(-rate * r**power)``, for the powers 1 and 2."""
+
+    def __init__(self, double rate, int power):
+        if power not in (1, 2):
+            raise ValueError("The power must be 1 or 2.")
+        self.shape.rate = rate
+        self.shape.power = power
 
 
 @cython.final

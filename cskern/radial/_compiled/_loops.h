@@ -36,6 +36,9 @@ typedef struct {
     /* With terms > 0: gap^exponent (sum of coefficients[i] x^i) / x^pole. */
     int terms, exponent, pole;
     const double *coefficients;
+    /* With power 1 or 2: exp(-rate x^power). */
+    int power;
+    double rate;
     /* Otherwise a table. Panel i has TERMS coefficients, or two halves that start
      * at children[i] > 0. It holds values if signs[i] is 0, else their logarithm. */
     const int32_t *children;
@@ -208,6 +211,14 @@ LOOP void evaluate(const Shape *given, const Units *units, const double *lag,
     const Shape shape = *given;
     const Units u = *units;
     const double inverse = fmin(1 / u.support, DBL_MAX);
+    if (shape.power) {
+        for (ptrdiff_t i = 0; i < left; i++) {
+            double x = fabs(lag[i]) * inverse;
+            double v = exponential(-shape.rate * x * (shape.power == 2 ? x : 1));
+            out[i] = (u.scale * (x >= 1 ? 0 : v) + u.shift) + u.nugget;
+        }
+        return;
+    }
     /* A polynomial is so cheap that short strips, which keep memory busy, pay. */
     if (shape.terms)
         for (; left >= STRIP; left -= STRIP, lag += STRIP, out += STRIP) {

@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import cosdg, sindg
 
 from cskern._utils._types import FloatArray
+from cskern.models._gstools._compiled_terms import CompiledTerm, compiled_terms
 from cskern.sparse._covariance import Block, PairCovariance
+from cskern.sphere._models._correlations import SpaceKernel
 
 _TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
 
@@ -33,7 +35,19 @@ def unit_vectors(lat: FloatArray, lon: FloatArray) -> FloatArray:
 class SphereCovariance(PairCovariance):
     """An angular block, and a Euclidean one if the model has lags."""
 
-    terms = None
+    @cached_property
+    def terms(self) -> list[CompiledTerm] | None:
+        kernel = self.model._sphere_kernel
+        if not isinstance(kernel, SpaceKernel) or kernel.chordal or self.blocks[1:]:
+            return None
+        inner = kernel.profile.model
+        if (terms := compiled_terms(inner)) is None:
+            return None
+        scale = self.variance / inner.var
+        return [
+            CompiledTerm(evaluator, support / kernel.radius, variance * scale)
+            for evaluator, support, variance in terms
+        ]
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
