@@ -37,7 +37,7 @@ def layout(name: str, size: int, targets: int, seed: int = 0) -> list[np.ndarray
 
 
 def models(dim: int) -> dict[str, gs.CovModel]:
-    """Return models with a sill of 1, from one that screens well to one that does not."""
+    """Return models with a sill of 1, from those that screen well to the worst."""
     rough = {"dim": dim, "len_scale": 0.2}
     smooth = {"dim": dim, "var": 0.99, "nugget": 0.01}
     return {
