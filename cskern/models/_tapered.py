@@ -162,9 +162,11 @@ class Tapered(DerivedModel, CompactModel):
         product[inside] = model * taper
         return product
 
-    def _trial_correlation(self, r: FloatArray) -> FloatArray:
-        # A table for each trial would cost more than it saves.
-        return super()._trial_correlation(r) if self._is_redefined else self._product(r)
+    def _trial_variogram(self, r: FloatArray) -> FloatArray:
+        """Return the variogram for a fit, without building a table at each trial."""
+        if self._is_redefined:
+            return self.variogram(r)
+        return self.var * (1 - self._product(r)) + self.nugget
 
     def _validate(self, before: Mapping[str, Any] | None) -> None:
         super()._validate(before)

@@ -62,9 +62,16 @@ def test_a_total_that_cannot_be_kept_is_refused():
     with pytest.raises(ValueError, match="sill out of bounds"):
         model.fit_variogram(LAGS, values, sill=1.0, var_0=1.5)
     assert model == pair()
-    model.set_arg_bounds(var_0=[0.1, 0.2])
-    with pytest.raises(ValueError, match="var_0 has left its bounds"):
+    model.set_arg_bounds(var_0=[0.1, 0.2], var_1=[0.1, 1.5])
+    with pytest.raises(ValueError, match=r"var out of bounds.* 0\.2 to 1\.7, not 2"):
         model.fit_variogram(LAGS, values, var=2.0)
+
+
+def test_a_total_is_kept_together_with_the_bounds_of_a_term():
+    model, lengths = pair(), {"len_scale_0": False, "len_scale_1": False}
+    model.set_arg_bounds(var_0=[0.1, 0.2])
+    model.fit_variogram(LAGS, pair().variogram(LAGS), var=2.0, **lengths)
+    assert_allclose(model.vars, [0.2, 1.8], rtol=1e-6)
 
 
 def test_kriging_gives_a_sum_the_variance_of_the_data():

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from cskern._numerics._kinks import Function
 from cskern._utils._inputs import as_floats, as_number
@@ -23,10 +23,10 @@ from cskern.extremes._estimation._madogram import (
 from cskern.extremes._estimation._rank_bias import rank_bias
 from cskern.extremes._processes._process import MaxStableProcess
 from cskern.extremes._processes._tail_dependence import require_process
-from cskern.models._fit._parameter_bounds import Coordinate, ShapeBounds
-
-# Lengths and variances are sought within this log-ratio of where the search starts.
-_LOG_RANGE = 25.0
+from cskern.models._base._parameter import Unit
+from cskern.models._fit._least_squares import best_point, minimise, scaled_space
+from cskern.models._fit._parameter_space import ParameterSpace
+from cskern.models._fit._selection import Selection, is_flag
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def fit_madogram(
     *,
     max_dist: float | None = None,
     correct_bias: bool = True,
-    anis: bool = False,
+    anis: Any = False,
     mesh_type: str = "unstructured",
     progress: bool = False,
     **para_select: bool | float,
@@ -84,14 +84,15 @@ def fit_madogram(
         As for ``madogram``; without it independent sites look dependent, which
         inflates a fitted support. The bias that is left for dependent sites is
         simulated from a first fit, with a fixed seed, and allowed for in a second.
-    anis : bool
-        Also fit the anisotropy and the rotation.
+    anis : bool or array_like
+        True fits the anisotropy: its ratios, and its angles unless the keyword
+        ``angles`` says otherwise. Numbers fix the ratios.
     progress : bool
         Show a count of the trial processes.
     **para_select : bool or float
-        By the names in ``process.parameters``: False holds a parameter, a number
-        sets and holds it, and True frees it. Nuggets are held by default, and so is
-        what the model's ``fit_variogram`` holds, such as the ``mu`` of ``Askey``.
+        By the names in ``process.parameters``: False fixes a parameter, a number
+        sets and fixes it, and True frees it. Nuggets are fixed by default, and so is
+        what the model's ``fit_variogram`` fixes, such as the ``mu`` of ``Askey``.
 
     Returns
     -------
@@ -99,71 +100,64 @@ def fit_madogram(
     """
     require_process(process)
     sites, _ = process._geometry.read(pos, mesh_type)
-    process, selection = _apply_selection(process, para_select)
-    if anis:
+    choices = para_select | {"anis": anis}
+    geometric = anis, choices.get("angles", False)
+    if any(not is_flag(choice) or choice for choice in geometric):
         process = process._in_dimension(len(sites))
-        if process._geometry.latlon or len(sites) == 1:
-            raise ValueError("anis=True needs two or more dimensions, without latlon.")
-    pairs = _all_pairs(process, sites, maxima, max_dist, correct_bias)
-    box = process._shape_bounds(selection)
-    if not (box.coordinates or anis):
-        raise ValueError("No parameter is left to fit.")
-    geometry = process._geometry
-    count = len(box.coordinates) + bool(anis) * len(geometry.anis + geometry.angles)
-    if pairs.first.size < count:
-        raise ValueError(
-            f"Only {pairs.first.size} pairs of distinct sites have common replicates "
-            f"and lie within max_dist: too few for {count} parameters."
-        )
+    selection = _ProcessSelection(process, choices)
+    selection.require_free()
+    pairs = _all_pairs(selection.template, sites, maxima, max_dist, correct_bias)
+    selection.space().require_data(
+        pairs.first.size, "pairs of distinct sites with common replicates in max_dist"
+    )
     with progress_bar(progress, None, "fitting") as bar:
-        misfit = _Misfit(sites, pairs, bar.update)
-        start = _best_lengths(process, box, misfit)
-        result = _fit_from(start, selection, misfit, anis, correct_bias)
+        result = _fit(selection, _Misfit(sites, pairs, bar.update), correct_bias)
     if not result.converged:
-        warn("The fit did not converge. Hold some parameters, or start elsewhere.")
+        warn("The fit did not converge. Fix some parameters, or start elsewhere.")
     return result
 
 
-def _fit_from(
-    start: MaxStableProcess,
-    selection: Mapping[str, bool],
-    misfit: "_Misfit",
-    anis: bool,
-    correct_bias: bool,
+class _ProcessSelection(Selection):
+    """The free parameters of a process, which are all among its shape bounds."""
+
+    def __init__(self, process: MaxStableProcess, choices: Mapping[str, Any]) -> None:
+        units = {name: q.unit for name, q in process._quantities().items()}
+        super().__init__(type(process).__name__, units, choices)
+        if self.fixed:
+            process = process._changed(self.fixed)
+            process._validate()
+        self._select(process, process._geometry)
+
+    def _with_values(self, values: Mapping[str, Any]) -> MaxStableProcess:
+        return self.template._changed(values)
+
+    def space(self) -> ParameterSpace:
+        quantities = self.template._quantities()
+        return scaled_space(self, {name: q.size for name, q in quantities.items()})
+
+
+def _fit(
+    selection: _ProcessSelection, misfit: "_Misfit", correct_bias: bool
 ) -> MadogramFit:
     """Search without the anisotropy, then with it, then with the simulated bias."""
-    result = _search(start, selection, misfit, False)
-    if anis:
+    flags = selection.flags
+    isotropic = flags | {"anis": False, "angles": False}
+    start = _best_lengths(_ProcessSelection(selection.template, isotropic), misfit)
+    result = _search(start, isotropic, misfit)
+    if selection.ratios or selection.angles:
         # An isotropic start has no direction to leave by, so try several.
-        starts = [_tilted(result.process, turn) for turn in (0.0, 1.0, 2.0)]
-        fits = [_search(start, selection, misfit, True) for start in starts]
+        turns = (0.0, 1.0, 2.0) if selection.angles else (0.0,)
+        starts = [_tilted(result.process, selection, turn) for turn in turns]
+        fits = [_search(start, flags, misfit) for start in starts]
         result = min(fits, key=lambda fit: fit.rmse)
     result.process._validate()
     if correct_bias:
         replicates = int(np.median(misfit.pairs.replicates))
         dim = start.dim or len(misfit.sites)
         misfit.bias = rank_bias(result.process, misfit.distances, replicates, dim)
-        result = _search(result.process, selection, misfit, anis)
+        result = _search(result.process, flags, misfit)
         result.process._validate()
     return result
-
-
-def _apply_selection(
-    process: MaxStableProcess, para_select: Mapping[str, Any]
-) -> tuple[MaxStableProcess, dict[str, bool]]:
-    if unknown := sorted(set(para_select) - set(process.parameters)):
-        raise ValueError(
-            f"Unknown parameter {', '.join(unknown)}. This process has: "
-            f"{', '.join(process.parameters)}."
-        )
-    flags = {
-        n: bool(v) for n, v in para_select.items() if isinstance(v, bool | np.bool_)
-    }
-    numbers = {n: as_number(v, n) for n, v in para_select.items() if n not in flags}
-    if numbers:
-        process = process._changed(numbers)
-        process._validate()
-    return process, flags | dict.fromkeys(numbers, False)
 
 
 def _all_pairs(
@@ -217,99 +211,49 @@ class _Misfit:
         return (expected - pairs.madograms) * self.weights
 
 
-def _best_lengths(
-    process: MaxStableProcess, box: ShapeBounds, misfit: _Misfit
-) -> MaxStableProcess:
+def _best_lengths(selection: _ProcessSelection, misfit: _Misfit) -> MaxStableProcess:
     """Stretch the free lengths together, to the best of the scales in the data."""
-    lengths = [
-        a for a in box.coordinates if a.name in process._lengths() and a.start > 0
-    ]
+    space = selection.space()
+    lengths = {
+        index: axis
+        for index, axis in enumerate(space.axes)
+        if selection.units[axis.name] is Unit.DISTANCE and axis.start > 0
+    }
     if not lengths:
-        return process
+        return selection.template
     shortest = max(misfit.distances[0], misfit.distances[-1] * 1e-4)
     scales = np.geomspace(shortest / 2, misfit.distances[-1] * 4, 16)
-    candidates = [
-        process._changed(
-            {a.name: _inside(a, a.start * scale / lengths[0].start) for a in lengths}
-        )
-        for scale in scales
-    ]
-    return min([*candidates, process], key=lambda one: np.sum(misfit(one) ** 2))
+    factors = scales / lengths[min(lengths)].start
+    points = np.tile(space.start, (factors.size, 1))
+    for index, axis in lengths.items():
+        points[:, index] = [axis.coordinate(axis.start * f) for f in factors]
+    return space.at(best_point(space, misfit, [*points, space.start]))
 
 
-def _inside(axis: Coordinate, value: float) -> float:
-    """Keep a positive value off the bounds, which may be open."""
-    return min(max(value, axis.lower * (1 + 1e-9)), axis.upper * (1 - 1e-9))
-
-
-def _tilted(process: MaxStableProcess, turn: float) -> MaxStableProcess:
+def _tilted(
+    process: MaxStableProcess, selection: _ProcessSelection, turn: float
+) -> MaxStableProcess:
     geometry = process._geometry
-    anis = np.full(len(geometry.anis), 0.7) if geometry.is_isotropic else geometry.anis
-    return process._changed({"anis": anis, "angles": np.add(geometry.angles, turn)})
+    anis, angles = np.array(geometry.anis), np.array(geometry.angles)
+    if geometry.is_isotropic:
+        anis[selection.ratios] = 0.7
+    angles[selection.angles] += turn
+    return process._changed({"anis": anis, "angles": angles})
 
 
 def _search(
-    start: MaxStableProcess, selection: Mapping[str, bool], misfit: _Misfit, anis: bool
+    start: MaxStableProcess, flags: Mapping[str, bool], misfit: _Misfit
 ) -> MadogramFit:
-    """Minimise in coordinates without units: logarithms, and shares of a sill."""
-    box, geometry = start._shape_bounds(selection), start._geometry
-    axes = [
-        _Axis(coordinate, start._quantities()[coordinate.name].size)
-        for coordinate in box.coordinates
-    ]
-    rows = [(axis.start, axis.lower, axis.upper) for axis in axes]
-    if anis:
-        rows += [(x, x - 10, x + 10) for x in np.log(geometry.anis)]
-        rows += [(x, -math.inf, math.inf) for x in geometry.angles]
-
-    def process_at(point: FloatArray) -> MaxStableProcess:
-        own = [axis.value(x) for axis, x in zip(axes, point, strict=False)]
-        values: dict[str, Any] = box.values(own)
-        if anis:
-            ratios, angles = np.split(point[len(axes) :], [len(geometry.anis)])
-            values |= {"anis": np.exp(ratios), "angles": angles}
-        return start._changed(values)
-
-    process, converged = start, True
-    if rows:
-        first, lower, upper = np.transpose(rows)
-        # SciPy sizes its first step by the norm of the start, which must not be 0.
-        shift = first - 1
-        found = optimize.least_squares(
-            lambda x: misfit(process_at(np.clip(x + shift, lower, upper)), anis),
-            first - shift,
-            bounds=(lower - shift, np.maximum(upper, lower + 1e-12) - shift),
-            gtol=1e-14,
-            ftol=1e-10,
-            max_nfev=300 * len(rows),
-        )
-        process = process_at(np.clip(found.x + shift, lower, upper))
-        converged = bool(found.success)
+    selection = _ProcessSelection(start, flags)
+    space, embed = selection.space(), bool(selection.ratios or selection.angles)
+    residuals = partial(misfit, embed=embed)
+    found = minimise(space, residuals, space.start, 300 * len(space.axes), gtol=1e-14)
+    process = space.at(found.point)
     parameters: dict[str, Any] = process.parameters
-    if anis:
-        parameters |= {
-            "anis": process._geometry.anis,
-            "angles": process._geometry.angles,
-        }
-    rmse = float(np.linalg.norm(misfit(process, anis)))
-    return MadogramFit(process, parameters, rmse, misfit.weights.size, converged)
-
-
-class _Axis:
-    """A coordinate of the box, as the optimiser sees it."""
-
-    def __init__(self, coordinate: Coordinate, unit: float) -> None:
-        self.coordinate, self.unit = coordinate, unit
-        ends = np.array([coordinate.start, coordinate.lower, coordinate.upper])
-        if coordinate.is_scale:
-            with np.errstate(divide="ignore"):
-                ends = np.clip(np.log(ends / ends[0]), -_LOG_RANGE, _LOG_RANGE)
-        else:
-            ends /= unit
-        self.start, self.lower, self.upper = ends
-
-    def value(self, x: float) -> float:
-        axis = self.coordinate
-        if axis.is_scale:
-            return _inside(axis, axis.start * math.exp(x))
-        return min(max(x * self.unit, axis.lower), axis.upper)
+    if embed:
+        geometry = process._geometry
+        parameters |= {"anis": geometry.anis, "angles": geometry.angles}
+    rmse = float(np.linalg.norm(misfit(process, embed)))
+    return MadogramFit(
+        process, parameters, rmse, misfit.weights.size, not found.failure
+    )

@@ -20,6 +20,7 @@ from cskern.models._fit._parameter_bounds import (
     Coordinate,
     ShapeBounds,
     plain_bounds,
+    scale_range,
     set_parameters,
     shape_bounds,
 )
@@ -131,7 +132,7 @@ def parameter_bounds(
         bounds = shape_bounds(model, fixed | dict(selection), as_offsets)
         shape_names, ranges = model.opt_arg, model.arg_bounds
     for name, value in values.items():
-        lower, upper = ranges.get(name, (0.0, math.inf))[:2]
+        lower, upper = scale_range(ranges.get(name, (0.0, math.inf)))
         wanted = selection.get(name, name != "nugget")
         if wanted and name not in shape_names and lower < upper:
             is_scale = units[name] is not Unit.NONE and name != "nugget" and value > 0

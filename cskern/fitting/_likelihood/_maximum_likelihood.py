@@ -1,6 +1,5 @@
 """Fit a covariance model to data by maximum likelihood."""
 
-import copy
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,17 +12,18 @@ from cskern._utils._inputs import as_number
 from cskern._utils._threads import progress_bar
 from cskern._utils._types import BoolArray, FloatArray
 from cskern._utils._warnings import warn
-from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._multistart import Multistart
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
 from cskern.fitting._likelihood._objective import Objective
 from cskern.fitting._likelihood._observations import Observations, read_data
 from cskern.fitting._likelihood._result import LikelihoodFit
-from cskern.fitting._likelihood._selection import Selection
 from cskern.fitting._likelihood._space import Space
 from cskern.fitting._likelihood._standard_errors import standard_errors
 from cskern.fitting._likelihood._trust_region import Optimum
-from cskern.models._fit._parameter_bounds import set_parameters
+from cskern.models._fit._axis import Kind
+from cskern.models._fit._model_selection import ModelSelection
+from cskern.models._fit._parameter_bounds import update_model
+from cskern.models._fit._selection import is_flag
 from cskern.sparse._choice import solver_for
 from cskern.sparse._duplicates import find_sites
 
@@ -106,7 +106,14 @@ def fit_likelihood(
     )
     choices = para_select | {"anis": anis}
     choices |= {} if angles is None else {"angles": angles}
-    selection = Selection(model, choices, sill, init_guess, data.errors is not None)
+    if data.errors is not None:
+        nugget = choices.setdefault("nugget", False)
+        if sill is not None or (is_flag(nugget) and nugget):
+            raise ValueError(
+                "cond_err takes the place of the nugget, so the nugget cannot be "
+                "fitted, nor the sill be held, along with it."
+            )
+    selection = ModelSelection(model, choices, sill, init_guess)
     if max_neighbours is not None and max_neighbours != math.inf:
         max_neighbours = as_number(max_neighbours, "max_neighbours")
         if max_neighbours < 2:
@@ -127,18 +134,18 @@ def fit_likelihood(
     # Warnings may be errors, so they come before the model is touched.
     if not result.converged or "max_neighbours" in result.at_bound:
         warn(result.message)
-    _update(model, fitted)
+    update_model(model, fitted)
     return result
 
 
-def _prepare(selection: Selection, data: Observations) -> tuple[Space, Observations]:
+def _prepare(
+    selection: ModelSelection, data: Observations
+) -> tuple[Space, Observations]:
     """Return the space to search, and the data without points that break the fit."""
     _require_variation(data)
     if selection.lengths and not np.ptp(data.pos, axis=1).any():
         raise ValueError("All positions are the same, so no length can be fitted.")
     space = Space(selection, data)
-    if not space.axes and not selection.variances:
-        raise ValueError("No parameter is selected for fitting: all are held.")
     covariance = space.covariance(space.start)
     may_vanish = selection.nugget and selection.bounds("nugget")[0] == 0
     noise = 0.0 if may_vanish else data.noise(covariance)
@@ -220,7 +227,7 @@ def _describe(
     if limited:
         at_bound.append("max_neighbours")
     errors = standard_errors(objective, trial, ~bound)
-    final = space.selection.covariance(fitted).model
+    final = space.selection.changed(fitted)
     transform = data.drift.as_given()
     return LikelihoodFit(
         model_name=final.name,
@@ -244,13 +251,3 @@ def _describe(
         max_neighbours=limit.limit,
         evaluations=objective.evaluations,
     )
-
-
-def _update(model: gs.CovModel, values: dict[str, Any]) -> None:
-    """Set all the values or, even if interrupted, none."""
-    before = vars(copy.deepcopy(model))
-    try:
-        set_parameters(model, values)
-    except BaseException:
-        vars(model).update(before)
-        raise

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from cskern._utils._types import FloatArray
-from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
 from cskern.fitting._likelihood._objective import Objective
 from cskern.fitting._likelihood._range_profile import RangeProfile
 from cskern.fitting._likelihood._trust_region import Optimum, maximise
+from cskern.models._fit._axis import Kind
 
 _MOST_ROUNDS = 3
 # Likelihoods closer than this belong to one maximum.

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._space import Space
+from cskern.models._fit._axis import Kind
+from cskern.models._fit._selection import InvalidParameters
 from cskern.sparse._solver import Likelihood
 
 # The bound is located to this much in the logarithm of the support.
@@ -51,7 +52,7 @@ class NeighbourLimit:
     def _allows(self, point: FloatArray) -> bool:
         try:
             return self.neighbours(self._space.clip(point)) <= self.limit
-        except ValueError:  # no model at all, which the likelihood will find too
+        except InvalidParameters:  # no model at all, which the likelihood will find too
             return True
 
     def _room(self, point: FloatArray, direction: FloatArray) -> float:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._log_likelihood import CONDITION_LIMIT
 from cskern.fitting._likelihood._observations import Observations
 from cskern.fitting._likelihood._space import Space
+from cskern.models._fit._axis import Kind
+from cskern.models._fit._selection import InvalidParameters
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._solver import Derivative, Solver
 
@@ -80,7 +81,7 @@ class Objective:
         self._tick()
         try:
             covariance = self.space.covariance(point)
-        except ValueError as error:  # the model refuses these parameters
+        except InvalidParameters as error:
             self.failure = error
             return None
         try:
@@ -159,7 +160,7 @@ class Objective:
             end = space.clip(point + sign * _STEP * np.eye(point.size)[index])
             try:
                 ends.append((end[index], space.covariance(end)))
-            except ValueError:  # a bound that only the model knows
+            except InvalidParameters:  # a bound that only the model knows
                 ends.append((point[index], covariance))
         (top, above), (bottom, below) = ends
         width = (top - bottom) or 1.0

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cskern._utils._types import FloatArray
-from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
 from cskern.fitting._likelihood._objective import Objective
 from cskern.fitting._likelihood._trust_region import maximise, newton_step
+from cskern.models._fit._axis import Kind
 
 # Steps in the logarithm of the support.
 _SPACING, _FINEST = math.log(1.5), 0.04

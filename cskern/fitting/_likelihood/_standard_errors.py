@@ -22,7 +22,6 @@ def standard_errors(
     """
     space = objective.space
     interior = interior & (np.diag(trial.information) > _UNINFORMED**-2)
-    indices = np.flatnonzero(interior)
     block = np.ix_(interior, interior)
     norms = np.sqrt(np.diag(trial.information[block]))
     unit = np.outer(norms, norms)
@@ -33,16 +32,7 @@ def standard_errors(
     levels, vectors = np.linalg.eigh(observed / unit)
     spread = vectors / np.sqrt(np.maximum(levels, 1e-16)) / norms[:, None]
 
-    values = space.values(trial.point)
-    slopes = {
-        name: np.zeros((*np.shape(v), indices.size)) for name, v in values.items()
-    }
-    for column, index in enumerate(indices):
-        step = 1e-6 * np.eye(interior.size)[index]
-        above, below = space.clip(trial.point + step), space.clip(trial.point - step)
-        high, low = space.values(above), space.values(below)
-        for name, slope in slopes.items():
-            slope[..., column] = (high[name] - low[name]) / (above - below)[index]
+    slopes = space.slopes(trial.point, interior)
     vague = np.linalg.norm(spread, axis=1) > _UNINFORMED
     errors = {}
     for name, slope in slopes.items():

@@ -9,10 +9,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cskern._utils._types import FloatArray
-from cskern.fitting._likelihood._axis import Axis, Kind
 from cskern.fitting._likelihood._observations import Observations
-from cskern.fitting._likelihood._selection import Selection
-from cskern.models._fit._parameter_bounds import Coordinate
+from cskern.models._base._parameter import Unit
+from cskern.models._fit._axis import Axis, Kind
+from cskern.models._fit._model_selection import ModelSelection
+from cskern.models._fit._selection import InvalidParameters
+from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._search._neighbours import axis_ranges
 
 # Lengths are sought between these multiples of the data's spacing and of their extent.
@@ -30,16 +32,23 @@ class _Scales(NamedTuple):
     radius: float
 
 
-def starting_axes(selection: Selection, data: Observations) -> list[Axis]:
+def starting_axes(selection: ModelSelection, data: Observations) -> list[Axis]:
     """Return the free parameters, with supports that hold a few neighbours."""
     variance = float(np.mean(data.least_squares[1] ** 2))
-    axes = [*_variance_axes(selection, variance), *_direction_axes(selection, data.pos)]
+    free = selection.axes()
+    axes = [
+        _variance_axis(selection, axis, variance)
+        for axis in free
+        if axis.kind in (Kind.VARIANCE, Kind.NUGGET)
+    ]
+    axes += [_ratio_axis(selection, a, data.pos) for a in free if a.name == "anis"]
+    axes += [axis for axis in free if axis.kind is Kind.ANGLE]
     anis = selection.template.anis.copy()
     for axis in axes:
         if axis.kind is Kind.RATIO:
             anis[axis.place] = _clip(axis.start, axis.lower, axis.upper)
     geometry = {"anis": anis} if selection.ratios else {}
-    covariance = selection.covariance(geometry, data.pos)
+    covariance = pair_covariance(selection.changed(geometry), data.pos)
     points, blocks = covariance.embed(data.pos), covariance.blocks
     scales = []
     for block, (first, end) in zip(blocks, axis_ranges(blocks), strict=True):
@@ -48,13 +57,16 @@ def starting_axes(selection: Selection, data: Observations) -> list[Axis]:
         radius = covariance.model.geo_scale if block.angular else 1.0
         scales.append(_Scales(spacing, max(extent, spacing), radius))
 
-    lengths = [
-        Axis(n, Kind.LENGTH, getattr(selection.template, n), *selection.bounds(n))
-        for n in selection.lengths
-    ]
-    for coordinate in selection.shapes.coordinates:
-        axis = _shape_axis(coordinate, scales[_block_of(coordinate.name)])
-        (lengths if axis.kind is Kind.LENGTH else axes).append(axis)
+    for axis in free:
+        if axis.kind is Kind.SHAPE:
+            unit = 1.0
+            if selection.units[axis.name] is not Unit.NONE:  # a length that may be 0
+                spacing, _, radius = scales[_block(selection, axis)]
+                unit = spacing * radius
+            axes.append(replace(axis, upper=min(axis.upper, 1e8 * unit), unit=unit))
+        elif axis.kind is Kind.RATIO and axis.place is None:
+            axes.append(axis)
+    lengths = [axis for axis in free if axis.kind is Kind.LENGTH]
     return axes + list(_length_axes(selection, lengths, scales))
 
 
@@ -62,8 +74,9 @@ def _clip(value: float, lower: float, upper: float) -> float:
     return min(max(value, lower), upper)
 
 
-def _block_of(name: str) -> int:
-    return -1 if "lag" in name else 0
+def _block(selection: ModelSelection, axis: Axis) -> int:
+    """Return the block of coordinates in which a length is measured."""
+    return -1 if selection.units[axis.name] is Unit.LAG else 0
 
 
 def _spacing(points: FloatArray, blocks: int) -> float:
@@ -78,73 +91,52 @@ def _spacing(points: FloatArray, blocks: int) -> float:
     return 1.03 * float(np.median(KDTree(distinct).query(sample, [rank + 1])[0]))
 
 
-def _variance_axes(selection: Selection, variance: float) -> Iterator[Axis]:
-    def guess(name: str, default: float) -> float:
-        return (
-            getattr(selection.template, name) if name in selection.guessed else default
-        )
-
-    for name in selection.variances:
+def _variance_axis(selection: ModelSelection, axis: Axis, variance: float) -> Axis:
+    guessed = axis.name in selection.guessed
+    if axis.kind is Kind.VARIANCE:
         share = (1 - _NUGGET_SHARE) * variance / len(selection.variances)
-        start = guess(name, share) or share
-        yield Axis(name, Kind.VARIANCE, start, *selection.bounds(name), variance)
-    if selection.nugget:
-        lower, upper = selection.bounds("nugget")
+        start = axis.start if guessed and axis.start else share
+    else:
         if selection.sill is not None:
-            variance = (selection.sill - selection.held_variance) or selection.sill
-            upper = min(upper, selection.sill - selection.held_variance)
-        start = guess("nugget", _NUGGET_SHARE * variance)
-        yield Axis("nugget", Kind.NUGGET, start, lower, upper, variance)
+            variance = (selection.sill - selection.fixed_variance) or selection.sill
+        start = axis.start if guessed else _NUGGET_SHARE * variance
+    return replace(axis, start=start, unit=variance)
 
 
-def _direction_axes(selection: Selection, pos: FloatArray) -> Iterator[Axis]:
-    model, bounds = selection.template, selection.bounds("anis")
-    for place in selection.ratios:
-        start, unit = float(model.anis[place]), 1.0
-        if model.temporal and place == model.dim - 2:
-            # This ratio carries the unit of time.
-            ratios = {"anis": _clip(1.0, *bounds)}
-            points = selection.covariance(ratios, pos).embed(pos)
-            space, time = (_spacing(part, 2) for part in np.hsplit(points, [-1]))
-            unit = ratios["anis"] * time / space
-            start = start if "anis" in selection.guessed else unit
-        elif start == 1 and selection.angles:
-            start = 0.9 ** (place + 1)  # a round model has no axes to turn
-        lower, upper = (_clip(end * unit, *bounds) for end in (1e-6, 1e6))
-        yield Axis("anis", Kind.RATIO, start, lower, upper, unit, place)
-    for place in selection.angles:
-        start = float(model.angles[place])
-        yield Axis("angles", Kind.ANGLE, start, -math.inf, math.inf, 1.0, place)
-
-
-def _shape_axis(given: Coordinate, scales: _Scales) -> Axis:
-    axis = Axis(given.name, Kind.SHAPE, given.start, given.lower, given.upper)
-    if given.is_scale:
-        return replace(axis, kind=Kind.RATIO if "anis" in given.name else Kind.LENGTH)
-    # GSTools' truncated power laws have a length that may be zero.
-    unit = scales.spacing * scales.radius if "len_low" in given.name else 1.0
-    return replace(axis, upper=min(given.upper, 1e8 * unit), unit=unit)
+def _ratio_axis(selection: ModelSelection, axis: Axis, pos: FloatArray) -> Axis:
+    model, start, unit = selection.template, float(axis.start), 1.0
+    if model.temporal and axis.place == model.dim - 2:
+        # This ratio carries the unit of time.
+        ratio = _clip(1.0, axis.lower, axis.upper)
+        points = pair_covariance(selection.changed({"anis": ratio}), pos).embed(pos)
+        space, time = (_spacing(part, 2) for part in np.hsplit(points, [-1]))
+        unit = ratio * time / space
+        start = start if "anis" in selection.guessed else unit
+    elif start == 1 and selection.angles:
+        start = 0.9 ** ((axis.place or 0) + 1)  # a round model has no axes to turn
+    lower, upper = (_clip(end * unit, axis.lower, axis.upper) for end in (1e-6, 1e6))
+    return replace(axis, start=start, lower=lower, upper=upper, unit=unit)
 
 
 def _length_axes(
-    selection: Selection, given: list[Axis], scales: list[_Scales]
+    selection: ModelSelection, given: list[Axis], scales: list[_Scales]
 ) -> Iterator[Axis]:
     """Find out which lengths decide a support, and by what factor."""
 
     def lengths(axes: list[Axis], spacings: float, extents: float) -> dict[str, Any]:
         values = {}
         for axis in axes:
-            spacing, extent, radius = scales[_block_of(axis.name)]
+            spacing, extent, radius = scales[_block(selection, axis)]
             length = (spacings * spacing + extents * extent) * radius
             values[axis.name] = _clip(length, axis.lower, axis.upper)
         return values
 
     def reach(axis: Axis, changes: dict[str, Any]) -> float:
         try:
-            blocks = selection.covariance(lengths(given, 1, 0) | changes).blocks
-        except ValueError:  # too long a support for the sphere
+            model = selection.changed(lengths(given, 1, 0) | changes)
+        except InvalidParameters:  # too long a support for the sphere
             return math.inf
-        return blocks[_block_of(axis.name)].reach
+        return pair_covariance(model).blocks[_block(selection, axis)].reach
 
     supports = [
         axis
@@ -155,7 +147,7 @@ def _length_axes(
     ]
     terms = sorted(given[: len(selection.lengths)], key=lambda axis: axis.start)[::-1]
     for axis in given:
-        spacing, extent, radius = scales[_block_of(axis.name)]
+        spacing, extent, radius = scales[_block(selection, axis)]
         support, start = reach(axis, {}), spacing
         if support < math.inf and support != reach(axis, lengths(supports, 0.5, 0)):
             if axis in supports:

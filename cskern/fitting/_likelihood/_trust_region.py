@@ -11,7 +11,6 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import brentq, lsq_linear
 
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting._likelihood._axis import Kind
 from cskern.fitting._likelihood._neighbour_limit import (
     RESOLUTION,
     Constraint,
@@ -19,6 +18,7 @@ from cskern.fitting._likelihood._neighbour_limit import (
 )
 from cskern.fitting._likelihood._objective import Evaluation, Objective
 from cskern.fitting._likelihood._space import Space
+from cskern.models._fit._axis import Kind
 
 _MOST_TRIALS = 200
 # The search ends when so many trials have gained next to nothing.

@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from gstools.covmodel.tools import check_bounds, default_arg_from_bounds
 
 from cskern._utils._inputs import as_count, as_number
 from cskern._utils._pickles import current_state
-from cskern._utils._types import FloatArray
 from cskern._utils._warnings import ValidityWarning, warn
 from cskern.models._base import _identity
 from cskern.models._base._arguments import ARGUMENTS, by_keyword, clean
@@ -124,10 +122,6 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         if key not in cache:
             cache[key] = make()
         return cache[key]
-
-    def _trial_correlation(self, r: FloatArray) -> FloatArray:
-        """Return the correlation for a fit, at a few lags; var is 1, without nugget."""
-        return 1 - self.variogram(r)
 
     def validity(self, dim: int | None = None) -> Validity:
         """Tell what is proven about this correlation in ``dim`` dimensions.
@@ -322,17 +316,6 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
     def opt_arg_bounds(self) -> dict[str, Any]:
         """:class:`dict`: The range of each shape parameter in a default fit."""
         return super().opt_arg_bounds | ({} if self._busy else self._search_bounds)
-
-    def check_arg_bounds(self) -> None:
-        """Raise ``ValueError`` if an argument is outside its bounds."""
-        # This runs at every change, and GSTools' check is slow where all is well.
-        for name, bounds in self.arg_bounds.items():
-            value = getattr(self, name)
-            values = (
-                value.ravel().tolist() if isinstance(value, np.ndarray) else [value]
-            )
-            if not all(is_within(entry, bounds) for entry in values):
-                super().check_arg_bounds()
 
     def default_opt_arg_bounds(self) -> dict[str, Any]:
         """Return the bounds of optional arguments that are added in GSTools' way."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import gstools as gs
 import numpy as np
 from gstools.covmodel.tools import rad_fac
 from scipy.optimize import brentq
@@ -9,6 +10,7 @@ from scipy.optimize import brentq
 from cskern._utils._inputs import as_floats, as_number
 from cskern._utils._types import FloatArray
 from cskern.models._fit import _variogram_fit
+from cskern.models._fit._parameter_bounds import is_within
 
 
 class UnitFreeMethods:
@@ -29,6 +31,17 @@ class UnitFreeMethods:
         r = np.abs(as_floats(r, "The wave numbers"))
         density = np.abs(self.spectral_density(r))
         return rad_fac(self.dim, np.where(density == 0, 0.0, r)) * density
+
+    def check_arg_bounds(self: Any) -> None:
+        """Raise ``ValueError`` if an argument is outside its bounds."""
+        # This runs at every change, and GSTools' check is slow where all is well.
+        for name, bounds in self.arg_bounds.items():
+            value = getattr(self, name)
+            values = (
+                value.ravel().tolist() if isinstance(value, np.ndarray) else [value]
+            )
+            if not all(is_within(entry, bounds) for entry in values):
+                gs.CovModel.check_arg_bounds(self)
 
     fit_variogram = _variogram_fit.fit_variogram
 

@@ -25,7 +25,7 @@ def reaches(value: float, bound: float) -> bool:
 
 
 def at_least(name: str, value: float, bound: float, formula: str) -> Validity:
-    """Judge a condition ``name >= bound`` that is necessary and sufficient."""
+    """Check a condition ``name >= bound`` that is necessary and sufficient."""
     condition = f"{name} >= {formula} = {bound:.15g}"
     if reaches(value, bound):
         return Validity("valid", f"{condition} holds")
@@ -46,7 +46,7 @@ def weakest(*verdicts: Validity) -> Validity:
 
 
 def sufficient(name: str, value: float, bound: float) -> Validity:
-    """Judge a condition ``name >= bound`` that is only sufficient."""
+    """Check a condition ``name >= bound`` that is only sufficient."""
     if reaches(value, bound):
         return Validity("valid", f"{name} >= {bound:.15g} holds, which suffices")
     return Validity(
@@ -57,7 +57,7 @@ def sufficient(name: str, value: float, bound: float) -> Validity:
 def necessary(
     name: str, value: float, bound: float, formula: str, safe: str
 ) -> Validity:
-    """Judge a condition that is only necessary; ``safe`` says what suffices."""
+    """Check a condition that is only necessary; ``safe`` says what suffices."""
     condition = f"{name} >= {formula} = {bound:.15g}"
     if reaches(value, bound):
         return Validity("valid", f"{condition} holds")
@@ -67,7 +67,7 @@ def necessary(
 
 
 def up_to(dim: int, largest: float, advice: str = "") -> Validity:
-    """Judge a model that is valid if and only if ``dim <= largest``."""
+    """Check a model that is valid if and only if ``dim <= largest``."""
     if dim <= largest:
         return Validity("valid", f"dim <= {largest:g} holds")
     return Validity("invalid", f"it needs dim <= {largest:g}{advice}")

@@ -74,6 +74,16 @@ def set_parameters(model: Any, values: Mapping[str, Any]) -> None:
         setattr(model, name, value)
 
 
+def update_model(model: gs.CovModel, values: Mapping[str, Any]) -> None:
+    """Set all the values or, even if interrupted, none."""
+    before = vars(copy.deepcopy(model))
+    try:
+        set_parameters(model, values)
+    except BaseException:
+        vars(model).update(before)
+        raise
+
+
 def shape_bounds(
     model: Any, selection: Mapping[str, bool], as_offsets: bool = True
 ) -> ShapeBounds:
@@ -119,6 +129,12 @@ def closed_range(bounds: Sequence[Any]) -> tuple[float, float]:
         lower + step if ends[0] == "o" else lower,
         upper - step if ends[1] == "o" else upper,
     )
+
+
+def scale_range(bounds: Sequence[Any]) -> tuple[float, float]:
+    """Return `closed_range`, but leave a lower end at 0, which no logarithm reaches."""
+    lower, upper = closed_range(bounds)
+    return (0.0 if bounds[0] == 0 else lower), upper
 
 
 def gstools_bounds(

@@ -251,7 +251,7 @@ class Multiquadric(SphereModel):
         return self._lag_part()
 
     def default_arg_bounds(self) -> dict[str, Any]:
-        """Return GSTools' bounds, except that ``len_scale`` is held at 1."""
+        """Return GSTools' bounds, except that ``len_scale`` is fixed at 1."""
         return super().default_arg_bounds() | {"len_scale": (1.0, 1.0, "cc")}
 
     def _lag_axes(self) -> int:

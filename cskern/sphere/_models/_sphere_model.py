@@ -185,17 +185,16 @@ class SphereModel(OneDistance, CheckedModel):
         x_data : Variogram
             From :func:`vario_estimate`. On a sphere alone, the distances and values
             that GSTools takes will do as well, with all of its options.
-        init_guess : {"default", "current"}
-            Scan the scales for a start, or start from the model.
-        weights : array_like, optional
-            A factor for each bin's residual. By default Cressie's: the root of the
+        weights : str, callable or array_like, optional
+            A factor for each bin's residual: an array, "inv", or a function of the
+            distance (as a chord, like GSTools'). By default Cressie's: the root of the
             number of pairs, over the model's variogram.
-        loss, max_eval : optional
-            Passed on to ``scipy.optimize.least_squares``.
-        return_r2 : bool, optional
-            Also return the coefficient of determination.
+        loss : str or callable, optional
+            By default "linear".
+        sill, init_guess, method, max_eval, return_r2, curve_fit_kwargs : optional
+            As for the Euclidean models.
         **para_select
-            True fits a parameter, False holds it, and a number sets and holds it.
+            True fits a parameter, False fixes it, and a number sets and fixes it.
 
         Returns
         -------

@@ -169,7 +169,7 @@ def test_missing_bins_are_left_out():
     [
         ({"y_data": VALUES[1:]}, ValueError, "30 lags, but y_data has 29"),
         ({"y_data": VALUES * np.nan}, ValueError, "has a value"),
-        ({"nu": 1}, ValueError, "unknown parameter nu"),
+        ({"nu": 1}, ValueError, "Unknown parameter nu"),
         ({"mu": 1.0, "var": 5}, ValueError, "not valid"),
         ({"weights": -LAGS}, ValueError, "negative"),
         ({"mu": 3.0, "max_eval": 1}, RuntimeError, "evaluations"),

@@ -100,7 +100,7 @@ def test_parameters_are_held_or_set_and_a_failure_changes_nothing():
     assert (found["nugget"], found["var"], covariance.shape) == (0.1, 1.0, (2, 2))
     model = MODELS["product"](time_unit="D")
     for changes, options, message in [
-        ({}, {"nugget": 0.3, "range": 1}, "unknown parameter range"),
+        ({}, {"nugget": 0.3, "range": 1}, "Unknown parameter range"),
         ({}, {"nugget": 0.3, "len_scale": 4}, "support"),
         ({"time_unit": "h"}, {}, "time_unit"),
         ({"lag_anis": (2.0,)}, {}, "lag_anis"),

@@ -6,6 +6,8 @@ from enum import Enum, auto
 
 
 class Kind(Enum):
+    """The role of a parameter in a search, which decides its coordinate."""
+
     VARIANCE = auto()
     NUGGET = auto()
     LENGTH = auto()
@@ -20,7 +22,8 @@ class Axis:
 
     Its coordinate is linear for the nugget, which may reach zero, and for angles.
     Otherwise it is logarithmic, which straightens the ridge along which the variance
-    and the lengths make up for each other.
+    and the lengths make up for each other. For shape parameters, and with
+    ``may_vanish``, the logarithm is shifted so that the lower bound can be reached.
     """
 
     name: str
@@ -31,6 +34,7 @@ class Axis:
     unit: float = 1.0
     place: int | None = None
     is_support: bool = False
+    may_vanish: bool = False
 
     @property
     def _is_linear(self) -> bool:
@@ -39,7 +43,7 @@ class Axis:
     def coordinate(self, value: float) -> float:
         if self._is_linear:
             return value / self.unit
-        if self.kind is Kind.SHAPE:
+        if self.kind is Kind.SHAPE or self.may_vanish:
             return math.log1p((value - self.lower) / self.unit)
         return math.log(value / self.unit) if value > 0 else -math.inf
 
@@ -50,7 +54,7 @@ class Axis:
             return self.lower
         if self._is_linear:
             value = coordinate * self.unit
-        elif self.kind is Kind.SHAPE:
+        elif self.kind is Kind.SHAPE or self.may_vanish:
             value = self.lower + self.unit * math.expm1(coordinate)
         else:
             value = self.unit * math.exp(coordinate)
