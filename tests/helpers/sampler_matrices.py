@@ -1,6 +1,9 @@
 """The exact covariance of a sampler, from the linear map that it applies to noise."""
 
 import numpy as np
+from numpy.testing import assert_allclose
+
+from helpers.dense_algebra import dense_covariance
 
 
 def sampler_of(srf, pos, mesh_type="unstructured"):
@@ -28,3 +31,14 @@ def stationary_row(sampler):
     weights = np.zeros((*sampler.amplitudes.shape, 2))
     weights[..., 0] = sampler.amplitudes * copies / torus.size
     return sampler.apply(weights.reshape(1, -1))[0]
+
+
+def counting(*shape):
+    """The axes 0, 1, 2, ... of a grid."""
+    return [np.arange(float(count)) for count in shape]
+
+
+def assert_exact(sampler, model, pos, tolerance=1e-12):
+    expected = dense_covariance(model, pos, pos)
+    actual = sampler_covariance(sampler)
+    assert_allclose(actual, expected, rtol=0, atol=tolerance * model.var)
