@@ -1,4 +1,10 @@
-"""Exact random fields, plain and conditioned."""
+"""Exact random fields, plain (``_srf``) and conditioned (``_cond_srf``).
+
+Each of the ``_generators`` sets up a source of fields at a ``_layout`` of positions: a
+``_moving_average``, or the one of the ``_samplers`` that ``_exact_sampler`` chooses.
+``_circulant/`` serves regular grids. ``_simulation`` makes a source's draws with the
+nugget, and ``_kriging_error`` conditions them.
+"""
 
 from cskern.fields._cond_srf import CondSRF
 from cskern.fields._generators import (

@@ -146,7 +146,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         Returns
         -------
         numpy.ndarray, shape (size, ...)
-            The further axes are those of one field.
+            The other axes are those of one field.
         """
         layout = self._layout(pos, mesh_type)
         entropy = entropy_for(self.generator, seed)
@@ -168,7 +168,13 @@ class CondSRF(gs.CondSRF, SimulatedField):
         krige, last = self.krige, self._prepared
         _, system, _, solution = krige._solve(progress)
         if ext_drift is None and krige.ext_drift_no and same_targets:
-            ext_drift = self._drift_of_last_call(layout)
+            targets, ext_drift = self._last_drift or (None, None)
+            if ext_drift is None or targets != layout:
+                raise ValueError(
+                    "ext_drift is needed: this object has not yet been called with the "
+                    "external drifts at these targets. Copies and pickles do not keep "
+                    "them."
+                )
         external = krige._target_drift(ext_drift, layout.size)
         external = None if external is None else external.copy()
         drift = None if external is None else external.tobytes()
@@ -186,22 +192,12 @@ class CondSRF(gs.CondSRF, SimulatedField):
                 factory, system, krige.cond_pos, layout, external, progress
             )
         if with_variance and variance is None:
-            targets = simulation.targets
-            mean, variance = system.predict(solution, targets, external, True, progress)
+            points = simulation.targets
+            mean, variance = system.predict(solution, points, external, True, progress)
         else:
             mean = simulation.kriged(solution)
-        ready = _Prepared(key, simulation, solution, mean, variance)
-        self._prepared = ready
+        self._prepared = ready = _Prepared(key, simulation, solution, mean, variance)
         return ready
-
-    def _drift_of_last_call(self, layout: Layout) -> FloatArray:
-        targets, drift = self._last_drift or (None, None)
-        if drift is None or targets != layout:
-            raise ValueError(
-                "ext_drift is needed: this object has not yet been called with the "
-                "external drifts at these targets. Copies and pickles do not keep them."
-            )
-        return drift
 
     def __getstate__(self) -> dict[str, Any]:
         caches = "_prepared", "_last_drift"

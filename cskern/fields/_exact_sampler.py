@@ -6,10 +6,11 @@ The choice never depends on free memory or threads, since it decides what a seed
 import math
 from typing import Literal
 
+import gstools as gs
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from cskern._utils._types import FloatArray, OffsetArray
+from cskern._utils._positions import all_points
 from cskern.fields._circulant._embedding import Radial, Torus, cutoffs, torus_size
 from cskern.fields._circulant._lattice import Lattice
 from cskern.fields._circulant._off_grid import OffGridPoints
@@ -33,19 +34,15 @@ _CUTOFF_ROUNDING = 1e-13
 
 
 def exact_sampler(
-    covariance: PairCovariance,
-    layout: Layout,
-    further: FloatArray,
-    progress: bool = False,
-    method: Method = "auto",
+    method: Method, covariance: PairCovariance, layout: Layout, progress: bool
 ) -> LinearSampler:
-    """Return a sampler of the layout's positions, followed by further ones (dim, n)."""
+    """Return a sampler of the layout's positions, followed by its extra points."""
     model = covariance.model
     if covariance.variance == 0:
-        return ZeroSampler(layout.size + further.shape[1])
+        return ZeroSampler(layout.size + layout.extra.shape[1])
     euclidean = type(covariance) is PairCovariance and not model.latlon
     if method != "sparse" and euclidean and layout.lattice is not None:
-        grid = _Grid(covariance, layout, layout.lattice, further)
+        grid = _Grid(model, layout, layout.lattice)
         if sampler := grid.sampler(forced=method == "circulant"):
             return sampler
     elif method == "circulant" and layout.size > 1:
@@ -54,56 +51,44 @@ def exact_sampler(
             f"Circulant embedding needs a regular grid in Euclidean space, but "
             f'{fault}. Use the generator "SparseCholesky", or "Exact", which chooses.'
         )
-    pos = np.hstack([layout.points(), further])
+    pos = layout.points()
     covariance = pair_covariance(model, near=pos)
     return FactorSampler(covariance, covariance.embed(pos), progress)
 
 
 class _Grid:
-    """A regular grid and further points, in the coordinates of an isotropic model."""
+    """A regular grid and extra points, in the coordinates of an isotropic model.
 
-    def __init__(
-        self,
-        covariance: PairCovariance,
-        layout: Layout,
-        lattice: Lattice,
-        further: FloatArray,
-    ) -> None:
-        steps = pair_covariance(covariance.model).embed(lattice.steps.T)
-        self.covariance = pair_covariance(covariance.model, lattice.origin[:, None])
-        origin = self.covariance.embed(lattice.origin[:, None])[0]
+    ``extra`` has each extra point's index among the nodes and the ``off_grid`` points.
+    """
+
+    def __init__(self, model: gs.CovModel, layout: Layout, lattice: Lattice) -> None:
+        steps = pair_covariance(model).embed(lattice.steps.T)
+        self.covariance = covariance = pair_covariance(model, lattice.origin[:, None])
+        origin = covariance.embed(lattice.origin[:, None])[0]
         self.lattice = Lattice(origin, steps, lattice.shape)
-        self.radial = Radial(self.covariance, self.covariance.blocks[0].reach)
-        self.further = np.empty(0, dtype=np.int64)
-        self.loose = np.empty((0, origin.size))
-        if further.size:
-            nodes = self.covariance.embed(layout.points())
-            self.further, self.loose = self._place(
-                self.covariance.embed(further), nodes
-            )
-
-    def _place(
-        self, points: FloatArray, nodes: FloatArray
-    ) -> tuple[OffsetArray, FloatArray]:
-        """Return each point's index among nodes and loose points, and the latter."""
-        shape = self.lattice.shape
-        nearest = np.clip(np.rint(self.lattice.locate(points)[0]), 0, np.add(shape, -1))
-        index = np.ravel_multi_index(tuple(nearest.astype(np.int64).T), shape)
-        gap = np.linalg.norm(points - nodes[index], axis=1)
-        loose = np.flatnonzero(gap > same_place_reach(self.covariance, nodes)[0])
+        self.radial = Radial(covariance, covariance.blocks[0].reach)
+        self.extra = np.empty(0, dtype=np.int64)
+        self.off_grid = np.empty((0, origin.size))
+        if not layout.extra.size:
+            return
+        nodes = covariance.embed(all_points(layout.pos))
+        points, shape = covariance.embed(layout.extra), lattice.shape
+        nearest = np.clip(np.rint(self.lattice.locate(points)), 0, np.add(shape, -1))
+        self.extra = np.ravel_multi_index(tuple(nearest.astype(np.int64).T), shape)
+        gap = np.linalg.norm(points - nodes[self.extra], axis=1)
+        apart = np.flatnonzero(gap > same_place_reach(covariance, nodes)[0])
         # In a random order, the earlier neighbours of a point surround it.
-        loose = np.random.default_rng(0).permutation(loose)
-        index[loose] = len(nodes) + np.arange(loose.size)
-        return index, points[loose]
+        apart = np.random.default_rng(0).permutation(apart)
+        self.extra[apart] = len(nodes) + np.arange(apart.size)
+        self.off_grid = points[apart]
 
     def sampler(self, forced: bool) -> GridSampler | None:
         """Return a sampler on a torus, or None if the sparse factor is cheaper."""
-        entries = math.inf
-        if not forced:
-            entries = _factor_entries(self.lattice, self.radial.reach)
-        if len(self.loose):
-            return self._with_loose_points(entries)
         lattice, box = self.lattice, tuple(map(slice, self.lattice.shape))
+        entries = math.inf if forced else _factor_entries(lattice, self.radial.reach)
+        if len(self.off_grid):
+            return self._with_off_grid_points(entries)
         cells = torus_size(lattice, self.radial.reach)
         if cells > max(4096, 4 ** len(box) * lattice.size):
             for radial in cutoffs(self.radial, lattice):
@@ -111,54 +96,48 @@ class _Grid:
                 if size < cells / 2 and not _factor_is_cheaper(entries, size):
                     torus = Torus(lattice, radial)
                     if torus.deficit <= _CUTOFF_ROUNDING * self.covariance.variance:
-                        return GridSampler(torus, box, self.further)
+                        return GridSampler(torus, box, self.extra)
             if _factor_is_cheaper(entries, cells):
                 return None
-        return GridSampler(self._checked_torus(lattice), box, self.further)
+        return GridSampler(self._checked_torus(lattice), box, self.extra)
 
-    def _with_loose_points(self, entries: float) -> GridSampler | None:
-        inner, points = self.lattice, self.loose
+    def _with_off_grid_points(self, entries: float) -> GridSampler | None:
+        inner, points = self.lattice, self.off_grid
         # The torus must hold the points as well, so the lattice grows around them.
-        index = inner.locate(points)[0]
-        before = [max(0, math.ceil(-low)) for low in index.min(axis=0)]
-        shape = tuple(
-            lead + max(count, math.ceil(high) + 1)
-            for lead, count, high in zip(
-                before, inner.shape, index.max(axis=0), strict=True
-            )
-        )
-        # About its corner, map coordinates lose no digits in the sums that follow.
+        index = inner.locate(points)
+        before = np.maximum(np.ceil(-index.min(axis=0)), 0.0)
+        counts = before + np.maximum(inner.shape, np.ceil(index.max(axis=0)) + 1)
+        # With the origin at its corner, map coordinates lose no digits in later sums.
+        shape = tuple(map(int, counts))
         lattice = Lattice(np.zeros_like(inner.origin), inner.steps, shape)
-        points = points - inner.origin + np.array(before, float) @ inner.steps
+        points = points - inner.origin + before @ inner.steps
         cells = torus_size(lattice, self.radial.reach)
         # The points' covariances with the torus take time, but need not be stored.
-        coupling = len(points) * np.prod(2 * lattice.span(self.radial.reach))
+        cross_entries = len(points) * np.prod(2 * lattice.span(self.radial.reach))
         if (
             _factor_is_cheaper(entries, cells)
-            or entries <= min(coupling, _LARGE_FACTOR)
+            or entries <= min(cross_entries, _LARGE_FACTOR)
             or (len(points) >= inner.size and entries < math.inf)
         ):
             return None
         torus = self._checked_torus(lattice)
         matrix = sparse_covariances(self.covariance, points, points)
-        box = tuple(map(slice, before, np.add(before, inner.shape)))
+        first = before.astype(np.int64)
+        box = tuple(map(slice, first, first + inner.shape))
         off_grid = OffGridPoints(torus, self.radial, points, matrix)
-        return GridSampler(torus, box, self.further, off_grid)
+        return GridSampler(torus, box, self.extra, off_grid)
 
     def _checked_torus(self, lattice: Lattice) -> Torus:
         torus = Torus(lattice, self.radial)
         share = torus.deficit / self.covariance.variance
-        model = self.covariance.model
+        name, dim = self.covariance.model.name, self.covariance.model.dim
         if math.isnan(share):
-            raise ValueError(
-                f"The covariance of {model.name} is not finite on the grid."
-            )
+            raise ValueError(f"The covariance of {name} is not finite on the grid.")
         if share > ROUNDING:
             raise LinAlgError(
                 f"The circulant embedding has negative eigenvalues, worth {share:.1e} "
-                f"of the variance. Rounding does not explain that, so {model.name} is "
-                f"not a valid covariance in {model.dim} dimensions (cskern.diagnose "
-                "tells more)."
+                f"of the variance. Rounding does not explain that, so {name} is not a "
+                f"valid covariance in {dim} dimensions (cskern.diagnose tells more)."
             )
         return torus
 
@@ -170,15 +149,15 @@ def _factor_is_cheaper(entries: float, cells: float) -> bool:
 
 
 def _factor_entries(lattice: Lattice, reach: float) -> float:
-    """Estimate the size of a grid's sparse factor, by following its dissection."""
+    """Estimate the size of a grid's sparse factor, under nested dissection."""
     shape, width = np.array(lattice.shape, float), np.maximum(lattice.span(reach), 1.0)
     inner_faces = np.zeros(shape.size)
     pieces, entries = 1.0, 0.0
     while True:
         axis = np.argmax(shape / width)
         slabs = shape.prod() * np.minimum(width / shape, 1.0)
-        own, border = slabs[axis], inner_faces @ slabs
-        entries += pieces * own * (own / 2 + border)
+        separator, border = slabs[axis], inner_faces @ slabs
+        entries += pieces * separator * (separator / 2 + border)
         if shape[axis] <= width[axis]:
             return float(entries)
         shape[axis] = (shape[axis] - width[axis]) / 2

@@ -65,12 +65,8 @@ class SeededGenerator(Generator):
     def _simulation(
         self, covariance: PairCovariance, layout: Layout, progress: bool = False
     ) -> Simulation:
-        cached = self._cached
-        if (
-            cached is None
-            or cached.covariance.fingerprint != covariance.fingerprint
-            or cached.layout != layout
-        ):
+        cached, key = self._cached, (covariance.fingerprint, layout)
+        if cached is None or (cached.covariance.fingerprint, cached.layout) != key:
             self._cached = cached = None  # frees the old factor first
             cached = Simulation(self._factory(), covariance, layout, progress)
             self._cached = cached
@@ -154,7 +150,7 @@ class Exact(SeededGenerator):
     _method: ClassVar[Method] = "auto"
 
     def _factory(self) -> SourceFactory:
-        return partial(exact_sampler, method=self._method)
+        return partial(exact_sampler, self._method)
 
 
 class CirculantEmbedding(Exact):
@@ -216,7 +212,7 @@ class MovingAverage(SeededGenerator):
         return covariance
 
     def _factory(self) -> SourceFactory:
-        return partial(MovingAverageSource, overlap=self.overlap)
+        return partial(MovingAverageSource, self.overlap)
 
     @property
     def overlap(self) -> float:
@@ -241,11 +237,10 @@ class _ForeignSource(FieldSource):
         generator: Generator,
         covariance: PairCovariance,
         layout: Layout,
-        extra_pos: FloatArray,
         progress: bool,
     ) -> None:
         self.generator, self.model = generator, covariance.model
-        self.points = self.model.isometrize(np.hstack([layout.points(), extra_pos]))
+        self.points = self.model.isometrize(layout.points())
         self.width = self.points.size
 
     def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:

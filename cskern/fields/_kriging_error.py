@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cskern._utils._positions import all_points
 from cskern._utils._seeds import stream
 from cskern._utils._types import FloatArray
 from cskern.fields._layout import Layout
@@ -34,12 +35,12 @@ class ErrorSimulation(Simulation):
         progress: bool = False,
     ) -> None:
         self.system, self.external = system, external
-        self.site_pos = data_pos[:, system.sites.first]
-        super().__init__(factory, system.covariance, layout, progress, self.site_pos)
-        self.targets = layout.points()
+        layout = Layout(layout.pos, extra=data_pos[:, system.sites.first])
+        super().__init__(factory, system.covariance, layout, progress)
+        self.targets = all_points(layout.pos)
         points, predictor = self.covariance.embed(self.targets), system.predictor
         self.noise = predictor.data.noise
-        # In the exact mode, a target on data points has the average of their nuggets.
+        # In the exact mode, a target on data points takes the mean of their nuggets.
         self.on_data = np.empty(0, dtype=np.int64)
         self.shared = sparse.csr_array((0, system.sites.first.size))
         if predictor.data.exact and self.covariance.nugget:
@@ -74,9 +75,8 @@ class ErrorSimulation(Simulation):
         def normals(purpose: int, count: int, variance: Any) -> FloatArray:
             if not np.any(variance):
                 return np.zeros((len(members), count))
-            return standard_normals(
-                [stream(entropy, m, purpose) for m in members], count
-            )
+            seeds = [stream(entropy, member, purpose) for member in members]
+            return standard_normals(seeds, count)
 
         smooth, count = self.smooth_part(entropy, members), self.layout.size
         white = normals(NUGGET, count, self.covariance.nugget)
@@ -93,7 +93,7 @@ class ErrorSimulation(Simulation):
             KrigingSystem,
             self.system.solver,
             self.covariance,
-            self.site_pos,
+            self.layout.extra,
             data.noise,
             data.exact,
             unbiased=False,
@@ -101,17 +101,10 @@ class ErrorSimulation(Simulation):
             external=data.drift.T,
             regularise=False,
         )
-        drift = self.drift.T
-        return partial(
-            _rebuild, self.factory, make_system, self.site_pos, self.layout, drift
-        )
+        return partial(_rebuild, self.factory, make_system, self.layout, self.drift.T)
 
 
 def _rebuild(
-    factory: SourceFactory,
-    make_system: Callable[[], KrigingSystem],
-    data_pos: FloatArray,
-    layout: Layout,
-    drift: FloatArray,
+    factory: SourceFactory, make_system: partial, layout: Layout, drift: FloatArray
 ) -> ErrorSimulation:
-    return ErrorSimulation(factory, make_system(), data_pos, layout, drift)
+    return ErrorSimulation(factory, make_system(), layout.extra, layout, drift)

@@ -15,10 +15,14 @@ from cskern.fields._circulant._lattice import (
 
 
 class Layout:
-    """Checked positions that no user holds, so that they can be the key of a cache."""
+    """Checked positions that no user holds, so that they can be the key of a cache.
 
-    def __init__(self, pos: Positions) -> None:
+    A conditioned field is also drawn at its data: the ``extra`` points (dim, n).
+    """
+
+    def __init__(self, pos: Positions, extra: FloatArray | None = None) -> None:
         self.pos = pos
+        self.extra = np.empty((len(pos), 0)) if extra is None else extra
         structured = isinstance(pos, tuple)
         self.mesh_type = "structured" if structured else "unstructured"
         self.shape = tuple(map(len, pos)) if structured else pos[0].shape
@@ -29,11 +33,12 @@ class Layout:
             isinstance(other, Layout)
             and (self.shape, len(self.pos)) == (other.shape, len(other.pos))
             and all(map(np.array_equal, self.pos, other.pos))
+            and np.array_equal(self.extra, other.extra)
         )
 
     def points(self) -> FloatArray:
-        """Return every position, as (dim, size)."""
-        return all_points(self.pos)
+        """Return the field's positions and then the extra points, as (dim, n)."""
+        return np.hstack([all_points(self.pos), self.extra])
 
     @cached_property
     def lattice(self) -> Lattice | None:

@@ -73,17 +73,11 @@ class MovingAverageSource(FieldSource):
     """Draws in which each value, nugget included, depends on its own point alone."""
 
     def __init__(
-        self,
-        covariance: PairCovariance,
-        layout: Layout,
-        extra_pos: FloatArray,
-        progress: bool = False,
-        *,
-        overlap: float,
+        self, overlap: float, covariance: PairCovariance, layout: Layout, progress: bool
     ) -> None:
         model = covariance.model
         # Not `embed`, whose origin is not promised to be the same for every tile.
-        points = model.isometrize(np.hstack([layout.points(), extra_pos])).T
+        points = model.isometrize(layout.points()).T
         self.width = len(points)
         self.terms = [_Kernels(part, points, overlap) for part in summands(model)]
         # Rounded, so that the last bits of a rotation do not decide the nugget.

@@ -75,9 +75,9 @@ class FactorSampler(LinearSampler):
 
 
 class GridSampler(LinearSampler):
-    """Cuts a box from fields on a torus, and appends the values at further points.
+    """Cuts a box from fields on a torus, and appends the values at extra points.
 
-    Each further point is given as an index into the box's nodes followed by the
+    Each extra point is given as an index into the box's nodes followed by the
     points of ``off_grid``.
     """
 
@@ -85,22 +85,22 @@ class GridSampler(LinearSampler):
         self,
         torus: Torus,
         box: tuple[slice, ...],
-        further: OffsetArray,
+        extra: OffsetArray,
         off_grid: OffGridPoints | None = None,
     ) -> None:
         self.torus, self.box = torus, box
-        self.further, self.off_grid = further, off_grid
+        self.extra, self.off_grid = extra, off_grid
         eigenvalues = off_grid.eigenvalues if off_grid else torus.eigenvalues
         self.amplitudes = torus.amplitudes(eigenvalues)
         self.width = torus.noise_size + (off_grid.size if off_grid else 0)
 
     def apply(self, noise: FloatArray) -> FloatArray:
-        torus, extra = self.torus, []
+        torus, between = self.torus, []
         modes = torus.modes(noise[:, : torus.noise_size]) * self.amplitudes
         if self.off_grid:
-            extra.append(self.off_grid.draw(modes, noise[:, torus.noise_size :]))
+            between.append(self.off_grid.draw(modes, noise[:, torus.noise_size :]))
         fields = torus.synthesize(modes, tuple(side.stop for side in self.box))
         nodes = fields[:, *self.box].reshape(len(noise), -1)
-        if not self.further.size:
+        if not self.extra.size:
             return nodes
-        return np.hstack([nodes, np.hstack([nodes, *extra])[:, self.further]])
+        return np.hstack([nodes, np.hstack([nodes, *between])[:, self.extra]])

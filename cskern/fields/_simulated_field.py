@@ -47,9 +47,8 @@ class SimulatedField(CheckedPositions):
             where = (layout.pos, self.dim, layout.mesh_type, self.value_type, True)
             fields += eval_func(self.mean, *where)
             # A normalizer makes several copies of what it is given.
-            for part in np.array_split(
-                fields, min(len(fields), math.ceil(fields.size / 2**20))
-            ):
+            parts = min(len(fields), math.ceil(fields.size / 2**20))
+            for part in np.array_split(fields, parts):
                 part[...] = self.normalizer.denormalize(part)
             fields += eval_func(self.trend, *where)
         return fields

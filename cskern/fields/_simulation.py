@@ -16,9 +16,8 @@ from cskern.fields._layout import Layout
 from cskern.fields._samplers import FieldSource
 from cskern.sparse._covariance import PairCovariance
 
-#: Takes a covariance, a layout, extra positions (dim, n) and `progress`. It must be
-#: picklable, since an executor's workers call it too.
-SourceFactory = Callable[[PairCovariance, Layout, FloatArray, bool], FieldSource]
+#: The flag asks for a progress bar. An executor's workers call it, so it must pickle.
+SourceFactory = Callable[[PairCovariance, Layout, bool], FieldSource]
 
 # The independent streams of one draw.
 FIELD, NUGGET, DATA_ERROR = range(3)
@@ -36,11 +35,9 @@ class Simulation:
         covariance: PairCovariance,
         layout: Layout,
         progress: bool = False,
-        extra_pos: FloatArray | None = None,
     ) -> None:
         self.factory, self.covariance, self.layout = factory, covariance, layout
-        extra_pos = np.empty((len(layout.pos), 0)) if extra_pos is None else extra_pos
-        self.source = factory(covariance, layout, extra_pos, progress)
+        self.source = factory(covariance, layout, progress)
 
     def smooth_part(self, entropy: int, members: range) -> FloatArray:
         """Return the source's draws, one row for each member."""
@@ -79,22 +76,21 @@ class Simulation:
         def draw_here(members: range) -> None:
             out[members.start : members.stop] = self.draw(entropy, members)
 
+        def report(members: range) -> None:
+            bar.update(len(members))
+
         with progress_bar(progress, size, "drawing") as bar:
             if executor is None:
                 with single_blas_thread() if len(batches) > 1 else nullcontext():
-                    parallel_map(draw_here, batches, lambda b: bar.update(len(b)))
+                    parallel_map(draw_here, batches, report)
                 return
             task = partial(_draw_batch, self.worker_cache, entropy)
             # In rounds, so that the results that wait to be copied stay few.
             for start, stop in spans(len(batches), MAX_TASKS):
                 chosen = batches[start:stop]
-                parts = executor_map(
-                    executor, task, chosen, lambda b: bar.update(len(b))
-                )
+                parts = executor_map(executor, task, chosen, report)
                 np.concatenate(parts, out=out[chosen[0].start : chosen[-1].stop])
 
 
-def _draw_batch(
-    worker_cache: WorkerCache[Simulation], entropy: int, members: range
-) -> FloatArray:
-    return worker_cache.get().draw(entropy, members)
+def _draw_batch(cache: WorkerCache, entropy: int, members: range) -> FloatArray:
+    return cache.get().draw(entropy, members)

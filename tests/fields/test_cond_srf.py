@@ -142,7 +142,7 @@ def test_nearly_coincident_points_cost_no_more_than_the_floor_does():
     data = np.hstack([DATA, DATA[:, :4] + 1e-7, GRID[:, :4] + 1e-7])
     field = ck.CondSRF(ck.Krige(model, data, rng.random(26)), "CirculantEmbedding")
     field.structured(AXES)
-    noise = np.sqrt(field._prepared.simulation.source.off_grid.floor)
+    noise = np.sqrt(field._prepared.simulation.source.off_grid.jitter)
     assert noise < 1e-6
     expected = dense_conditional(field.krige, GRID)
     assert_allclose(drawn_covariance(field), expected, rtol=0, atol=noise)
@@ -156,7 +156,7 @@ def test_a_large_grid_takes_the_torus_and_its_errors_are_standard(monkeypatch):
     )
     field = ck.CondSRF(krige, seed=1)
     fields = field.ensemble(axes, 30, "structured")
-    assert field._prepared.simulation.source.off_grid.coupling.blocks
+    assert field._prepared.simulation.source.off_grid.cross.blocks
     mean, variance = krige.structured(axes)
     squares = ((fields - mean) ** 2 / variance).mean(axis=0)
     # Beside a data point, any error in the joint draw would dwarf the variance.

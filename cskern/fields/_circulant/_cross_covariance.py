@@ -19,7 +19,7 @@ _BLOCK_ENTRIES = 2**23
 _SLAB_ENTRIES = 2**16
 
 
-class Coupling:
+class TorusCovariances:
     """The matrix B of points (rows) and cells (columns), in sparse blocks of rows.
 
     The points lie within the box of the torus's lattice, or beside it in dimensions
@@ -29,7 +29,7 @@ class Coupling:
     def __init__(self, torus: Torus, radial: Radial, points: FloatArray) -> None:
         self.torus, self.radial = torus, radial
         lattice, margin = torus.lattice, np.add(torus.halo, 1)
-        index = np.floor(lattice.locate(points)[0])
+        index = np.floor(lattice.locate(points))
         self.cell = np.clip(index, 0, np.add(lattice.shape, -1)).astype(np.int64)
         self.within = points - lattice.origin - self.cell @ lattice.steps
         extent = tuple(np.add(lattice.shape, 2 * margin))
@@ -40,15 +40,13 @@ class Coupling:
             "move the data to the nodes.",
         )
         # Cells are numbered in the lattice with a margin all round, and then wrapped.
-        axes = [np.arange(n) - m for n, m in zip(extent, margin, strict=True)]
-        self.wrapped = np.ravel_multi_index(
-            np.ix_(*axes), torus.periods, "wrap"
-        ).ravel()
+        cells = np.ix_(*map(np.arange, -margin, lattice.shape + margin))
+        self.wrapped = np.ravel_multi_index(cells, torus.periods, "wrap").ravel()
         self.start = np.ravel_multi_index(tuple(self.cell.T), extent)
         corners = np.indices((2,) * len(extent)).reshape(len(extent), -1) - 0.5
-        radius = radial.reach * (1 + 1e-9) + lattice.lengths(list(corners)).max()
+        radius = radial.reach * (1 + 1e-9) + lattice.lengths(tuple(corners)).max()
         from_centre = np.ix_(*(np.arange(-m, m + 1) - 0.5 for m in margin))
-        stencil = np.nonzero(lattice.lengths(list(from_centre)) <= radius)
+        stencil = np.nonzero(lattice.lengths(from_centre) <= radius)
         self.shift = np.ravel_multi_index(stencil, extent)
         self.lags = lattice.steps.T @ (np.array(stencil) - margin[:, None])
         # Neighbours in consecutive rows meet the same cells, which are then in cache.
@@ -69,9 +67,8 @@ class Coupling:
                 gaps = self.lags[:, None, first:end] - self.within[chosen].T[..., None]
                 r = np.sqrt(np.einsum("ijk,ijk->jk", gaps, gaps))
                 values[slab] = self.radial.evaluate(r)
-                columns[slab] = self.wrapped[
-                    self.start[chosen, None] + self.shift[first:end]
-                ]
+                cells = self.start[chosen, None] + self.shift[first:end]
+                columns[slab] = self.wrapped[cells]
         # On a short torus a cell comes up twice in a row; products add the two.
         starts = np.arange(shape[0] + 1, dtype=kind) * shape[1]
         entries = values.ravel(), columns.ravel(), starts

@@ -39,12 +39,6 @@ class Radial(NamedTuple):
         return values
 
 
-def halo(lattice: Lattice, reach: float) -> list[int]:
-    """Return the largest lag on each axis at which the covariance may not be zero."""
-    # The margin keeps a whole number of steps from depending on rounding.
-    return [math.floor(span * (1 + 1e-6)) for span in lattice.span(reach)]
-
-
 def torus_size(lattice: Lattice, reach: float) -> float:
     """Return about how many cells an embedding has, without building it."""
     return math.prod(map(float, np.add(lattice.shape, lattice.span(reach))))
@@ -57,7 +51,7 @@ def cutoffs(radial: Radial, lattice: Lattice) -> Iterator[Radial]:
     al. 2006 call this cut-off embedding). Only its eigenvalues show if one is valid.
     """
     corners = np.ix_(*(np.array([1.0 - count, count - 1.0]) for count in lattice.shape))
-    diameter = float(lattice.lengths(list(corners)).max()) * (1 + 1e-9)
+    diameter = float(lattice.lengths(corners).max()) * (1 + 1e-9)
     before, edge = radial.function(diameter * np.array([0.999, 1.0]))
     slope = (before - edge) / (0.001 * diameter)
 
@@ -84,10 +78,10 @@ class Torus:
     """
 
     def __init__(self, lattice: Lattice, radial: Radial) -> None:
-        cells = torus_size(lattice, radial.reach)
-        spanned = " x ".join(f"{span:,.0f}" for span in lattice.span(radial.reach))
+        steps = lattice.span(radial.reach)
+        spanned = " x ".join(f"{span:,.0f}" for span in steps)
         require_memory(
-            _BYTES_PER_CELL * cells,
+            _BYTES_PER_CELL * torus_size(lattice, radial.reach),
             f"Circulant embedding of a grid of shape {lattice.shape}, with a support "
             f"of {spanned} cells ({neighbour_count(lattice, radial.reach):,.0f} "
             "neighbours a node),",
@@ -95,7 +89,9 @@ class Torus:
             'generator="MovingAverage".',
         )
         self.lattice = lattice
-        self.halo = halo(lattice, radial.reach)
+        # The largest lag on each axis at which the covariance may not be zero. The
+        # margin keeps a whole number of steps from depending on rounding.
+        self.halo = [math.floor(span * (1 + 1e-6)) for span in steps]
         self.periods = tuple(
             fft.next_fast_len(count + lag, real=True)
             for count, lag in zip(lattice.shape, self.halo, strict=True)
@@ -121,7 +117,7 @@ class Torus:
                 continue
             place = [slice(lags[0], lags[-1] + 1 or None) for lags in others]
             for start, stop in spans(self.halo[0] + 1, max(1, _SLAB // row)):
-                r = self.lattice.lengths(list(np.ix_(np.arange(start, stop), *others)))
+                r = self.lattice.lengths(np.ix_(np.arange(start, stop), *others))
                 wrapped[start:stop, *place] += radial.evaluate(r)
         wrapped[1:] *= 2
         return wrapped

@@ -24,12 +24,12 @@ def sqrt_times(
     count, size = vectors.shape
     result = np.zeros((count, size))
     norms = np.linalg.norm(vectors, axis=1)
-    active = np.flatnonzero(norms)
+    active = list(np.flatnonzero(norms))
     basis = {row: [vectors[row] / norms[row]] for row in active}
     diagonal, beside = np.zeros((2, count, _MAX_STEPS))
     for step in range(_MAX_STEPS):
-        if active.size == 0:
-            return result
+        if not active:
+            break
         images = product(np.array([basis[row][-1] for row in active]))
         unfinished = []
         for row, image in zip(active, images, strict=True):
@@ -38,9 +38,8 @@ def sqrt_times(
             for _ in range(2):  # once is not enough where much of it cancels
                 image -= (known @ image) @ known
             beside[row, step] = np.linalg.norm(image)
-            values, axes = eigh_tridiagonal(
-                diagonal[row, : step + 1], beside[row, :step]
-            )
+            tridiagonal = diagonal[row, : step + 1], beside[row, :step]
+            values, axes = eigh_tridiagonal(*tridiagonal)
             roots = np.sqrt(np.maximum(values, 0.0))
             estimate = norms[row] * (axes @ (roots * axes[0])) @ known
             settled = np.all(np.abs(estimate - result[row]) <= tolerance)
@@ -48,8 +47,8 @@ def sqrt_times(
             if not settled and beside[row, step] > 1e-14 * values[-1]:
                 basis[row].append(image / beside[row, step])
                 unfinished.append(row)
-        active = np.array(unfinished, dtype=np.int64)
-    if active.size:
+        active = unfinished
+    if active:
         warn(
             f"The draw at the data has not converged in {_MAX_STEPS} steps, so the "
             "conditional covariance is approximate. The model is too smooth for this "

@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from cskern._utils._types import FloatArray, OffsetArray
+from cskern._utils._types import FloatArray
 
 # Deviations from even spacing that count as rounding, as fractions of a step: the
 # first always, and anything up to the second if the coordinates resolve no less.
@@ -41,13 +41,11 @@ class Lattice:
         """Return how many steps a ball of this radius extends along each axis."""
         return distance * np.linalg.norm(self.dual, axis=0)
 
-    def locate(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the fractional indices of points (n, coordinates), and the rest."""
-        shifted = points - self.origin
-        index = shifted @ self.dual
-        return index, shifted - index @ self.steps
+    def locate(self, points: FloatArray) -> FloatArray:
+        """Return the fractional indices of points (n, coordinates)."""
+        return (points - self.origin) @ self.dual
 
-    def lengths(self, lags: list[FloatArray] | list[OffsetArray]) -> FloatArray:
+    def lengths(self, lags: tuple[np.ndarray, ...]) -> FloatArray:
         """Return the lengths of displacements, given in steps for each axis."""
         squares = (
             sum(step * lag for step, lag in zip(column, lags, strict=True) if step) ** 2
@@ -68,9 +66,8 @@ def lattice_of_axes(axes: tuple[FloatArray, ...]) -> Lattice | None:
             return None
         steps.append(step * unit)
         shape.append(axis.size)
-    if not steps:
-        return None
-    return Lattice(np.array([axis[0] for axis in axes]), np.array(steps), tuple(shape))
+    origin = np.array([axis[0] for axis in axes])
+    return Lattice(origin, np.array(steps), tuple(shape)) if steps else None
 
 
 def lattice_of_points(pos: FloatArray) -> Lattice | None:

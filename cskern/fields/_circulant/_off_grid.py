@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import parallel_map, spans
 from cskern._utils._types import FloatArray, OffsetArray
-from cskern.fields._circulant._cross_covariance import Coupling
+from cskern.fields._circulant._cross_covariance import TorusCovariances
 from cskern.fields._circulant._embedding import Radial, Torus
 from cskern.fields._circulant._lanczos import sqrt_times
 
@@ -29,7 +29,7 @@ _EARLIER_POINTS = 12
 class OffGridPoints:
     """Points within the box of a lattice, whose own matrix is ``covariance``.
 
-    ``floor`` is a variance at the level of the eigenvalues' rounding error. It is added
+    ``jitter`` is a variance of the size of the eigenvalues' rounding error. It is added
     to nodes and points alike, so that C and S stay definite for the smoothest models.
     """
 
@@ -40,14 +40,12 @@ class OffGridPoints:
         self.size = len(points)
         self.variance = float(radial.function(np.zeros(1))[0])
         rounding = 3e-15 * math.sqrt(np.mean((torus.eigenvalues / self.variance) ** 2))
-        self.floor = self.variance * max(1e-13, rounding)
-        self.eigenvalues = torus.eigenvalues + self.floor
-        self.coupling = Coupling(torus, radial, points)
-        self.whitener, self.deviations = self._preconditioner(radial, points)
+        self.jitter = self.variance * max(1e-13, rounding)
+        self.eigenvalues = torus.eigenvalues + self.jitter
+        self.cross = TorusCovariances(torus, radial, points)
+        self.whitener, self.deviations = self._preconditioner(points)
 
-    def _preconditioner(
-        self, radial: Radial, points: FloatArray
-    ) -> tuple[Any, FloatArray]:
+    def _preconditioner(self, points: FloatArray) -> tuple[Any, FloatArray]:
         """Return G and d such that ``G S G'`` is close to ``diag(d**2)``.
 
         A row of the triangular G subtracts what nearby earlier points predict, given
@@ -69,17 +67,16 @@ class OffGridPoints:
 
         def rows(span: tuple[int, int]) -> tuple[FloatArray, FloatArray]:
             own, others = slice(*span), earlier[slice(*span)]
-            lags = (self.coupling.cell[own, None] + stencil) @ lattice.steps
+            lags = (self.cross.cell[own, None] + stencil) @ lattice.steps
             sites = np.concatenate(
                 [lattice.origin + lags, points[others], points[own, None]], axis=1
             )
             squares = sum((x[:, :, None] - x[:, None]) ** 2 for x in sites.T.mT)
-            matrix = radial.evaluate(np.sqrt(squares))
-            present = np.pad(
-                others >= 0, [(0, 0), (len(stencil), 1)], constant_values=1
-            )
+            matrix = self.cross.radial.evaluate(np.sqrt(squares))
+            present = np.ones(sites.shape[:2], dtype=bool)
+            present[:, len(stencil) : -1] = others >= 0
             matrix *= present[:, :, None] & present[:, None]
-            matrix += self.floor * np.eye(width)
+            matrix += self.jitter * np.eye(width)
             last = np.linalg.solve(matrix, np.eye(width)[-1])
             weights = last[:, len(stencil) :] / last[:, -1:]
             return weights, np.abs(last[:, -1]) ** -0.5
@@ -94,21 +91,20 @@ class OffGridPoints:
     def _predict(self, modes: Any) -> FloatArray:
         """Return ``B C^-1 z`` from the coefficients of z."""
         weights = self.torus.synthesize(modes / self.eigenvalues, self.torus.periods)
-        return self.coupling.gather(weights)
+        return self.cross.gather(weights)
 
     def _whitened_product(self, vectors: FloatArray) -> FloatArray:
         values = (vectors / self.deviations) @ self.whitener
-        explained = self._predict(self.torus.transform(self.coupling.spread(values)))
-        product = values @ self.covariance + self.floor * values - explained
+        explained = self._predict(self.torus.transform(self.cross.spread(values)))
+        product = values @ self.covariance + self.jitter * values - explained
         return (product @ self.whitener.T) / self.deviations
 
     def draw(self, modes: Any, noise: FloatArray) -> FloatArray:
         """Return values at the points, given the coefficients of the torus's fields."""
         tolerance = 1e-11 * math.sqrt(self.variance) / self.deviations
         whitened = sqrt_times(self._whitened_product, noise, tolerance)
-        residual = spsolve_triangular(
-            self.whitener, (whitened * self.deviations).T, unit_diagonal=True
-        )
+        scaled = (whitened * self.deviations).T
+        residual = spsolve_triangular(self.whitener, scaled, unit_diagonal=True)
         return self._predict(modes) + residual.T
 
 

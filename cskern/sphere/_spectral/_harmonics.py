@@ -149,13 +149,11 @@ class _HarmonicSource(FieldSource):
         generator: Harmonics,
         covariance: PairCovariance,
         layout: Layout,
-        extra_pos: FloatArray,
         progress: bool,
     ) -> None:
         self.series = generator._series_of(covariance)
-        self.progress, self.conditioned = generator._progress, extra_pos.size > 0
-        pos = np.hstack([layout.points(), extra_pos])
-        self.points = covariance.model.isometrize(pos)
+        self.progress, self.conditioned = generator._progress, layout.extra.size > 0
+        self.points = covariance.model.isometrize(layout.points())
         self.width = self.points.size
 
     def _is_call(self, seed: SeedSequence) -> bool:
