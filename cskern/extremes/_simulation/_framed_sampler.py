@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+from numpy.random import Generator
 from scipy import spatial
 
 from cskern._utils._memory import require_memory
@@ -41,7 +42,7 @@ class FramedSampler:
             "Use fewer sites, or smaller balls.",
         )
 
-    def run(self, fields: FloatArray, rng: np.random.Generator) -> Iterator[int]:
+    def run(self, fields: FloatArray, rng: Generator) -> Iterator[int]:
         for site, point in enumerate(self.points):
             arrivals = rng.standard_exponential(len(fields))
             others = np.array(self.index.query_ball_point(point, self.reach), dtype=int)
@@ -63,7 +64,7 @@ class FramedSampler:
             yield len(fields)
 
     def _functions(
-        self, lags: FloatArray, ceilings: FloatArray, rng: np.random.Generator
+        self, lags: FloatArray, ceilings: FloatArray, rng: Generator
     ) -> FloatArray:
         """Draw a function for each row, unless a near site already rejects it."""
         count, core = len(ceilings), self.core

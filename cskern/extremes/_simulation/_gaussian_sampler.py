@@ -1,6 +1,7 @@
 """Feed the compiled screen with the draws of a process on one Gaussian field."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -80,17 +81,16 @@ class GaussianSampler:
 
     def run(self, fields: FloatArray, rng: np.random.Generator) -> Iterator[int]:
         tables = self.centres, self.near, self.counts, self.roots
-        screen = GaussianScreen(
-            fields, *tables, self.core.link, rng.standard_exponential()
-        )
-        draws, gaussians = min(fields.size + 8, 4096), max(128, 2**14 // len(self.root))
-        while (before := screen.sites_done) < fields.size:
-            if screen.needs_draws:
-                screen.load_draws(self._draws(draws, rng))
-            if screen.needs_gaussians:
-                screen.load_gaussians(self._gaussians(min(gaussians, draws), rng))
-            screen.advance()
-            yield screen.sites_done - before
+        batch = min(fields.size + 8, 4096)
+        draws = partial(self._draws, batch, rng)
+        field_batch = min(batch, max(128, 2**14 // len(self.root)))
+        gaussians = partial(self._gaussians, field_batch, rng)
+        link, arrival = self.core.link, rng.standard_exponential()
+        screen = GaussianScreen(fields, tables, link, arrival, draws, gaussians)
+        done = 0
+        while (before := done) < fields.size:
+            done = screen.advance()
+            yield done - before
         if self.core.has_increments:
             np.exp(fields, out=fields)
 

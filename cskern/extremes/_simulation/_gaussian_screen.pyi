@@ -1,22 +1,15 @@
+from collections.abc import Callable
+
 from cskern._utils._types import FloatArray, OffsetArray
 
 class GaussianScreen:
     def __init__(
         self,
         fields: FloatArray,
-        centres: FloatArray,
-        near: OffsetArray,
-        counts: OffsetArray,
-        roots: FloatArray,
+        tables: tuple[FloatArray, OffsetArray, OffsetArray, FloatArray],
         link: int,
         arrival: float,
+        new_draws: Callable[[], FloatArray],
+        new_gaussians: Callable[[], FloatArray],
     ) -> None: ...
-    def load_draws(self, draws: FloatArray) -> None: ...
-    def load_gaussians(self, gaussians: FloatArray) -> None: ...
-    @property
-    def needs_draws(self) -> bool: ...
-    @property
-    def needs_gaussians(self) -> bool: ...
-    @property
-    def sites_done(self) -> int: ...
-    def advance(self) -> None: ...
+    def advance(self) -> int: ...

@@ -24,6 +24,7 @@ cdef class GaussianScreen:
 
     Row j of `centres` is c as seen from site j. Site j is screened at the first
     `counts[j]` sites of `near[j]`, where G has the Cholesky factor `roots[j]`.
+    `new_draws()` and `new_gaussians()` return more random input.
     """
 
     cdef:
@@ -33,6 +34,7 @@ cdef class GaussianScreen:
         const int64_t[::1] counts
         const double[:, :, ::1] roots
         int link
+        object new_draws, new_gaussians
         # A row of `draws` holds a, b, an exponential value, and normal ones.
         const double[:, ::1] draws
         double[:, ::1] gaussians
@@ -41,38 +43,23 @@ cdef class GaussianScreen:
         double arrival
         double[::1] weights
 
-    def __init__(self, fields, centres, near, counts, roots, int link, double arrival):
-        self.fields, self.centres = fields, centres
-        self.near, self.counts, self.roots = near, counts, roots
-        self.link, self.arrival = link, arrival
+    def __init__(self, fields, tables, int link, arrival, new_draws, new_gaussians):
+        self.fields, self.link, self.arrival = fields, link, arrival
+        self.centres, self.near, self.counts, self.roots = tables
+        self.new_draws, self.new_gaussians = new_draws, new_gaussians
         self.draws = self.gaussians = np.empty((0, 1))
-        self.weights = np.empty(near.shape[1])
+        self.weights = np.empty(self.near.shape[1])
         fields[:] = -np.inf if link == EXPONENTIAL else 0.0
 
-    def load_draws(self, draws):
-        self.draws, self.draws_used = draws, 0
-
-    def load_gaussians(self, gaussians):
-        """Take unconditional fields, which will be overwritten."""
-        self.gaussians, self.gaussians_used = gaussians, 0
-
-    @property
-    def needs_draws(self):
-        return self.draws_used == self.draws.shape[0]
-
-    @property
-    def needs_gaussians(self):
-        return self.gaussians_used == self.gaussians.shape[0]
-
-    @property
-    def sites_done(self):
-        return self.field * self.fields.shape[1] + self.site
-
     def advance(self):
-        """Go on until the fields are done, or one kind of random input runs out."""
+        """Go on until one kind of random input runs out; count all final values."""
         cdef:
             const double* draw
             double level
+        if self.draws_used == self.draws.shape[0]:
+            self.draws, self.draws_used = self.new_draws(), 0
+        if self.gaussians_used == self.gaussians.shape[0]:
+            self.gaussians, self.gaussians_used = self.new_gaussians(), 0
         with nogil:
             while (
                 self.field < self.fields.shape[0]
@@ -95,6 +82,7 @@ cdef class GaussianScreen:
                 if self.site == self.fields.shape[1]:
                     self.field += 1
                     self.site = 0
+        return self.field * self.fields.shape[1] + self.site
 
     cdef inline double _value(self, double x, double level) noexcept nogil:
         if self.link == EXPONENTIAL:

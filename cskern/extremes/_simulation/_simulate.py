@@ -5,7 +5,7 @@ stream of its own. So the result does not depend on who draws them.
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from functools import partial
@@ -13,6 +13,7 @@ from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.random import Generator, default_rng
 
 from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
 from cskern._utils._memory import require_memory
@@ -28,18 +29,19 @@ from cskern._utils._threads import (
 from cskern._utils._types import FloatArray
 from cskern.sparse._search._kd_tree import KdTree
 
-Block = tuple[int, np.random.SeedSequence]
-
 
 class MaxStableSampler(Protocol):
     block_size: int
 
-    def run(self, fields: FloatArray, rng: np.random.Generator) -> Iterator[int]:
+    def run(self, fields: FloatArray, rng: Generator) -> Iterator[int]:
         """Fill rows of zeros, and yield the number of new values now and then."""
 
 
+SamplerFactory = Callable[[KdTree], MaxStableSampler]
+
+
 def simulate(
-    make_sampler: Callable[[KdTree], MaxStableSampler],
+    make_sampler: SamplerFactory,
     points: FloatArray,
     size: int,
     seed: Any,
@@ -59,26 +61,25 @@ def simulate(
     sites = points[first]
     tree = KdTree(sites)
     sampler = make_sampler(tree)
-    rows = spans(size, sampler.block_size)
-    seeds = [stream(entropy, block) for block in range(len(rows))]
+    blocks = list(enumerate(spans(size, sampler.block_size)))
     fields = np.zeros((size, len(sites)))
     with progress_bar(progress, fields.size, "simulation") as bar:
         if executor is None:
             runs = (
-                sampler.run(fields[start:stop], np.random.default_rng(seed))
-                for (start, stop), seed in zip(rows, seeds, strict=True)
+                sampler.run(fields[start:stop], default_rng(stream(entropy, number)))
+                for number, (start, stop) in blocks
             )
-            with single_blas_thread() if len(rows) > 1 else nullcontext():
+            with single_blas_thread() if len(blocks) > 1 else nullcontext():
                 _take_turns(runs, bar.update)
         else:
             worker_cache = WorkerCache(partial(_build, make_sampler, sites), sampler)
-            blocks = [(b - a, seed) for (a, b), seed in zip(rows, seeds, strict=True)]
+            counts = [(number, stop - start) for number, (start, stop) in blocks]
             per_task = -(-len(blocks) // MAX_TASKS)
             parts = executor_map(
                 executor,
-                partial(_draw_blocks, worker_cache, len(sites)),
-                [blocks[a:b] for a, b in spans(len(blocks), per_task)],
-                lambda task: bar.update(len(sites) * sum(count for count, _ in task)),
+                partial(_draw_blocks, worker_cache, entropy, len(sites)),
+                [counts[a:b] for a, b in spans(len(blocks), per_task)],
+                lambda task: bar.update(len(sites) * sum(count for _, count in task)),
             )
             fields = np.concatenate(parts)
     return fields.take(np.argsort(tree.order)[columns], axis=1)
@@ -105,17 +106,15 @@ def _take_turns(runs: Iterator[Iterator[int]], report: Callable[[int], Any]) -> 
         active = [run for run, (_, end) in zip(active, results, strict=True) if not end]
 
 
-def _build(
-    make_sampler: Callable[[KdTree], MaxStableSampler], sites: FloatArray
-) -> MaxStableSampler:
+def _build(make_sampler: SamplerFactory, sites: FloatArray) -> MaxStableSampler:
     return make_sampler(KdTree(sites))
 
 
 def _draw_blocks(
-    worker_cache: WorkerCache[MaxStableSampler], width: int, blocks: Sequence[Block]
+    worker_cache: WorkerCache, entropy: int, width: int, blocks: list[tuple[int, int]]
 ) -> FloatArray:
     sampler, parts = worker_cache.get(), []
-    for count, seed in blocks:
+    for number, count in blocks:
         parts.append(np.zeros((count, width)))
-        sum(sampler.run(parts[-1], np.random.default_rng(seed)))
+        sum(sampler.run(parts[-1], default_rng(stream(entropy, number))))
     return np.concatenate(parts)

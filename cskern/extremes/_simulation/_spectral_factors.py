@@ -8,8 +8,10 @@ but at most one are balls, which take only the values 0 and 1.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
+from numpy.random import Generator
 
 from cskern._utils._types import BoolArray, FloatArray
 
@@ -32,21 +34,19 @@ class SpectralFactor:
     table: np.ndarray | int = 0  # which profile
 
     @classmethod
-    def at_site(cls, kind: FactorKind, size: FloatArray, dim: int) -> "SpectralFactor":
+    def at_site(cls, kind: FactorKind, size: FloatArray, dim: int) -> Self:
         frame = np.broadcast_to(np.eye(dim), (size.size, dim, dim))
         return cls(kind, frame, np.zeros((size.size, dim)), size)
 
     @classmethod
-    def ball(
-        cls, radius: FloatArray, dim: int, rng: np.random.Generator
-    ) -> "SpectralFactor":
+    def ball(cls, radius: FloatArray, dim: int, rng: Generator) -> Self:
         """Place balls at random, so that they cover the site."""
         direction = rng.standard_normal((radius.size, dim))
         length = radius * rng.random(radius.size) ** (1 / dim)
         offset = direction * (length / np.linalg.norm(direction, axis=1))[:, None]
         return replace(cls.at_site(FactorKind.BALL, radius, dim), offset=offset)
 
-    def seen_through(self, frame: FloatArray) -> "SpectralFactor":
+    def seen_through(self, frame: FloatArray) -> Self:
         return replace(self, frame=self.frame @ frame)
 
     def project(self, lags: FloatArray) -> FloatArray:
@@ -57,12 +57,10 @@ class SpectralFactor:
         return np.linalg.norm(self.project(lags), axis=2) <= self.size[:, None]
 
 
-Draw = Callable[[int, np.random.Generator], list[SpectralFactor]]
+Draw = Callable[[int, Generator], list[SpectralFactor]]
 
 
-def random_frames(
-    count: int, rank: int, dim: int, rng: np.random.Generator
-) -> FloatArray:
+def random_frames(count: int, rank: int, dim: int, rng: Generator) -> FloatArray:
     """Draw ``rank`` orthonormal rows of length ``dim``, uniformly, by Gram-Schmidt."""
     frames = rng.standard_normal((count, rank, dim))
     for row in range(rank):

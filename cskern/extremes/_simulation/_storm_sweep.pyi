@@ -1,6 +1,8 @@
+from collections.abc import Callable
+
 import numpy as np
 
-from cskern._utils._types import FloatArray, IndexArray, OffsetArray
+from cskern._utils._types import FloatArray, OffsetArray
 from cskern.sparse._search._kd_tree import KdTree
 
 class StormSweep:
@@ -10,18 +12,7 @@ class StormSweep:
         fields: FloatArray,
         profiles: FloatArray,
         profile_starts: OffsetArray,
-        generator: np.random.Generator,
+        draw_storms: Callable[[], tuple[np.ndarray, ...]],
+        rng: np.random.Generator,
     ) -> None: ...
-    def load(
-        self,
-        kinds: IndexArray,
-        ranks: IndexArray,
-        affine: FloatArray,
-        sizes: FloatArray,
-        tables: OffsetArray,
-    ) -> None: ...
-    @property
-    def needs_storms(self) -> bool: ...
-    @property
-    def sites_done(self) -> int: ...
-    def advance(self, budget: int) -> None: ...
+    def advance(self) -> int: ...

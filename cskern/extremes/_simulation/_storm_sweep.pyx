@@ -25,6 +25,8 @@ cdef enum:
     # Each hyperplane that could cut off a site does so with a probability that
     # depends on the dimension alone, so that no site waits for this many.
     MOST_PLANES = 4096
+    # Visits of a site or a box between two checks for Ctrl-C.
+    MOST_WORK = 1 << 22
 
 
 @cython.final
@@ -32,7 +34,7 @@ cdef class StormSweep:
     """Fill the rows of `fields`, which start as zeros, from batches of storms.
 
     `profiles` stacks tables of (radius, height), of which table t has the rows from
-    `profile_starts[t]` to `profile_starts[t + 1]`.
+    `profile_starts[t]` to `profile_starts[t + 1]`. `draw_storms()` returns a batch.
     """
 
     cdef:
@@ -40,7 +42,7 @@ cdef class StormSweep:
         double[:, ::1] fields
         const double[:, ::1] profiles
         const int64_t[::1] profile_starts
-        object generator
+        object generator, draw_storms
         Uniform uniform
         void* state
         # The batch: affine[storm, factor] is a frame with the offset as last column.
@@ -60,11 +62,11 @@ cdef class StormSweep:
         double[::1] lag, extent
         double* values
 
-    def __init__(self, KdTree tree, fields, profiles, profile_starts, generator):
+    def __init__(self, KdTree tree, fields, profiles, profile_starts, draw_storms, rng):
         self.tree, self.fields = tree, fields
         self.profiles, self.profile_starts = profiles, profile_starts
-        self.generator = generator
-        interface = generator.bit_generator.ctypes
+        self.draw_storms, self.generator = draw_storms, rng
+        interface = rng.bit_generator.ctypes
         address = ctypes.cast(interface.next_double, ctypes.c_void_p).value
         self.uniform = <Uniform><uintptr_t>address
         self.state = <void*><uintptr_t>interface.state_address
@@ -74,24 +76,14 @@ cdef class StormSweep:
         self.leaf = tree.first_leaf
         self.arrival = self._exponential()
 
-    def load(self, kinds, ranks, affine, sizes, tables):
-        self.kinds, self.ranks = kinds, ranks
-        self.affine, self.sizes, self.tables = affine, sizes, tables
-        self.storm = 0
-
-    @property
-    def needs_storms(self):
-        return self.storm == self.sizes.shape[0]
-
-    @property
-    def sites_done(self):
-        return self.field * self.tree.size + self.site
-
-    def advance(self, int64_t budget):
-        """Go on until the fields or the storms end, or for about `budget` visits."""
+    def advance(self):
+        """Go on to the end of the batch or of MOST_WORK; count all final values."""
+        if self.storm == self.sizes.shape[0]:
+            batch, self.storm = self.draw_storms(), 0
+            self.kinds, self.ranks, self.affine, self.sizes, self.tables = batch
         self.work = 0
         with nogil:
-            while self.field < self.fields.shape[0] and self.work < budget:
+            while self.field < self.fields.shape[0] and self.work < MOST_WORK:
                 self.values = &self.fields[self.field, 0]
                 self.level = 1 / self.arrival
                 if self.level <= self.values[self.site]:
@@ -106,6 +98,7 @@ cdef class StormSweep:
                     self.values[self.site] = self.level
                     self._walk(False)
                 self.storm += 1
+        return self.field * self.tree.size + self.site
 
     cdef inline double _exponential(self) noexcept nogil:
         cdef double u = self.uniform(self.state)
@@ -175,7 +168,8 @@ cdef class StormSweep:
             self.work += 1
             if highest < self.values[i]:
                 continue
-            value = self._value(i) * self.level
+            self._aim_at_site(i)
+            value = self._product(False) * self.level
             if value >= self.values[i]:
                 if earlier:
                     return True
@@ -184,10 +178,9 @@ cdef class StormSweep:
 
     cdef inline void _aim_at_site(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t axis
+        cdef const double* origin = &self.tree.points[self.site, 0]
         for axis in range(self.tree.dim):
-            self.lag[axis] = (
-                self.tree.points[i, axis] - self.tree.points[self.site, axis]
-            )
+            self.lag[axis] = self.tree.points[i, axis] - origin[axis]
 
     cdef inline double _squared_radius(
         self, Py_ssize_t factor, bint of_box
@@ -216,11 +209,6 @@ cdef class StormSweep:
             total += fabs(direction[axis]) * self.extent[axis]
         return total
 
-    cdef double _value(self, Py_ssize_t i) noexcept nogil:
-        """Return the storm at site i, relative to the present site."""
-        self._aim_at_site(i)
-        return self._product(False)
-
     cdef double _peak(self, Py_ssize_t node) noexcept nogil:
         """Return an upper bound of the storm in a node's box."""
         cdef:
@@ -234,6 +222,7 @@ cdef class StormSweep:
         return self._product(True)
 
     cdef inline double _product(self, bint of_box) noexcept nogil:
+        """Return the storm at the lag, relative to the present site."""
         cdef:
             Py_ssize_t factor
             double squared, size, value = 1.0
@@ -269,7 +258,7 @@ cdef class StormSweep:
     cdef bint _is_cut_off(
         self, Py_ssize_t factor, double radius, bint of_box
     ) noexcept nogil:
-        """Tell if a hyperplane parts the lag from the site.
+        """Tell if a hyperplane separates the lag from the site.
 
         Planes are drawn by distance, and only while they matter to a site that is
         asked about: their number within any fixed ball can have an infinite mean.
