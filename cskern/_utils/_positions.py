@@ -20,7 +20,7 @@ def dimension_of(pos: Any, mesh_type: str, counts: Collection[int] = ()) -> int:
     """Return the dimension of positions for which no model gives one.
 
     ``counts`` are the numbers of points that the values allow, if there are values.
-    A table of shape (n, dim) gives its dim, so that the readers refuse it as such.
+    A table of shape (n, dim) gives its dim, so that `as_coordinates` hints at .T.
     """
     has_axes = is_structured(mesh_type) and np.iterable(pos) and any(map(np.ndim, pos))
     if has_axes:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from queue import SimpleQueue
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from gstools import config
@@ -62,22 +63,17 @@ def parallel_map(
 
     # Ctrl-C inside ThreadPoolExecutor.submit can leave one of its locks held, and the
     # workers stuck. These two containers have no lock that Python code holds.
-    pending = deque(range(len(items)))
+    pending = deque([*range(len(items)), *[None] * threads])  # None stops a worker
     finished: SimpleQueue[int | BaseException] = SimpleQueue()
 
     def work() -> None:
         _in_pool.active = True
-        while True:
-            try:
-                index = pending.popleft()
-            except IndexError:
-                return
-            try:
+        try:
+            while (index := pending.popleft()) is not None:
                 results[index] = function(items[index])
                 finished.put(index)
-            except BaseException as error:
-                finished.put(error)
-                return
+        except BaseException as error:
+            finished.put(error)
 
     workers = []
     try:
@@ -94,7 +90,7 @@ def parallel_map(
                 ready.add(outcome)
             report(item)
     finally:
-        pending.clear()
+        pending.extendleft([None] * threads)
         for worker in workers:
             worker.join()
     return results
@@ -110,28 +106,21 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _BlasLimit:
-    """BLAS's thread count is global, so overlapping callers get their lowest limit."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.requests: list[int] = []
-        self.original: list[int] = []
-
-    def apply(self) -> None:
-        for library, count in zip(_blas().lib_controllers, self.original, strict=True):
-            library.set_num_threads(min([count, *self.requests]))
-            # threadpoolctl 3.8 would ignore every other thread from now on, and so
-            # leave the limit in place if another one is the last to finish.
-            if hasattr(library, "clear_controlling_thread"):
-                library.clear_controlling_thread()
-
-
-_limit = _BlasLimit()
+# BLAS's thread count is global, so overlapping callers get their lowest limit.
+_limit = SimpleNamespace(lock=threading.Lock(), requests=[], original=[])
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         after_in_child=lambda: setattr(_limit, "lock", threading.Lock())
     )
+
+
+def _apply_limit() -> None:
+    for library, count in zip(_blas().lib_controllers, _limit.original, strict=True):
+        library.set_num_threads(min([count, *_limit.requests]))
+        # threadpoolctl 3.8 would ignore every other thread from now on, and so leave
+        # the limit in place if another one is the last to finish.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @contextmanager
@@ -141,13 +130,13 @@ def blas_threads(count: int) -> Iterator[None]:
         if not _limit.requests:
             _limit.original = [lib.num_threads for lib in _blas().lib_controllers]
         _limit.requests.append(count)
-        _limit.apply()
+        _apply_limit()
     try:
         yield
     finally:
         with _limit.lock:
             _limit.requests.remove(count)
-            _limit.apply()
+            _apply_limit()
 
 
 def single_blas_thread() -> AbstractContextManager[None]:

@@ -1,4 +1,8 @@
-"""Variograms and likelihoods."""
+"""What data say about a model.
+
+``_variogram/`` estimates the empirical variogram. ``_likelihood/`` evaluates the
+Gaussian likelihood and maximises it. Fits to a variogram are in ``models/_fit/``.
+"""
 
 from cskern.fitting._likelihood._log_likelihood import log_likelihood
 from cskern.fitting._likelihood._maximum_likelihood import fit_likelihood

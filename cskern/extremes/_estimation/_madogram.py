@@ -48,12 +48,9 @@ class RankedMaxima:
         # The rank of a single value tells nothing.
         values[counts[:, 0] < 2] = np.nan
         ranks = stats.rankdata(np.nan_to_num(values, nan=np.inf), axis=1)
-        self.scores = np.ascontiguousarray(
-            np.where(np.isnan(values), np.nan, ranks / (counts + 1))
-        )
-        self.order = np.ascontiguousarray(
-            np.argsort(self.scores, axis=1), dtype=np.int64
-        )
+        scores = np.where(np.isnan(values), np.nan, ranks / (counts + 1))
+        self.scores = np.ascontiguousarray(scores)
+        self.order = np.ascontiguousarray(np.argsort(scores, axis=1), dtype=np.int64)
         self.points, self.corrected, self.tree = points, corrected, KdTree(points)
         blocks = np.array([[0, points.shape[1]]], dtype=np.int32)
         self.query = RangeQuery(self.tree, blocks, np.array([reach * (1 + 1e-12)]))
@@ -167,10 +164,8 @@ def madogram(
     def totals(batch: tuple[int, int]) -> FloatArray:
         pairs = ranked.pairs(batch)
         bins = np.searchsorted(limits, pairs.distances, side="right")
-        columns = [
-            np.bincount(bins, w, edges.size + 1) for w in (pairs.madograms, None)
-        ]
-        return np.array(columns, dtype=np.float64)[:, 1:-1]
+        sums = np.bincount(bins, pairs.madograms, edges.size + 1)
+        return np.array([sums, np.bincount(bins, None, sums.size)], float)[:, 1:-1]
 
     with progress_bar(progress, len(points), "madogram") as bar:
         parts = parallel_map(totals, ranked.batches, lambda b: bar.update(b[1] - b[0]))

@@ -1,7 +1,6 @@
 """Is a correlation a tail correlation function, and is it one of radial storms?"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -69,7 +68,11 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
     if (validity := validity_of(model, dim)).status == "invalid":
         reason = f"it is no correlation in dimension {dim}: {validity.reason}"
         return TcfReport(False, False, reason, dim)
-    proven = True if _comes_from_a_process(model, dim) else None
+    of_processes = all(
+        has_known_storms(part, dim) or getattr(part, "_is_tcf_in", lambda _: False)(dim)
+        for part in summands(model)
+    )
+    proven = True if of_processes else None
     if dim > 3 and (known_roughness(model) or 0) > 1:
         reason = "it is flat at 0, unlike any mixture of ball overlaps"
         return TcfReport(proven, False, reason, dim)
@@ -97,13 +100,6 @@ def quick_verdict(model: gs.CovModel, curve: Curve, dim: int) -> TcfReport | Non
     if reason := _violated_condition(curve):
         return TcfReport(False, False, reason, dim)
     return None
-
-
-def _comes_from_a_process(model: Any, dim: int) -> bool:
-    return all(
-        has_known_storms(part, dim) or getattr(part, "_is_tcf_in", lambda _: False)(dim)
-        for part in summands(model)
-    )
 
 
 def _violated_condition(curve: Curve) -> str:

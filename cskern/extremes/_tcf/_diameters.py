@@ -42,10 +42,9 @@ class DiameterTable:
     def fixed(cls, dim: int, diameter: float, probability: float) -> "DiameterTable":
         """Return a diameter that has one value with this probability, and else is 0."""
         diameters = np.array([0.0, 0.0, diameter, diameter])
+        survival = np.array([1.0, probability, probability, 0.0])
         atoms = {0.0: 1 - probability, diameter: probability}
-        return cls(
-            dim, diameters, np.array([1.0, probability, probability, 0.0]), atoms
-        )
+        return cls(dim, diameters, survival, atoms)
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         return np.interp(rng.random(count), self._cdf, self.diameters)
@@ -81,7 +80,9 @@ def tabulate_diameters(curve: Curve, dim: int) -> DiameterTable:
     if not curve.terms:
         return DiameterTable.fixed(dim, 0.0, 0.0)
     _require_decay(curve)
-    borders = [0.0, *curve.kinks] + [math.inf] * (curve.support == math.inf)
+    borders = [0.0, *curve.kinks]
+    if curve.support == math.inf:
+        borders.append(math.inf)
     pieces = [_SmoothPiece(curve, dim, low, high) for low, high in pairwise(borders)]
     _require_survival_function(curve.start, pieces)
 
@@ -94,9 +95,8 @@ def tabulate_diameters(curve: Curve, dim: int) -> DiameterTable:
     for piece in pieces:
         if piece.high < math.inf and (jump := piece.final_jump()) > _SMALLEST_ATOM:
             atoms[piece.high] = min(jump, 1.0)
-    table = DiameterTable(
-        dim, np.r_[diameters, diameters[-1]], np.r_[survival, 0.0], atoms
-    )
+    diameters, survival = np.r_[diameters, diameters[-1]], np.r_[survival, 0.0]
+    table = DiameterTable(dim, diameters, survival, atoms)
     _require_same_tcf(curve, table)
     return table
 
@@ -109,9 +109,8 @@ class _SmoothPiece:
         start = -_RANGE_AT_KINK if low else -_RANGE
         mesh = np.arange(start, _RANGE if high == math.inf else _RANGE_AT_KINK, _STEP)
         chi = np.nan_to_num(curve.values(self.diameters(mesh)))
-        wanted = (np.abs(mesh) < 2) | (np.abs(chi) > _NEGLIGIBLE) & (
-            np.abs(curve.start - chi) > 100 * _NEGLIGIBLE
-        )
+        varies = np.abs(curve.start - chi) > 100 * _NEGLIGIBLE
+        wanted = (np.abs(mesh) < 2) | (varies & (np.abs(chi) > _NEGLIGIBLE))
         wanted |= (mesh > 0) & (high < math.inf)
         first, last = np.flatnonzero(wanted)[[0, -1]]
         mesh = mesh[first : last + 1]
@@ -150,9 +149,8 @@ class _SmoothPiece:
         order = 1 if self.dim == 1 else 2
         below = self.high - gaps
         jump = self.curve.scaled(below) - self.curve.scaled(self.high + gaps)
-        shares = (
-            jump[order] / hat(Jet.variable(below / self.high), self.dim).terms[order]
-        )
+        overlap = hat(Jet.variable(below / self.high), self.dim)
+        shares = jump[order] / overlap.terms[order]
         limit = aitken_limit(shares)
         return limit if math.isfinite(limit) else float(shares[2])
 
@@ -200,9 +198,8 @@ def _require_same_tcf(curve: Curve, table: DiameterTable) -> None:
     misfit = np.abs([table.tcf(h) for h in lags] - curve.values(lags))
     if misfit.max() > _MISFIT_LIMIT:
         where = ", ".join(f"{kink:.6g}" for kink in curve.kinks)
-        cause = (
-            f"has too sharp a kink (at {where})" if where else "is not smooth enough"
-        )
+        kinked = f"has too sharp a kink (at {where})"
+        cause = kinked if where else "is not smooth enough"
         raise NoStormsError(
             f"it {cause}: the storms that its derivatives give miss it by "
             f"{misfit.max():.2g}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from cskern._utils._inputs import as_floats, as_number
+from cskern._utils._inputs import as_floats, as_positive
 from cskern._utils._types import FloatArray
 
 # The largest lam (1 - alpha) for which the map always gives a correlation.
@@ -27,19 +27,14 @@ def _correlations(values: Any, name: str, lowest: float = -1.0) -> FloatArray:
     return np.clip(array, lowest, 1.0)
 
 
-def _positive(lam: Any) -> float:
-    if (value := as_number(lam, "lam")) <= 0:
-        raise ValueError(f"lam must be positive, not {lam!r}.")
-    return value
-
-
-def _dependence_lost(x: Any, lam: Any) -> FloatArray:
+def _one_minus_tcf(x: Any, lam: Any) -> FloatArray:
     """Return 1 - TCF of a Brown-Resnick process with the variogram lam (1 - x)."""
-    return special.erf(np.sqrt(_positive(lam) * (1 - _correlations(x, "x")) / 8))
+    variogram = as_positive(lam, "lam") * (1 - _correlations(x, "x"))
+    return special.erf(np.sqrt(variogram / 8))
 
 
-def _correlation_from(lost: FloatArray, lam: Any) -> FloatArray:
-    return np.maximum(1 - 8 / _positive(lam) * special.erfinv(lost) ** 2, -1.0)
+def _correlation_from(rest: FloatArray, lam: Any) -> FloatArray:
+    return np.maximum(1 - 8 / as_positive(lam, "lam") * special.erfinv(rest) ** 2, -1.0)
 
 
 def map_r(x: Any) -> FloatArray:
@@ -57,7 +52,7 @@ def map_s(x: Any, lam: float) -> FloatArray:
     It turns the correlation x of a ``BrownResnick`` into that of an
     ``ExtremalGaussian``. ``lam`` is twice the sill of the GSTools model.
     """
-    return 1 - 2 * _dependence_lost(x, lam) ** 2
+    return 1 - 2 * _one_minus_tcf(x, lam) ** 2
 
 
 def map_t(x: Any, lam: float) -> FloatArray:
@@ -66,7 +61,7 @@ def map_t(x: Any, lam: float) -> FloatArray:
     It turns the correlation x of a ``BrownResnick`` into that of an
     ``ExtremalBinaryGaussian``. ``lam`` is twice the sill of the GSTools model.
     """
-    return np.cos(np.pi * _dependence_lost(x, lam))
+    return np.cos(np.pi * _one_minus_tcf(x, lam))
 
 
 def inverse_map_r(y: Any) -> FloatArray:

@@ -53,9 +53,8 @@ def _planar(curve: Curve, s: FloatArray) -> FloatArray:
 
     # r = s cosh v removes the kernel's pole.
     span = np.arcsinh(root)
-    nodes, weights = gauss_legendre(
-        32 * math.ceil(1.5 + min(span.max(initial=0), 60) / 6), special.roots_legendre
-    )
+    count = 32 * math.ceil(1.5 + min(span.max(initial=0), 60) / 6)
+    nodes, weights = gauss_legendre(count, special.roots_legendre)
     stretch = np.cosh(span[:, None] * nodes)
     _, _, second, third = curve.scaled(s[:, None] * stretch)
     shape = (second / stretch**2) @ weights * span
@@ -103,14 +102,12 @@ def extrapolate_to_atom(
     close = (gaps > 0) & (gaps < _ATOM_MARGIN)
     nodes = np.array([1.0, 2.0, 4.0, 6.0])
     anchors = np.array(recover(curve, 2, atom * (1 - _ATOM_MARGIN * nodes)))
-    extrapolated = polynomial.polyval(
-        gaps[close] / _ATOM_MARGIN, polynomial.polyfit(nodes, anchors.T, 3)
-    )
+    cubic = polynomial.polyfit(nodes, anchors.T, 3)
+    extrapolated = polynomial.polyval(gaps[close] / _ATOM_MARGIN, cubic)
     units = np.array([[atom**-2], [1 / atom], [1.0]])
     values = np.array(found)
-    differs = (
-        np.abs(extrapolated - values[:, close]) > 1e-13 * units * gaps[close] ** -2.5
-    )
+    rounding = 1e-13 * units * gaps[close] ** -2.5
+    differs = np.abs(extrapolated - values[:, close]) > rounding
     values[:, close] = np.where(differs, values[:, close], extrapolated)
     return Recovered(*values)
 

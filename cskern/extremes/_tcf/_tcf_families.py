@@ -45,9 +45,8 @@ class _GaussianMixture(CheckedModel):
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         if facts_of(self) is None:
             return Validity("unproven", f"{self.name} has a formula of its own")
-        return Validity(
-            "valid", "it is a mixture of Gaussian models, in every dimension"
-        )
+        reason = "it is a mixture of Gaussian models, in every dimension"
+        return Validity("valid", reason)
 
 
 class GeneralizedCauchy(_GaussianMixture):
@@ -70,11 +69,10 @@ class GeneralizedCauchy(_GaussianMixture):
     def _facts(self) -> Facts:
         nu, beta = self.nu, self.beta
         bound = UpperBound("nu", nu, 1.0)
+        descente = partial(cauchy_descente, power=beta, rate=1.0)
         return Facts(
             origin_power=stable_origin_power(nu),
-            descente=partial(cauchy_descente, power=beta, rate=1.0)
-            if nu == 2
-            else None,
+            descente=descente if nu == 2 else None,
             rates=lambda count, rng: stable_rates(nu, rng.gamma(beta, size=count), rng),
             monotone_bound=bound,
             tcf_bound=bound,

@@ -1,1 +1,4 @@
-"""The empirical variogram."""
+"""The empirical variogram.
+
+``_estimate`` reads the arguments, and ``_binning`` bins the compiled ``_pair_sums``.
+"""

@@ -39,7 +39,7 @@ class Sectors:
                 outside = middle
         return inside
 
-    def are_disjoint(self) -> bool:
+    def disjoint(self) -> bool:
         return all(
             np.arccos(min(abs(np.dot(one, other)), 1.0)) >= 2 * self.tolerance
             for one, other in combinations(self.directions, 2)
@@ -73,7 +73,11 @@ def binned_variogram(
     latitude and longitude give a Euclidean lag, which ``lag_edges`` bins. The
     groups are these lag bins, or the directions of ``sectors``, or all pairs.
     """
-    robust = _is_robust(estimator)
+    if (name := str(estimator).lower()) not in ("matheron", "cressie"):
+        raise ValueError(
+            f'estimator must be "matheron" or "cressie", not {estimator!r}.'
+        )
+    robust = name == "cressie"
     present = ~np.isnan(fields).all(axis=0)
     points, fields = points[:, present], fields[:, present]
     groups = 1 if sectors is None else len(sectors.directions)
@@ -81,8 +85,26 @@ def binned_variogram(
     sums, counts = np.zeros(shape), np.zeros(shape, dtype=np.int64)
     if not present.any():
         return sums, counts
-    tree, pairs = _pairs(points, fields, edges, robust, latlon, sectors, lag_edges)
 
+    embedded, axes, limits = points, len(points), _squared_limits(edges)
+    if latlon:
+        embedded, limits, doubtful = _on_sphere(points, edges)
+        axes = 3
+    axis_scale = np.ones(len(embedded))
+    if lag_edges is not None and 0 < lag_edges[-1] < np.inf:
+        axis_scale[axes:] = math.sqrt(limits[-1]) / lag_edges[-1]
+    tree = KdTree(embedded.T, axis_scale, LEAF_SIZE)
+    order = np.asarray(tree.order)
+    pairs = PairSums(tree, np.ascontiguousarray(fields[:, order]), limits, axes, robust)
+    if latlon:
+        pairs.measure_angles(np.ascontiguousarray(points[:2].T[order]), edges, doubtful)
+    if lag_edges is not None:
+        pairs.group_by_lag(_squared_limits(lag_edges))
+    if sectors is not None:
+        units, cosine = np.ascontiguousarray(sectors.directions), sectors.least_cosine()
+        pairs.group_by_direction(units, cosine, sectors.bandwidth, sectors.disjoint())
+
+    # Each task is a node of the tree, on the first level whose nodes are small enough.
     first = 0
     while first < tree.first_leaf and tree.size > _TASK_SIZE * (first + 1):
         first = 2 * first + 1
@@ -108,52 +130,15 @@ def binned_variogram(
     return sums / (2 * size), counts
 
 
-def _is_robust(estimator: str) -> bool:
-    name = str(estimator).lower()
-    if name not in ("matheron", "cressie"):
-        raise ValueError(
-            f'estimator must be "matheron" or "cressie", not {estimator!r}.'
-        )
-    return name == "cressie"
-
-
-def _pairs(
-    points: FloatArray,
-    fields: FloatArray,
-    edges: FloatArray,
-    robust: bool,
-    latlon: bool,
-    sectors: Sectors | None,
-    lag_edges: FloatArray | None,
-) -> tuple[KdTree, PairSums]:
-    embedded, axes, limits = points, len(points), _squared_limits(edges)
-    if latlon:
-        lat, lon = np.deg2rad(points[:2])
-        units = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
-        embedded, axes = np.vstack([*units, points[2:]]), 3
-        # Well above the rounding of a chord, and of the haversine formula.
-        slack = 1e-14 * (1 + np.abs(lon).max())
-        chords = 2 * np.sin(np.clip(edges, 0, np.pi) / 2)
-        limits = np.where(edges > 0, chords + slack, 0.0) ** 2
-        doubtful = np.maximum(chords - slack, 0.0) ** 2
-    axis_scale = np.ones(len(embedded))
-    if lag_edges is not None and 0 < lag_edges[-1] < np.inf:
-        axis_scale[axes:] = math.sqrt(limits[-1]) / lag_edges[-1]
-    tree = KdTree(embedded.T, axis_scale, LEAF_SIZE)
-    order = np.asarray(tree.order)
-    pairs = PairSums(tree, np.ascontiguousarray(fields[:, order]), limits, axes, robust)
-    if latlon:
-        pairs.measure_angles(np.ascontiguousarray(points[:2].T[order]), edges, doubtful)
-    if lag_edges is not None:
-        pairs.group_by_lag(_squared_limits(lag_edges))
-    if sectors is not None:
-        pairs.group_by_direction(
-            np.ascontiguousarray(sectors.directions),
-            sectors.least_cosine(),
-            sectors.bandwidth,
-            sectors.are_disjoint(),
-        )
-    return tree, pairs
+def _on_sphere(points: FloatArray, edges: FloatArray) -> tuple[FloatArray, ...]:
+    """Return unit vectors with the lags, and squared chords above and below edges."""
+    lat, lon = np.deg2rad(points[:2])
+    units = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    # Well above the rounding of a chord, and of the haversine formula.
+    slack = 1e-14 * (1 + np.abs(lon).max())
+    chords = 2 * np.sin(np.clip(edges, 0, np.pi) / 2)
+    above = np.where(edges > 0, chords + slack, 0.0) ** 2
+    return np.vstack([*units, points[2:]]), above, np.maximum(chords - slack, 0.0) ** 2
 
 
 def _squared_limits(edges: FloatArray) -> FloatArray:

@@ -142,7 +142,11 @@ def vario_estimate(
             points, fields = points[:, sample], fields[:, sample]
     radius = as_positive(geo_scale, "geo_scale") if latlon else 1.0
     if edges is None:
-        edges = _default_edges(points, latlon, radius, **std_bins)
+        if std_bins.get("bin_no") is not None:
+            std_bins["bin_no"] = as_count(std_bins["bin_no"], "bin_no", 1)
+        if std_bins.get("max_dist") is not None:
+            std_bins["max_dist"] = as_positive(std_bins["max_dist"], "max_dist")
+        edges = standard_bins(points, dim, latlon, geo_scale=radius, **std_bins)
     prepared = remove_trend_norm_mean(
         *(points, fields, mean, normalizer, trend),
         check_shape=False,
@@ -160,23 +164,6 @@ def vario_estimate(
     return (*result, *fitted)
 
 
-def _default_edges(
-    points: FloatArray,
-    latlon: bool,
-    radius: float,
-    bin_no: int | None = None,
-    max_dist: float | None = None,
-) -> FloatArray:
-    return standard_bins(
-        points,
-        len(points),
-        latlon,
-        bin_no=None if bin_no is None else as_count(bin_no, "bin_no", 1),
-        max_dist=None if max_dist is None else as_positive(max_dist, "max_dist"),
-        geo_scale=radius,
-    )
-
-
 def _observations(
     pos: Any, field: Any, mesh_type: str, mask: Any, no_data: float, latlon: bool
 ) -> tuple[FloatArray, FloatArray]:
@@ -186,8 +173,17 @@ def _observations(
     bins are chosen, while a point whose values are NaN still counts for both.
     """
     values = as_floats(field, "field")
-    points = _points(pos, mesh_type, values.shape)
-    dim, count = points.shape
+    shape = values.shape
+    sizes = {values.size, math.prod(shape[1:] or shape)}  # of one field or of several
+    dim = dimension_of(pos, mesh_type, sizes)
+    if is_structured(mesh_type):
+        pos = all_points(as_axes(pos, dim))
+    points = as_coordinates(pos, dim)
+    if (count := points.shape[1]) not in sizes:
+        raise ValueError(
+            f"The lengths do not match: pos has {count} points, but field has shape "
+            f"{shape}. Several fields are stacked along the first axis."
+        )
     if latlon and dim != 2:
         raise ValueError(f"With latlon=True, pos must be (lat, lon), not {dim}-D.")
     fields = values.reshape(-1, count)
@@ -195,7 +191,7 @@ def _observations(
         fields = np.where(np.isclose(fields, no_data, atol=0), np.nan, fields)
     fields = as_measurements(fields, "field")  # only now: no_data may be infinite
 
-    dropped = _masked(field, values.shape).reshape(-1, count).all(axis=0)
+    dropped = _masked(field, shape).reshape(-1, count).all(axis=0)
     if np.size(mask) not in (1, count):
         raise ValueError(f"mask has {np.size(mask)} entries, for {count} points.")
     dropped |= np.asarray(mask, dtype=bool).ravel()
@@ -214,21 +210,6 @@ def _masked(field: Any, shape: tuple[int, ...]) -> BoolArray:
     if isinstance(field, list | tuple) and any(map(np.ma.isMaskedArray, field)):
         return np.array([_masked(part, shape[1:]) for part in field])
     return np.zeros(shape, dtype=bool)
-
-
-def _points(pos: Any, mesh_type: str, shape: tuple[int, ...]) -> FloatArray:
-    """Return positions as (dim, n), where the field's shape decides the dimension."""
-    sizes = {math.prod(shape), math.prod(shape[1:] or shape)}
-    dim = dimension_of(pos, mesh_type, sizes)
-    if is_structured(mesh_type):
-        pos = all_points(as_axes(pos, dim))
-    points = as_coordinates(pos, dim)
-    if (count := points.shape[1]) not in sizes:
-        raise ValueError(
-            f"The lengths do not match: pos has {count} points, but field has shape "
-            f"{shape}. Several fields are stacked along the first axis."
-        )
-    return points
 
 
 def _sectors(

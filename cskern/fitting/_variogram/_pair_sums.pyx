@@ -41,8 +41,8 @@ cdef inline Py_ssize_t _slot(
     return slot
 
 
-cdef inline double _great_circle(const double* a, const double* b) noexcept nogil:
-    """Return the haversine angle, rounded step by step as GSTools rounds it."""
+cdef inline double _haversine(const double* a, const double* b) noexcept nogil:
+    """Return the great-circle angle, rounded step by step as GSTools rounds it."""
     cdef:
         double degree = M_PI / 180.0
         double north = sin((b[0] - a[0]) * degree / 2.0)
@@ -93,11 +93,11 @@ cdef class PairSums:
         """Group by the squared distance in the remaining coordinates."""
         self.lagged, self.lag_limits, self.groups = True, limits, len(limits) - 1
 
-    def group_by_direction(self, directions, least_cosine, bandwidth, exclusive):
+    def group_by_direction(self, units, least_cosine, bandwidth, exclusive):
         """Group by unit vectors; if `exclusive`, by the first that matches."""
-        self.directional, self.directions = True, directions
+        self.directional, self.directions = True, units
         self.least_cosine, self.bandwidth = least_cosine, bandwidth
-        self.exclusive, self.groups = exclusive, len(directions)
+        self.exclusive, self.groups = exclusive, len(units)
 
     def from_node(self, Py_ssize_t node):
         """Return sums and counts (groups, bins) of the pairs that start in a node."""
@@ -207,6 +207,7 @@ cdef class PairSums:
     ) noexcept nogil:
         cdef:
             Py_ssize_t i, j, first, size, group, slot
+            double angle
             double squared[ROW]
             double lag_squared[ROW]
             double sums[ROW]
@@ -231,7 +232,8 @@ cdef class PairSums:
             for j in range(size):
                 slot = _slot(limits, span, squared[j])
                 if slot < span.last and squared[j] >= self.doubtful[slot]:
-                    slot = self._slot_by_angle(i, first + j, span)
+                    angle = _haversine(&self.latlon[i, 0], &self.latlon[first + j, 0])
+                    slot = _slot(&self.angles[0], span, angle)
                 if self.directional:
                     self._add_directions(
                         i, first + j, sqrt(squared[j]), Total(sums[j], counts[j]),
@@ -288,12 +290,6 @@ cdef class PairSums:
                 term = sqrt(fabs(term)) if robust else term * term
                 counts[j] = counts[j] + count if field else count
                 sums[j] = sums[j] + term if field else term
-
-    cdef Py_ssize_t _slot_by_angle(
-        self, Py_ssize_t i, Py_ssize_t j, Span span
-    ) noexcept nogil:
-        cdef double angle = _great_circle(&self.latlon[i, 0], &self.latlon[j, 0])
-        return _slot(&self.angles[0], span, angle)
 
     cdef inline void _add_directions(
         self, Py_ssize_t i, Py_ssize_t j, double distance, Total pair, Total* total

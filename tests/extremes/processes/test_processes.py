@@ -82,17 +82,17 @@ def test_turning_bands_at_kinks_and_far_out(h):
 
 
 @pytest.mark.parametrize(
-    ("name", "law"),
+    ("name", "distribution"),
     [
         ("exponential", stats.invweibull(2, scale=1 / 1.3)),
         ("arctan", stats.halfnorm(scale=1 / (1.3 * 2**0.5))),
         ("dagum", stats.make_distribution(stats.weibull_min)(c=2.0) / 1.3),
     ],
 )
-def test_a_users_law_matches_the_named_one(name, law):
+def test_a_users_distribution_matches_the_named_one(name, distribution):
     lags, variogram = np.geomspace(1e-6, 20, 30), ex.PowerVariogram(1, 1.5)
     named = ex.VarianceMixedBrownResnick(variogram, name, a=1.3).tcf(lags)
-    found = ex.VarianceMixedBrownResnick(variogram, law).tcf(lags)
+    found = ex.VarianceMixedBrownResnick(variogram, distribution).tcf(lags)
     np.testing.assert_allclose(found, named, rtol=1e-10, atol=1e-15)
 
 
@@ -120,8 +120,8 @@ def test_mixed_moving_maxima():
 
 def test_example_4_has_one_tcf():
     class Intensity:
-        def ppf(self, chance):
-            return np.pi / 2 / np.cos(np.pi / 2 * chance) ** 2
+        def ppf(self, probability):
+            return np.pi / 2 / np.cos(np.pi / 2 * probability) ** 2
 
     h, model = np.geomspace(1e-6, 30, 20), ex.PoweredErfc(dim=3)
     for process in (

@@ -48,7 +48,7 @@ CASES = {
     "M3b heavy tail": lambda: ex.RandomBalls(ex.GeneralizedCauchy(dim=2, nu=0.3)),
     "M3b 4-D": lambda: ex.RandomBalls(gs.HyperSpherical(dim=4, len_scale=1.5)),
     "M3r sum": lambda: ex.MixedMovingMaxima(with_nugget(), stats.lognorm(0.8)),
-    "MPS law": lambda: ex.PoissonStorms(stats.expon(), 3),
+    "MPS distribution": lambda: ex.PoissonStorms(stats.expon(), 3),
     "MPS stable": lambda: ex.PoissonStorms(gs.Stable(dim=2, alpha=0.6, nugget=0.2)),
     "MPS Matern": lambda: ex.PoissonStorms(gs.Matern(dim=2, nu=0.25)),
     "MPS Cauchy": lambda: ex.PoissonStorms(ex.GeneralizedCauchy(dim=2, nu=0.7, beta=2)),
@@ -68,7 +68,7 @@ for _kind in ex.MovingMaxima, ex.RandomBalls, ex.PoissonStorms:
         )
 
 
-def check_law(process, pos, size, tolerance, seed=1):
+def check_distribution(process, pos, size, tolerance, seed=1):
     """Compare with Frechet margins, and each pair's maximum with the TCF."""
     fields = process.simulate(pos, size, seed)
     assert fields.shape == (size, pos.shape[1])
@@ -88,12 +88,12 @@ def check_law(process, pos, size, tolerance, seed=1):
 def test_margins_and_tcf(name):
     """A quarter of the fields of the next test have twice the standard error."""
     process = CASES[name]()
-    check_law(process, np.resize(SITES, (process.dim or 2, 5)), 10_000, 0.04)
+    check_distribution(process, np.resize(SITES, (process.dim or 2, 5)), 10_000, 0.04)
 
 
 @pytest.mark.parametrize("process", one_of_each(), ids=class_name)
 def test_margins_and_tcf_with_anisotropy(process):
-    check_law(process, SITES[:2], 40_000, 0.02)
+    check_distribution(process, SITES[:2], 40_000, 0.02)
 
 
 @pytest.mark.parametrize("process", one_of_each(), ids=class_name)
@@ -103,14 +103,16 @@ def test_many_sites(process):
     count, size = (14, 1500) if derived else (50, 2500)
     pos = np.random.default_rng(2).uniform(0, 1.2 if derived else 3, (2, count))
     # Five standard errors of an independent pair, as there are thousands of pairs.
-    inverse = check_law(process, pos, size, 5 * 1.06 / np.sqrt(size))
+    inverse = check_distribution(process, pos, size, 5 * 1.06 / np.sqrt(size))
     assert inverse.mean() == pytest.approx(1, abs=3 / np.sqrt(size))
 
 
 def test_completion_of_singular_turned_functions():
     """A line of planes has rank 1, so that no Cholesky factor exists."""
     process = ex.TurningBands(power(1.0, 2.0, dim=1), 2)
-    check_law(process, np.random.default_rng(2).uniform(0, 2, (2, 11)), 1200, 0.12)
+    check_distribution(
+        process, np.random.default_rng(2).uniform(0, 2, (2, 11)), 1200, 0.12
+    )
 
 
 def spectral_mean_of_maximum(process, pos, count=40_000):
@@ -130,7 +132,7 @@ def spectral_mean_of_maximum(process, pos, count=40_000):
 )
 @pytest.mark.parametrize("family", [gs.Exponential, gs.Gaussian])
 def test_maximum_over_all_sites(kind, family):
-    """Pairs do not determine the law; the Gaussian model's matrix is singular."""
+    """This goes beyond pairs; the Gaussian model's matrix is singular."""
     process = kind(family(dim=2, len_scale=1.5))
     pos = np.random.default_rng(3).uniform(0, 2, (2, 32))
     found = 1 / np.mean(1 / process.simulate(pos, 5000, 4).max(axis=1))
@@ -222,7 +224,7 @@ def test_complete_dependence_and_independence():
     same = ex.BrownResnick(exponential(var=0)).simulate(SITES[:2], 5, 1)
     assert np.ptp(same, axis=1).max() == 0
     for kind in ex.RandomBalls, ex.MovingMaxima, ex.MixedMovingMaxima, ex.PoissonStorms:
-        check_law(kind(gs.Nugget(dim=2, nugget=1.0)), SITES[:2], 5000, 0.06)
+        check_distribution(kind(gs.Nugget(dim=2, nugget=1.0)), SITES[:2], 5000, 0.06)
 
 
 def test_an_invalid_model_is_not_drawn_from():

@@ -69,20 +69,20 @@ def matern(h):
     return 2**0.7 / mp.gamma(0.3) * z**0.3 * mp.besselk(0.3, z)
 
 
-def power_law(h, nu, alpha):
+def power_distribution(h, nu, alpha):
     return nu * mp.expint(1 + nu, h**alpha)
 
 
 FORMULAS = [
     (gs.Matern(nu=0.3), matern),
     (gs.Stable(alpha=0.45), lambda h: mp.exp(-(h**0.45))),
-    (gs.Integral(nu=0.8), lambda h: power_law(h, mp.mpf(0.4), 2)),
-    (gs.TPLGaussian(hurst=0.3), lambda h: power_law(h, mp.mpf(0.3), 2)),
+    (gs.Integral(nu=0.8), lambda h: power_distribution(h, mp.mpf(0.4), 2)),
+    (gs.TPLGaussian(hurst=0.3), lambda h: power_distribution(h, mp.mpf(0.3), 2)),
     (
         gs.TPLExponential(hurst=0.25, len_low=3),
         lambda h: (
-            2 * power_law(h / 4, 0.5, 1) / (2 - mp.sqrt(3))
-            - power_law(h / 3, 0.5, 1) / (2 / mp.sqrt(3) - 1)
+            2 * power_distribution(h / 4, 0.5, 1) / (2 - mp.sqrt(3))
+            - power_distribution(h / 3, 0.5, 1) / (2 / mp.sqrt(3) - 1)
         ),
     ),
     (gs.TPLSimple(nu=2.3, len_scale=9), lambda h: (1 - h / 9) ** 2.3),
@@ -155,7 +155,7 @@ def test_truncated_power_in_the_plane(nu, opaque):
         ),
     ],
 )
-def test_atoms_and_density_make_the_law(model, atoms):
+def test_atoms_and_density_make_the_distribution(model, atoms):
     process = ex.RandomBalls(model)
     assert process.diameter_atoms == pytest.approx(atoms, abs=1e-7)
     edges = np.array([0, 0.1, 0.2, 0.3, 1, 2, 5])
@@ -172,7 +172,7 @@ def test_atoms_and_density_make_the_law(model, atoms):
 @settings(max_examples=7)
 @given(st.floats(0.35, 1), st.floats(2, 9), st.floats(-2, 2), st.integers(1, 3))
 def test_storms_give_back_their_tcf(alpha, mu, log_ratio, dim):
-    """The chance of a larger ball, against the slope of the overlap, is the TCF."""
+    """The survival function, integrated against the overlap's slope, is the TCF."""
     model = gs.Stable(dim, alpha=alpha, len_scale=10**log_ratio) + ck.Askey(dim, mu=mu)
     process, h = ex.RandomBalls(model), 0.3
 
