@@ -14,6 +14,8 @@ from cskern._utils._inputs import as_finite
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._power_variogram import PowerVariogram
+from cskern.models import GeneralizedWendland, WendlandMatern
+from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Unit
 from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import (
@@ -24,7 +26,7 @@ from cskern.models._fit._parameter_bounds import (
     set_parameters,
     shape_bounds,
 )
-from cskern.models._fit._parameter_units import units_of
+from cskern.models._fit._parameter_units import terms_of, units_of
 from cskern.models._gstools._known_models import facts_of
 from cskern.models._gstools._support import summands
 
@@ -140,6 +142,23 @@ def parameter_bounds(
                 Coordinate(name, value, lower, upper, is_scale=is_scale)
             )
     return bounds
+
+
+def smoothness_names(model: Any) -> list[str]:
+    """Return the names that the ``kappa`` of Wendland functions has in a model."""
+    if isinstance(model, GeneralizedWendland | WendlandMatern):
+        return ["kappa"]
+    nested = terms_of(model) if isinstance(model, gs.SumModel) else []
+    if isinstance(model, CheckedModel):
+        nested = [
+            (model._parts[p], names) for p, names in model._nested_names().items()
+        ]
+    return [
+        name
+        for part, names in nested
+        for name, own in names.items()
+        if own in smoothness_names(part)
+    ]
 
 
 def changed(model: Any, values: Mapping[str, Any]) -> Any:

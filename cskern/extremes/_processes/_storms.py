@@ -12,7 +12,11 @@ import numpy as np
 from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import FloatArray
-from cskern.extremes._processes._inner_model import correlation, draw_summands
+from cskern.extremes._processes._inner_model import (
+    correlation,
+    draw_summands,
+    smoothness_names,
+)
 from cskern.extremes._processes._mixing_distributions import (
     MixingDistribution,
     checked_distribution,
@@ -63,7 +67,7 @@ class CorrelationProcess(ModelProcess):
         self, selection: Mapping[str, bool], as_offsets: bool = True
     ) -> ShapeBounds:
         # A positive kappa would flatten the correlation at zero.
-        fixed = {name: False for name in self.parameters if name.startswith("kappa")}
+        fixed = dict.fromkeys(smoothness_names(self._model), False)
         return within_bounds(
             self._model, super()._shape_bounds(fixed | dict(selection), as_offsets)
         )

@@ -179,6 +179,21 @@ def test_a_name_does_not_make_a_length():
     assert model.process.parameters["len_scale_lag"] == 0.8
 
 
+def test_storms_fix_the_kappa_of_wendland_functions_alone():
+    class Own(gs.CovModel):
+        def default_opt_arg(self):
+            return {"kappa": 0.5}
+
+        def cor(self, h):
+            return np.exp(-(h**self.kappa))
+
+    rough = ck.GeneralizedWendland(dim=2, kappa=0, mu=3)
+    assert ex.RandomBalls(Own(dim=2) + rough).as_model().opt_arg == [
+        "kappa_0",
+        "process_var_1",
+    ]
+
+
 # GSTools itself takes a len_low below 1e-8 for zero.
 @pytest.mark.parametrize("unit", [1e-5, 1e8])
 def test_a_nested_length_of_gstools_is_rescaled_with_the_data(unit):
