@@ -14,7 +14,7 @@ from cskern._utils._inputs import as_finite
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._power_variogram import PowerVariogram
-from cskern.models import GeneralizedWendland, WendlandMatern
+from cskern.models import GeneralizedWendland
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Unit
 from cskern.models._base._validity import Validity, weakest
@@ -146,7 +146,7 @@ def parameter_bounds(
 
 def smoothness_names(model: Any) -> list[str]:
     """Return the names that the ``kappa`` of Wendland functions has in a model."""
-    if isinstance(model, GeneralizedWendland | WendlandMatern):
+    if isinstance(model, GeneralizedWendland):
         return ["kappa"]
     nested = terms_of(model) if isinstance(model, gs.SumModel) else []
     if isinstance(model, CheckedModel):
