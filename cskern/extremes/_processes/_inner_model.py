@@ -14,16 +14,19 @@ from cskern._utils._inputs import as_finite
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._power_variogram import PowerVariogram
+from cskern.models import GeneralizedWendland
+from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Unit
 from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import (
     Coordinate,
     ShapeBounds,
     plain_bounds,
+    scale_range,
     set_parameters,
     shape_bounds,
 )
-from cskern.models._fit._parameter_units import units_of
+from cskern.models._fit._parameter_units import terms_of, units_of
 from cskern.models._gstools._known_models import facts_of, safe_correlation
 from cskern.models._gstools._support import summands
 
@@ -128,7 +131,7 @@ def parameter_bounds(
         bounds = shape_bounds(model, fixed | dict(selection), as_offsets)
         shape_names, ranges = model.opt_arg, model.arg_bounds
     for name, value in values.items():
-        lower, upper = ranges.get(name, (0.0, math.inf))[:2]
+        lower, upper = scale_range(ranges.get(name, (0.0, math.inf)))
         wanted = selection.get(name, name != "nugget")
         if wanted and name not in shape_names and lower < upper:
             is_scale = units[name] is not Unit.NONE and name != "nugget" and value > 0
@@ -136,6 +139,23 @@ def parameter_bounds(
                 Coordinate(name, value, lower, upper, is_scale=is_scale)
             )
     return bounds
+
+
+def smoothness_names(model: Any) -> list[str]:
+    """Return the names that the ``kappa`` of Wendland functions has in a model."""
+    if isinstance(model, GeneralizedWendland):
+        return ["kappa"]
+    nested = terms_of(model) if isinstance(model, gs.SumModel) else []
+    if isinstance(model, CheckedModel):
+        nested = [
+            (model._parts[p], names) for p, names in model._nested_names().items()
+        ]
+    return [
+        name
+        for part, names in nested
+        for name, own in names.items()
+        if own in smoothness_names(part)
+    ]
 
 
 def changed(model: Any, values: Mapping[str, Any]) -> Any:
