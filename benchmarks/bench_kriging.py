@@ -6,7 +6,8 @@ from the constructor to ordinary kriging's mean and variance, on all cores, in a
 process whose peak memory is given; at 1e5 points it is the best of three. `splu` is
 SciPy's, with `MMD_AT_PLUS_A` in symmetric mode, and only factorises. GPBoost's time is
 its set-up, and its variances scaled up from 500 and 2,000 nodes. gstat kriges from the
-50 nearest points, which is approximate, with its spherical model.
+50 nearest points, which is approximate, with its spherical model. The rows that name a
+model have a dense matrix: a support across the domain, or none.
 """
 
 import importlib.util
@@ -104,9 +105,8 @@ def time_gstat() -> float | None:
         return float(subprocess.check_output(["Rscript", "-e", script], text=True))
 
 
-def small_problem(count: int, nodes: int) -> Row:
+def against_gstools(model: gs.CovModel, count: int, nodes: int) -> Row:
     pos, values, _ = workload(count)
-    model = ck.Spherical(dim=2, len_scale=1.5, nugget=NUGGET)
     axes = grid_axes(nodes)
     ours, theirs = (
         best_time(
@@ -114,8 +114,16 @@ def small_problem(count: int, nodes: int) -> Row:
         )
         for kind in (ck.krige.Ordinary, gs.krige.Ordinary)
     )
-    case = f"{count:,} points to {axes[0].size ** 2:,} nodes, support across the domain"
+    case = f"{count:,} points to {axes[0].size ** 2:,} nodes, {model.name}"
     return speedup(case, ours, "GSTools", theirs, 1)
+
+
+def time_dense(count: int) -> float:
+    pos, values, _ = workload(count)
+    model = gs.Exponential(dim=2, len_scale=0.3, nugget=NUGGET)
+    return best_time(
+        lambda: ck.krige.Ordinary(model, pos, values).structured(grid_axes(1000)), 1
+    )
 
 
 def quickstart() -> Row:
@@ -154,5 +162,14 @@ def run() -> Iterator[Row]:
     for case, neighbours, dim in ("200 neighbours", 200, 2), ("in 3-D", 50, 3):
         duration, peak = in_fresh_process(time_kriging, COUNT, 1, neighbours, dim)
         yield Row(f"1e5 points, {case}", f"{seconds(duration)}, {peak:.2f} GiB")
-    yield small_problem(155, 3100)
-    yield small_problem(2000, 400)
+
+    wide = ck.Spherical(dim=2, len_scale=1.5, nugget=NUGGET)
+    yield against_gstools(wide, 155, 3100)
+    yield against_gstools(wide, 2000, 400)
+    for family in gs.Exponential, gs.Matern:
+        model = family(dim=2, len_scale=0.3, nugget=NUGGET)
+        for count, nodes in (3, 1), (30, 900), (155, 3100), (2000, 400):
+            yield against_gstools(model, count, nodes)
+    duration, peak = in_fresh_process(time_dense, 10_000)
+    case = "10,000 points to 1,000 nodes, Exponential"
+    yield Row(case, f"{seconds(duration)}, {peak:.2f} GiB")

@@ -1,6 +1,6 @@
 """Hard layouts.
 
-Ordinary kriging at default arguments, mean and variance on a grid, each case in a new
+Ordinary kriging with the global solver, mean and variance on a grid, each case in a new
 process. The target is under 4 GiB, or a refusal within 10 s.
 """
 
@@ -23,7 +23,8 @@ def attempt(make: Callable[[], Case]) -> tuple[str, bool]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            mean, variance = ck.krige.Ordinary(model, pos, values).structured(axes)
+            krige = ck.krige.Ordinary(model, pos, values, solver="global")
+            mean, variance = krige.structured(axes)
         except MemoryError:
             duration = time.perf_counter() - start
             return f"refused after {seconds(duration)}", duration < 10

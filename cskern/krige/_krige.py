@@ -27,7 +27,7 @@ from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting import vario_estimate
 from cskern.krige._system import KrigingSystem
 from cskern.sparse._choice import Choice, as_choice, solver_for
-from cskern.sparse._covariance import pair_covariance
+from cskern.sparse._covariance import check_model, pair_covariance
 from cskern.sparse._drift import DriftFunction, as_drift_functions
 from cskern.sparse._solver import Solution
 
@@ -303,7 +303,7 @@ class Krige(CheckedPositions, gs.Krige):
 
         New values at the same points reuse the factor. Refused data change nothing.
         """
-        pair_covariance(self.model)  # refuses a model before any long work
+        check_model(self.model)  # before any long work
         known = vars(self).get
         if cond_pos is None and ext_drift is None:
             ext_drift = known("_data_drift")

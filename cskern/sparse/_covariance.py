@@ -1,6 +1,5 @@
 """All that the solvers know of a model: which pairs covary, and by how much."""
 
-import copy
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,10 +10,12 @@ import numpy as np
 from cskern._utils._types import FloatArray
 from cskern.models._gstools._compiled_terms import CompiledTerm, compiled_terms
 from cskern.models._gstools._known_models import safe_covariance
+from cskern.models._gstools._private_api import copy_of
 from cskern.models._gstools._support import independent_terms, summands, support_of
 
 # The most by which a field's covariance may be off, as a share of the variance.
 ROUNDING = 1e-10
+_FINGERPRINT_STEPS = np.geomspace(1e-3, 0.95, 12)
 
 
 class Block(NamedTuple):
@@ -38,7 +39,7 @@ class PairCovariance:
     """
 
     def __init__(self, model: gs.CovModel) -> None:
-        self.model = copy.deepcopy(model)
+        self.model = copy_of(model)
         self.variance = float(model.var)
         self.nugget = float(model.nugget)
         self.origin = np.zeros((model.field_dim, 1))
@@ -107,11 +108,12 @@ class PairCovariance:
         model = self.model
         numbers = [
             np.hstack([*part.arg_list, part.rescale, part.geo_scale]).tobytes()
-            for part in (model, *summands(model))
+            for part in _with_summands(model)
         ]
         # Sampled values also catch what a subclass keeps outside its arguments.
-        steps = np.geomspace(1e-3, 0.95, 12)
-        samples = self(*(steps * self.length(block) for block in self.blocks))
+        samples = self(
+            *(_FINGERPRINT_STEPS * self.length(block) for block in self.blocks)
+        )
         geometry = (model.dim, model.latlon, model.temporal, self.blocks)
         unit = getattr(model, "time_unit", None)
         return (type(model), geometry, unit, *numbers, samples.tobytes())
@@ -123,6 +125,10 @@ class PairCovariance:
         return 1.0 if block.angular else float(self.model.len_scale) or 1.0
 
 
+def _with_summands(model: gs.CovModel) -> list[gs.CovModel]:
+    return [model, *model.models] if isinstance(model, gs.SumModel) else [model]
+
+
 def pair_covariance(
     model: gs.CovModel, near: FloatArray | None = None
 ) -> PairCovariance:
@@ -130,20 +136,11 @@ def pair_covariance(
 
     ``near`` are positions (field_dim, n) around which the embedding is to be accurate.
     """
-    if not isinstance(model, gs.CovModel):
-        raise TypeError(
-            "model must be an instance of gstools.CovModel, such as "
-            f"cskern.Wendland(dim=2), not {model!r}."
-        )
-    for part in (model, *summands(model)):
-        for name, value in zip(part.arg, part.arg_list, strict=True):
-            if not np.all(np.isfinite(value)):
-                raise ValueError(f"{part.name}: {name} must be finite, not {value}.")
+    check_model(model)
     if hasattr(model, "_pair_covariance"):
         covariance = model._pair_covariance()
     else:
         covariance = PairCovariance(model)
-        _check_terms(model)
     if near is not None:
         sample = near[:, :: max(1, near.shape[1] // 1000)]
         covariance.origin = np.median(sample, axis=1, keepdims=True)
@@ -152,7 +149,19 @@ def pair_covariance(
     return covariance
 
 
-def _check_terms(model: gs.CovModel) -> None:
+def check_model(model: gs.CovModel) -> None:
+    """Say why the solvers cannot use a model, if they cannot."""
+    if not isinstance(model, gs.CovModel):
+        raise TypeError(
+            "model must be an instance of gstools.CovModel, such as "
+            f"cskern.Wendland(dim=2), not {model!r}."
+        )
+    for part in _with_summands(model):
+        for name, value in zip(part.arg, part.arg_list, strict=True):
+            if not np.isfinite(value).all():
+                raise ValueError(f"{part.name}: {name} must be finite, not {value}.")
+    if hasattr(model, "_pair_covariance"):
+        return
     for part in summands(model):
         if hasattr(part, "_pair_covariance"):
             raise ValueError(
@@ -171,9 +180,10 @@ def require_compact(covariance: PairCovariance) -> None:
     for part in summands(covariance.model):
         if support_of(part) == math.inf and covariance.blocks[0].reach == math.inf:
             raise ValueError(
-                f"{part.name} has no compact support, which sparse methods need. Use a "
-                "compact model such as cskern.Wendland, or taper this one with "
-                "cskern.Tapered(model, cskern.Wendland(...)), or use GSTools' dense "
-                "classes. If it is zero beyond some distance, give its class a "
-                "`support` property that returns that distance."
+                f"{part.name} has no compact support, which a sparse matrix and exact "
+                "fields need (kriging and likelihoods do not). Use a compact model "
+                "such as cskern.Wendland, or taper this one with cskern.Tapered(model, "
+                "cskern.Wendland(...)); gstools.SRF draws approximate fields from it. "
+                "If it is zero beyond some distance, give its class a `support` "
+                "property that returns that distance."
             )

@@ -13,6 +13,8 @@ from cskern.sparse._search._neighbours import NeighbourSearch, axis_ranges
 
 # A variance below this share of the model's is lost in the rounding of a factorisation.
 NEGLIGIBLE = 1e-13
+# The shares of a model's length at which it is tested for being constant to rounding.
+_SHARES = np.concatenate([[0.0], np.geomspace(1e-12, 1e-5, 29)])
 
 
 def same_place_reach(covariance: PairCovariance, points: FloatArray) -> list[float]:
@@ -72,10 +74,9 @@ def shared_nuggets(
 def _indistinct_reach(covariance: PairCovariance, points: FloatArray) -> list[float]:
     """Return the distances within which the field differs by rounding alone."""
     reach = same_place_reach(covariance, points)
-    shares = np.concatenate([[0.0], np.geomspace(1e-12, 1e-5, 29)])
     for number, block in enumerate(covariance.blocks):
-        distances = np.zeros((len(reach), shares.size))
-        distances[number] = shares * covariance.length(block)
+        distances = np.zeros((len(reach), _SHARES.size))
+        distances[number] = _SHARES * covariance.length(block)
         values = covariance(*distances)
         distinct = np.abs(values[0] - values) >= NEGLIGIBLE * values[0]
         # A model may jump at zero, so the first distinct value ends the range.

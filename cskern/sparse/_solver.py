@@ -135,6 +135,9 @@ class LikelihoodTerms(ABC):
 class Likelihood(ABC):
     """The likelihood of fixed data, under one covariance after another."""
 
+    def begin_fit(self) -> None:  # noqa: B027
+        """Take note that `terms` will be asked for many times."""
+
     @abstractmethod
     def terms(
         self,

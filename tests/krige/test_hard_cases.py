@@ -140,7 +140,7 @@ def test_a_hopeless_problem_is_refused_before_its_pairs_are_stored(monkeypatch):
     def refused():
         message = r"GiB.*50,000 neighbours.*Shorten the support"
         with pytest.raises(MemoryError, match=message):
-            ck.krige.Ordinary(model, pos, values)
+            ck.krige.Ordinary(model, pos, values, solver="global")
         with pytest.raises(MemoryError, match=message):
             ck.covariance_matrix(model, pos)
 
@@ -151,7 +151,9 @@ def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr("cskern._utils._memory.available_memory", lambda: 2**26)
     pos = make_layout("uniform", 30_000, 3)
     with pytest.raises(MemoryError, match="Cholesky factor of 30,000 points"):
-        ck.krige.Ordinary(ck.Wendland(len_scale=0.06, nugget=0.1), pos, pos[0])
+        ck.krige.Ordinary(
+            ck.Wendland(len_scale=0.06, nugget=0.1), pos, pos[0], solver="global"
+        )
 
 
 def test_nothing_has_the_size_of_data_times_targets(monkeypatch):

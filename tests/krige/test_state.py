@@ -156,13 +156,12 @@ def test_bad_calls_are_named():
         krige(TARGETS, mesh_type="grid")
     with pytest.raises(MemoryError, match="grid of 1,000,000,000,000 nodes"):
         krige.structured([np.arange(1e6)] * 2)
-    with pytest.raises(ValueError, match="no compact support"):
-        ck.krige.Ordinary(gs.Exponential(dim=2), POS, VAL)
     with pytest.raises(ValueError, match="no leave-one-out prediction"):
         ck.krige.Ordinary(model(), POS[:, :1], VAL[:1]).leave_one_out()
 
 
-def test_progress_bars(capsys):
+def test_progress_bars(capsys, monkeypatch):
+    monkeypatch.setattr("cskern.sparse._cholesky._regularisation._FEW_POINTS", 0)
     krige = ck.krige.Ordinary(model(), POS, VAL)
     krige(TARGETS)
     assert capsys.readouterr().err == ""

@@ -58,6 +58,7 @@ class Objective:
     ) -> None:
         self.space, self.data, self._tick = space, data, tick
         self.likelihood = solver.likelihood(data.for_solver(), space.geometry.any())
+        self.likelihood.begin_fit()
         self.evaluations = 0
         # Why the last point without a likelihood had none.
         self.failure: Exception | None = None

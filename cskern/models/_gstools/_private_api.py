@@ -1,5 +1,6 @@
 """What the models know of GSTools beyond its documented interface."""
 
+import copy
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,12 @@ class UndecoratedModel(gs.CovModel):
     def cor(self, h: Any) -> Any:
         """Return the correlation at lags in units of ``len_rescaled``."""
         raise NotImplementedError
+
+
+def copy_of(model: gs.CovModel) -> gs.CovModel:
+    """Return a deep copy, in half the time since it shares the Hankel transform."""
+    shared = [vars(model).get(name) for name in SHARED_STATE]
+    return copy.deepcopy(model, {id(state): state for state in shared})
 
 
 @cache

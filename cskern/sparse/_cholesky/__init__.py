@@ -1,1 +1,1 @@
-"""The global solver: a multifrontal Cholesky factor of the whole matrix."""
+"""The global solver: a Cholesky factor of the whole matrix, multifrontal or dense."""

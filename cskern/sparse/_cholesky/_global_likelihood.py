@@ -7,13 +7,22 @@ curvature is the average information (K_i a)' P (K_j a) / 2, which needs only so
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cskern._utils._types import FloatArray
+from cskern.sparse._block_covariance import BlockCovariance
+from cskern.sparse._cholesky._dense_algebra import covariance_block
+from cskern.sparse._cholesky._dense_factor import DenseFactor, DensePattern
 from cskern.sparse._cholesky._factor import CholeskyFactor
-from cskern.sparse._cholesky._regularisation import assemble, factorise
+from cskern.sparse._cholesky._limits import (
+    is_long,
+    naming_the_local_solver,
+    warn_if_long,
+)
+from cskern.sparse._cholesky._regularisation import analyse, assemble, factorise
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import DriftFit
@@ -33,6 +42,8 @@ _FLOPS_PER_PAIR = 1500
 # In two dimensions a factorisation takes about the same time for the same number of
 # non-zero entries, however they divide into points and neighbours.
 _DEFAULT_ENTRIES, _LEAST_DEFAULT_NEIGHBOURS = 1e7, 50.0
+# A fit takes the work of about this many factorisations, with its derivatives.
+_FACTORISATIONS_IN_A_FIT = 100
 
 
 class GlobalLikelihood(Likelihood):
@@ -40,8 +51,12 @@ class GlobalLikelihood(Likelihood):
 
     def __init__(self, data: LikelihoodData, moving: bool) -> None:
         self._data, self._slack = data, _SLACK if moving else 1.0
-        self._symbolic: SymbolicFactorisation | None = None
+        self._symbolic: SymbolicFactorisation | DensePattern | None = None
         self._counted: tuple[FloatArray, NeighbourSearch] | None = None
+        self._has_support, self._is_fit, self._has_warned = True, False, False
+
+    def begin_fit(self) -> None:
+        self._is_fit = True
 
     def terms(
         self,
@@ -50,19 +65,42 @@ class GlobalLikelihood(Likelihood):
         progress: bool = False,
     ) -> "GlobalTerms":
         points = covariance.embed(self._data.pos)
-        if self._symbolic is None or not _serves(self._symbolic, covariance, points):
+        with naming_the_local_solver():
+            symbolic = self._pattern(covariance, points)
+            symbolic.require_room_for_factor()
+            self._warn_once(symbolic.flops)
+            given = covariance, points, noise, symbolic, progress
+            if isinstance(symbolic, DensePattern):
+                return DenseTerms(self._data, factorise(*given))
+            pairs = assemble(covariance, points, symbolic)
+            factor = factorise(*given, pairs=pairs)
+            return SparseTerms(self._data, factor, covariance, pairs)
+
+    def _pattern(
+        self, covariance: PairCovariance, points: FloatArray
+    ) -> SymbolicFactorisation | DensePattern:
+        if not (
+            isinstance(self._symbolic, SymbolicFactorisation)
+            and _serves(self._symbolic, covariance, points)
+        ):
             self._symbolic = None  # its memory is needed for the next one
             blocks = [
                 b._replace(reach=b.reach * self._slack) for b in covariance.blocks
             ]
-            self._symbolic = SymbolicFactorisation(points, blocks)
-        pairs = assemble(covariance, points, self._symbolic)
-        factor = factorise(
-            covariance, points, noise, self._symbolic, progress, pairs=pairs
-        )
-        return GlobalTerms(self._data, factor, covariance, pairs)
+            self._symbolic = analyse(points, blocks)
+        return self._symbolic
+
+    def _warn_once(self, flops: float) -> None:
+        job = "A fit to" if self._is_fit else "The likelihood of"
+        flops *= _FACTORISATIONS_IN_A_FIT if self._is_fit else 1
+        if is_long(flops) and not self._has_warned:
+            self._has_warned = True
+            warn_if_long(flops, f"{job} {self._data.values.size:,} data")
 
     def neighbours(self, covariance: PairCovariance) -> float:
+        self._has_support = covariance.is_compact
+        if not self._has_support:
+            return float(self._data.values.size)
         points = covariance.embed(self._data.pos)
         if self._counted is None or not np.array_equal(points, self._counted[0]):
             self._counted = points, NeighbourSearch(points, covariance.blocks)
@@ -77,6 +115,8 @@ class GlobalLikelihood(Likelihood):
         if given is None:
             return default if default >= size else max(default, 3 * fewest())
         if given < size and fewest() > given:
+            if not self._has_support:  # as `fewest` has just found
+                return math.inf
             raise ValueError(
                 f"max_neighbours is {given:g}, but repeated positions and the "
                 f"parameters that are held give {fewest():.0f} neighbours already."
@@ -85,17 +125,12 @@ class GlobalLikelihood(Likelihood):
 
 
 class GlobalTerms(LikelihoodTerms):
-    """The terms from one factor; ``pairs`` is its matrix off the diagonal."""
+    """The terms from one factor."""
 
     def __init__(
-        self,
-        data: LikelihoodData,
-        factor: CholeskyFactor,
-        covariance: PairCovariance,
-        pairs: FloatArray,
+        self, data: LikelihoodData, factor: CholeskyFactor | DenseFactor
     ) -> None:
         self._data, self._factor = data, factor
-        self._covariance, self._pairs = covariance, pairs
         self._fit = fit = DriftFit(factor.whiten(data.drift))
         self.coefficients, self._residual = fit.regress(factor.whiten(data.values))
         self.covariance_root = fit.standardise(np.eye(data.drift.shape[1]))
@@ -103,7 +138,8 @@ class GlobalTerms(LikelihoodTerms):
         self.log_determinant = factor.log_determinant
         if data.restricted:
             self.log_determinant += fit.log_determinant
-        self.cost = factor.symbolic.flops + _FLOPS_PER_PAIR * (pairs.size + factor.size)
+        pairs = factor.size * (factor.symbolic.neighbours + 1) / 2
+        self.cost = factor.symbolic.flops + _FLOPS_PER_PAIR * pairs
 
     def condition_above(self, limit: float) -> float | None:
         return self._factor.condition if self._factor.condition_exceeds(limit) else None
@@ -112,27 +148,98 @@ class GlobalTerms(LikelihoodTerms):
         self, derivatives: Sequence[Derivative], scale: float
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         factor = self._factor
-        inverse_diagonal, inverse_pairs = factor.selected_inverse()
         basis = self._fit.basis.T if self._data.restricted else ()
         solved = factor.backward_substitution(np.column_stack([self._residual, *basis]))
-        squares, traces = np.zeros((2, len(derivatives)))
-        moved = np.zeros((factor.size, len(derivatives)))
+        with naming_the_local_solver():
+            traces, products = self._traces_and_products(derivatives, solved)
+        forms = np.einsum("ij,kij->kj", solved, products)
+        whitened = self._fit.regress(factor.whiten(products[:, :, 0].T))[1]
+        information = whitened.T @ whitened / (2 * scale)
+        return forms[:, 0], traces - forms[:, 1:].sum(axis=1), information
+
+    @abstractmethod
+    def _traces_and_products(
+        self, derivatives: Sequence[Derivative], vectors: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return tr(inv(K) K_i) and K_i times the vectors, for each derivative K_i."""
+
+
+class DenseTerms(GlobalTerms):
+    """Derivatives strip by strip, so that neither they nor the inverse are stored."""
+
+    _factor: DenseFactor
+
+    def _traces_and_products(
+        self, derivatives: Sequence[Derivative], vectors: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        ends = {end for d in derivatives for end in (d.above, d.below) if end}
+        compiled = {e: (BlockCovariance(e), e.embed(self._data.pos)) for e in ends}
+        diagonals = np.array([derivative.diagonal for derivative in derivatives])
+
+        def shares(
+            start: int, stop: int, inverse: FloatArray
+        ) -> tuple[FloatArray, FloatArray]:
+            def strip_of(end: PairCovariance) -> FloatArray:
+                covariance, points = compiled[end]
+                return covariance_block(covariance, points[start:], points[start:stop])
+
+            traces, width = diagonals * inverse.trace(), stop - start
+            products = np.zeros((len(derivatives), *vectors[start:].shape))
+            for i, (_, above, below, step) in enumerate(derivatives):
+                if above is None:
+                    continue
+                half = strip_of(above)
+                if below is not None:
+                    half -= strip_of(below)
+                    half /= step
+                half[:width] = np.tril(half[:width], -1)
+                traces[i] += 2 * np.vdot(half, inverse)
+                products[i] = half @ vectors[start:stop]
+                products[i, :width] += half.T @ vectors[start:]
+            return traces, products
+
+        traces, products = (
+            np.zeros(len(derivatives)),
+            np.multiply.outer(diagonals, vectors),
+        )
+        for trace, product in self._factor.map_inverse(shares):
+            traces += trace
+            products[:, -product.shape[1] :] += product
+        return traces, products
+
+
+class SparseTerms(GlobalTerms):
+    """Derivatives on the pattern; ``pairs`` is the factor's matrix off the diagonal."""
+
+    _factor: CholeskyFactor
+
+    def __init__(
+        self,
+        data: LikelihoodData,
+        factor: CholeskyFactor,
+        covariance: PairCovariance,
+        pairs: FloatArray,
+    ) -> None:
+        super().__init__(data, factor)
+        self._covariance, self._pairs = covariance, pairs
+
+    def _traces_and_products(
+        self, derivatives: Sequence[Derivative], vectors: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        inverse_diagonal, inverse_pairs = self._factor.selected_inverse()
+        traces = np.zeros(len(derivatives))
+        products = np.zeros((len(derivatives), *vectors.shape))
         for i, (diagonal, above, below, width) in enumerate(derivatives):
             traces[i] = diagonal * inverse_diagonal.sum()
             if above is None:
-                product = diagonal * solved
-            else:
-                pairs = self._pairs_of(above)
-                if below is not None:
-                    pairs = (pairs - self._pairs_of(below)) / width
-                traces[i] += 2 * np.einsum("i,i", pairs, inverse_pairs)
-                product = factor.symbolic.multiply(pairs, diagonal, solved)
-            forms = np.einsum("ij,ij->j", solved, product)
-            squares[i] = forms[0]
-            traces[i] -= forms[1:].sum()
-            moved[:, i] = product[:, 0]
-        whitened = self._fit.regress(factor.whiten(moved))[1]
-        return squares, traces, whitened.T @ whitened / (2 * scale)
+                products[i] = diagonal * vectors
+                continue
+            pairs = self._pairs_of(above)
+            if below is not None:
+                pairs = (pairs - self._pairs_of(below)) / width
+            traces[i] += 2 * np.einsum("i,i", pairs, inverse_pairs)
+            products[i] = self._factor.symbolic.multiply(pairs, diagonal, vectors)
+        return traces, products
 
     def _pairs_of(self, covariance: PairCovariance) -> FloatArray:
         if covariance is self._covariance:

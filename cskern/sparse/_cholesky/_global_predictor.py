@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cskern._utils._memory import entries_to_keep
 from cskern._utils._types import FloatArray
-from cskern.sparse._cholesky._projection import Projection
-from cskern.sparse._cholesky._regularisation import factorise
+from cskern.sparse._cholesky._dense_factor import DensePattern
+from cskern.sparse._cholesky._dense_projection import DenseProjection
+from cskern.sparse._cholesky._limits import naming_the_local_solver, warn_if_long
+from cskern.sparse._cholesky._projection import Projection, SparseProjection
+from cskern.sparse._cholesky._regularisation import analyse, factorise
 from cskern.sparse._drift import DriftFit
 from cskern.sparse._ill_conditioning import warn_if_sensitive
 from cskern.sparse._solver import KrigingData, Predictor
@@ -28,10 +31,18 @@ class GlobalPredictor(Predictor):
 
     def __init__(self, data: KrigingData, regularise: bool, progress: bool) -> None:
         covariance, points, noise, drift, exact = data
-        self.factor = factorise(covariance, points, noise, None, progress, regularise)
+        with naming_the_local_solver():
+            symbolic = analyse(points, covariance.blocks)
+            symbolic.require_room_for_factor()
+            warn_if_long(symbolic.flops, f"Factorising for {len(points):,} data")
+            self.factor = factorise(
+                covariance, points, noise, symbolic, progress, regularise
+            )
         self._jitter = self.factor.least_noise - float(np.min(noise))
         self.data = data._replace(noise=noise + self._jitter)
-        self.projection = Projection(
+        is_dense = isinstance(symbolic, DensePattern)
+        kind = DenseProjection if is_dense else SparseProjection
+        self.projection: Projection[Any] = kind(
             covariance, points, self.data.noise, exact, self.factor
         )
         self._drift_fit = DriftFit(self.factor.whiten(drift))
@@ -60,6 +71,9 @@ class GlobalPredictor(Predictor):
         executor: Executor | None = None,
         task_size: int | None = None,
     ) -> tuple[FloatArray, FloatArray | None]:
+        if executor is None:  # whose workers may have any number of threads
+            flops = self.projection.flops(targets, with_variance)
+            warn_if_long(flops, f"Kriging {len(targets):,} targets")
         mean = drift @ solution.coefficients
         weights = solution.weights.reshape(self.factor.size, -1)
         columns = (
@@ -79,8 +93,7 @@ class GlobalPredictor(Predictor):
     def means_at(
         self, targets: FloatArray, drift: FloatArray
     ) -> Callable[[DualWeights], FloatArray]:
-        pairs = self.projection.search.mean_neighbours(targets) * len(targets)
-        if pairs >= entries_to_keep():
+        if self.projection.pair_count(targets) >= entries_to_keep():
             return super().means_at(targets, drift)
         cross, _ = self.projection.covariances(targets)
         return lambda solution: cross @ solution.weights + drift @ solution.coefficients
@@ -88,8 +101,12 @@ class GlobalPredictor(Predictor):
     def cross_validate(
         self, solution: DualWeights, progress: bool = False
     ) -> tuple[FloatArray, FloatArray]:
-        # One selected inversion serves all the points (Dubrule 1983).
-        inverse = self.factor.inverse_diagonal(progress)
+        symbolic = self.factor.symbolic
+        passes = 1 if isinstance(symbolic, DensePattern) else 2
+        warn_if_long(passes * symbolic.flops, f"Leaving out {symbolic.size:,} data")
+        # The inverse's diagonal serves all the points (Dubrule 1983).
+        with naming_the_local_solver():
+            inverse = self.factor.inverse_diagonal(progress)
         precision = inverse - np.square(self._drift_weights).sum(axis=1)
         known = precision > 1e-10 * inverse
         precision[~known] = 1.0

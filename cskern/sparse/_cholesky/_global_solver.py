@@ -15,7 +15,7 @@ from cskern.sparse._solver import KrigingData, LikelihoodData, Solver
 
 
 class GlobalSolver(Solver):
-    """Solves through one Cholesky factor, which is sparse if the support is compact."""
+    """Solves through one Cholesky factor, sparse or dense."""
 
     name = "global"
 

@@ -2,8 +2,10 @@
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from concurrent.futures import Executor
 from functools import cached_property, partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +14,9 @@ from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
 from cskern._utils._threads import progress_bar
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.sparse._assembly import pair_values
+from cskern.sparse._cholesky._base_factor import BaseFactor
 from cskern.sparse._cholesky._factor import CholeskyFactor
+from cskern.sparse._cholesky._limits import is_long
 from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._duplicates import coincidences, shared_nuggets
@@ -23,9 +27,13 @@ from cskern.sparse._search._neighbours import NeighbourSearch, offsets, row_span
 _TILE_PAIRS = 2**23
 _TILE_SHARE_OF_FACTOR = 1 / 6
 _TARGETS_PER_TASK = 2048
+# The work for the variances is estimated from this many targets.
+_SAMPLE = 500
+
+Factor = TypeVar("Factor", bound=BaseFactor)
 
 
-class Projection:
+class Projection(ABC, Generic[Factor]):
     """The part of a global predictor that an executor's workers rebuild.
 
     In the ``exact`` mode, a target on a data point shares that point's nugget.
@@ -37,19 +45,20 @@ class Projection:
         points: FloatArray,
         noise: FloatArray | float,
         exact: bool,
-        factor: CholeskyFactor | None = None,
+        factor: Factor | None = None,
     ) -> None:
         self.covariance, self.points = covariance, points
         self.noise, self.exact = noise, exact
         self._factor, self._lock = factor, threading.Lock()
-        self.search = (
-            factor.symbolic.search
-            if factor
-            else NeighbourSearch(points, covariance.blocks)
-        )
+
+    @cached_property
+    def search(self) -> NeighbourSearch:
+        if isinstance(self._factor, CholeskyFactor):
+            return self._factor.symbolic.search
+        return NeighbourSearch(self.points, self.covariance.blocks)
 
     @property
-    def factor(self) -> CholeskyFactor:
+    def factor(self) -> Factor:
         """The factor, which a worker that is asked only for means never builds."""
         with self._lock:
             if self._factor is None:
@@ -57,29 +66,51 @@ class Projection:
             return self._factor
 
     @cached_property
-    def worker_cache(self) -> WorkerCache["Projection"]:
+    def worker_cache(self) -> WorkerCache["Projection[Factor]"]:
         """What an executor's tasks carry instead of this object."""
         parts = self.covariance, self.points, self.noise, self.exact
-        return WorkerCache(partial(Projection, *parts), self)
+        return WorkerCache(partial(type(self), *parts), self)
 
     def coincidences(self, targets: FloatArray) -> sparse.csr_array:
         """Return a one for each target (row) and data point (column) at one place."""
         return coincidences(self.covariance, self.points, self.search, targets)
 
-    def covariances(
-        self, targets: FloatArray, counts: OffsetArray | None = None
-    ) -> tuple[sparse.csr_array, FloatArray]:
+    @abstractmethod
+    def pair_count(self, targets: FloatArray) -> float:
+        """Estimate how many entries the targets' `covariances` have."""
+
+    @abstractmethod
+    def flops(self, targets: FloatArray, with_variance: bool) -> float:
+        """Estimate the work of `project`, at least where that is long."""
+
+    @abstractmethod
+    def covariances(self, targets: FloatArray) -> tuple[Any, FloatArray]:
         """Return the targets' covariances with the data, and their own variances."""
+
+    @abstractmethod
+    def _order(self, targets: FloatArray) -> OffsetArray:
+        """Return the order in which the targets are best cut into tiles."""
+
+    @abstractmethod
+    def _project(
+        self,
+        targets: FloatArray,
+        columns: FloatArray,
+        with_variance: bool,
+        progress: bool = False,
+    ) -> tuple[FloatArray, FloatArray]:
+        """Do the work of `project` in this process."""
+
+    def _nuggets(
+        self, targets: FloatArray
+    ) -> tuple[sparse.csr_array | None, FloatArray]:
+        """Return the nuggets that targets share with data, and the targets' sills."""
         covariance = self.covariance
-        pattern = self.search.pairs(targets, counts=counts)
-        values = pair_values(covariance, targets, self.points, pattern)
-        cross = pattern.matrix(values, len(self.points))
-        variances = np.full(len(targets), covariance.variance + covariance.nugget)
-        if self.exact and covariance.nugget:
-            ones = self.coincidences(targets)
-            shared = shared_nuggets(ones, covariance.nugget, variances)
-            cross = cross + shared if shared.nnz else cross
-        return cross, variances
+        sills = np.full(len(targets), covariance.variance + covariance.nugget)
+        if not (self.exact and covariance.nugget):
+            return None, sills
+        shared = shared_nuggets(self.coincidences(targets), covariance.nugget, sills)
+        return shared if shared.nnz else None, sills
 
     def project(
         self,
@@ -95,7 +126,7 @@ class Projection:
         Here k are the target's covariances with the data, and ``columns`` is
         (n, count). The variances are left at the sill unless asked for.
         """
-        order = self._spatial_order(targets)
+        order = self._order(targets)
         if executor is None:
             parts = [self._project(targets[order], columns, with_variance, progress)]
         else:
@@ -113,8 +144,34 @@ class Projection:
         )
         return products, variances
 
-    def _spatial_order(self, targets: FloatArray) -> OffsetArray:
-        """Bring neighbours together, so that a tile touches few data and fronts."""
+
+class SparseProjection(Projection[CholeskyFactor]):
+    """The projection that goes with a sparse factor."""
+
+    def pair_count(self, targets: FloatArray) -> float:
+        return self.search.mean_neighbours(targets) * len(targets)
+
+    def flops(self, targets: FloatArray, with_variance: bool) -> float:
+        if not with_variance:
+            return 0.0
+        # No target costs more than a forward solve with the whole factor.
+        bound = 2.0 * self.factor.symbolic.fronts.entries * len(targets)
+        if not is_long(bound):
+            return bound
+        sample, _ = self.covariances(targets[:: math.ceil(len(targets) / _SAMPLE)])
+        return self.factor.quadratic_form_flops(sample, len(targets))
+
+    def covariances(
+        self, targets: FloatArray, counts: OffsetArray | None = None
+    ) -> tuple[sparse.csr_array, FloatArray]:
+        pattern = self.search.pairs(targets, counts=counts)
+        values = pair_values(self.covariance, targets, self.points, pattern)
+        cross = pattern.matrix(values, len(self.points))
+        shared, variances = self._nuggets(targets)
+        return cross if shared is None else cross + shared, variances
+
+    def _order(self, targets: FloatArray) -> OffsetArray:
+        # With neighbours together, a tile touches few data and fronts.
         search = NeighbourSearch(targets, self.covariance.blocks, leaf_size=256)
         return search.order.astype(np.int64)
 
@@ -145,7 +202,7 @@ class Projection:
 
 
 def _project_tile(
-    worker_cache: WorkerCache[Projection],
+    worker_cache: WorkerCache[Projection[Any]],
     columns: FloatArray,
     with_variance: bool,
     targets: FloatArray,

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,58 @@ _FLOPS_PER_MOVE = 100
 _FLOPS_PER_JOB = 3e8
 
 
+class _Plan(NamedTuple):
+    """The nodes to invert, the home of each vector, and the costs at each node."""
+
+    inverted: BoolArray
+    homes: IndexArray
+    vector_cost: FloatArray
+    inversion_cost: FloatArray
+
+
+def _plan(
+    symbolic: SymbolicFactorisation,
+    homes: IndexArray,
+    entries: float,
+    use_inverse: bool,
+    weight: float = 1.0,
+) -> _Plan:
+    """Plan for vectors of so many entries, each of which stands for ``weight``."""
+    rows = symbolic.npivot + symbolic.nupdate
+    # Most of a vector's cost lies in its home and the few fronts below it.
+    vector_cost = 2 * rows**2 + _FLOPS_PER_MOVE * (rows + entries)
+    inversion_cost = 2 * symbolic.node_flops + _FLOPS_PER_MOVE * rows**2 / 2
+    counts = weight * np.bincount(homes, minlength=rows.size)
+    below = subtree_sums(counts, symbolic.first_descendant) - counts
+    worthwhile = use_inverse & (below * vector_cost > inversion_cost)
+    if worthwhile.any():
+        try:
+            symbolic.require_room("The selected inverse", 0, inverting=True)
+        except MemoryError:  # forward solves are slower, and need little room
+            worthwhile[:] = False
+    inverted, nearest_home = _reachable(symbolic.parent, worthwhile)
+    return _Plan(inverted, nearest_home[homes], vector_cost, inversion_cost)
+
+
+def quadratic_form_flops(
+    symbolic: SymbolicFactorisation,
+    sample: sparse.csr_array,
+    use_inverse: bool,
+    count: int,
+) -> float:
+    """Estimate the work of `quadratic_forms` for ``count`` rows like the sample's."""
+    homes, _ = _lowest_homes(symbolic, *_index_arrays(sample))
+    weight, entries = count / homes.size, sample.nnz / homes.size
+    plan = _plan(symbolic, homes[homes >= 0], entries, use_inverse, weight)
+    solving = weight * plan.vector_cost[plan.homes].sum()
+    return float(solving + plan.inversion_cost[plan.inverted].sum())
+
+
+def _index_arrays(vectors: sparse.csr_array) -> tuple[OffsetArray, IndexArray]:
+    indptr = vectors.indptr.astype(np.int64, copy=False)
+    return indptr, vectors.indices.astype(np.int32, copy=False)
+
+
 def quadratic_forms(
     symbolic: SymbolicFactorisation,
     factor: FloatArray,
@@ -30,28 +83,16 @@ def quadratic_forms(
     progress: bool,
 ) -> FloatArray:
     """Return k' inv(K) k for each row k; by forward solves alone unless allowed."""
-    indptr = vectors.indptr.astype(np.int64, copy=False)
-    indices = vectors.indices.astype(np.int32, copy=False)
+    indptr, indices = _index_arrays(vectors)
     homes, earliest = _lowest_homes(symbolic, indptr, indices)
     queue = np.flatnonzero(homes >= 0)
-    homes, earliest = homes[queue], earliest[queue]
-
-    nodes = symbolic.parent.size
-    rows = symbolic.npivot + symbolic.nupdate
-    # Most of a vector's cost lies in its home and the few fronts below it.
-    vector_cost = 2 * rows**2 + _FLOPS_PER_MOVE * (rows + indices.size / len(indptr))
-    inversion_cost = 2 * symbolic.node_flops + _FLOPS_PER_MOVE * rows**2 / 2
-    counts = np.bincount(homes, minlength=nodes)
-    below = subtree_sums(counts, symbolic.first_descendant) - counts
-    worthwhile = use_inverse & (below * vector_cost > inversion_cost)
-    inverted, nearest_home = _reachable(symbolic.parent, worthwhile)
-    if inverted.any():
-        symbolic.require_room("The kriging variance", 0, inverting=True)
-
-    homes = nearest_home[homes]
+    earliest = earliest[queue]
+    inverted, homes, vector_cost, inversion_cost = _plan(
+        symbolic, homes[queue], indices.size / len(indptr), use_inverse
+    )
     # Vectors that start close together touch the same fronts.
     queue = queue[np.argsort(homes * np.int64(symbolic.size) + earliest, kind="stable")]
-    counts = np.bincount(homes, minlength=nodes)
+    counts = np.bincount(homes, minlength=inverted.size)
     queue_start = offsets(counts)
     out = np.zeros(vectors.shape[0])
     sweep = QuadraticForms(

@@ -6,6 +6,7 @@ independent, and a walk from the root takes the waves in reverse.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ _LIGHTEST_TASK = 1e8
 _HEAVIEST_TASK = 3e10
 # Below this, BLAS's own threads gain little, and stall if the cores are busy.
 _LIGHTEST_FOR_BLAS = 2e9
+# Below this, BLAS starts no threads anyway, and to forbid them would take longer.
+_TINY = 1e4
 
 
 class Task(NamedTuple):
@@ -60,16 +63,21 @@ def plan_waves(
     return waves
 
 
-def run_jobs(jobs: Sequence[Job], bar: Any) -> None:
+def run_jobs(jobs: Sequence[Job], bar: Any = None) -> None:
     """Run independent jobs, the longest first, and count their cost on a bar."""
     jobs = sorted(jobs, key=lambda job: -job.cost)
-    threads = thread_count()
-    if 2 * len(jobs) <= threads and sum(job.cost for job in jobs) > _LIGHTEST_FOR_BLAS:
+    threads, total = thread_count(), sum(job.cost for job in jobs)
+
+    def count(job: Job) -> None:
+        if bar is not None:
+            bar.update(job.cost)
+
+    if 2 * len(jobs) <= threads and total > _LIGHTEST_FOR_BLAS:
         # Too few jobs for the cores: BLAS shares out each of them instead.
         with blas_threads(threads):
             for job in jobs:
                 job.call()
-                bar.update(job.cost)
+                count(job)
     else:
-        with blas_threads(1):
-            parallel_map(lambda job: job.call(), jobs, lambda job: bar.update(job.cost))
+        with blas_threads(1) if total > _TINY else nullcontext():
+            parallel_map(lambda job: job.call(), jobs, count)

@@ -46,10 +46,14 @@ class SymbolicFactorisation:
     """
 
     def __init__(
-        self, points: FloatArray, blocks: Sequence[Block], leaf_size: int = _LEAF_SIZE
+        self,
+        points: FloatArray,
+        blocks: Sequence[Block],
+        leaf_size: int = _LEAF_SIZE,
+        search: NeighbourSearch | None = None,
     ) -> None:
         self.size = len(points)
-        self.search = NeighbourSearch(points, blocks)
+        self.search = search or NeighbourSearch(points, blocks)
         pairs = self.search.pairs(bytes_per_pair=_BYTES_PER_PAIR)
         self.neighbours = 1 + 2 * pairs.indices.size / self.size
         node_of, self.parent = self._dissect(pairs, leaf_size)
@@ -89,6 +93,11 @@ class SymbolicFactorisation:
     def waves(self, cost: FloatArray) -> list[list[Task]]:
         """Schedule a traversal of the tree that has the given cost at each node."""
         return plan_waves(self.parent, self.first_descendant, cost)
+
+    def require_room_for_factor(self) -> None:
+        """Refuse unless the factor fits, beside the covariances of the pairs."""
+        room = self.fronts.entries + self.pattern.indices.size
+        self.require_room("The Cholesky factor", room)
 
     def require_room(self, what: str, doubles: float, inverting: bool = False) -> None:
         """Refuse unless so many doubles fit, beside a traversal's update matrices."""

@@ -261,9 +261,10 @@ def test_kriging_with_a_compact_tcf(process):
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
-def test_kriging_needs_a_compact_tcf():
-    with pytest.raises(ValueError, match="no compact support"):
-        ck.Krige(power().as_model(), [[0, 1], [0, 1]], [1, 2])
+def test_kriging_takes_a_tcf_without_compact_support():
+    given = power().as_model(), [[0, 1], [0, 1]], [1, 2]
+    target = [[0.2], [0.5]]
+    np.testing.assert_allclose(ck.Krige(*given)(target), gs.Krige(*given)(target), 1e-9)
 
 
 @pytest.mark.parametrize(

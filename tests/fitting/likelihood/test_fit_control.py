@@ -102,10 +102,10 @@ def test_max_neighbours_spares_a_held_support_and_an_interior_maximum():
 
 
 def test_one_pattern_serves_while_the_support_allows(monkeypatch):
-    built, analysis = [], _global_likelihood.SymbolicFactorisation
+    built, analysis = [], _global_likelihood.analyse
     monkeypatch.setattr(
         _global_likelihood,
-        "SymbolicFactorisation",
+        "analyse",
         lambda *args: built.append(1) or analysis(*args),
     )
     model, result = fit(len_scale=0.4)

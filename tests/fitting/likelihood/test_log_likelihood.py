@@ -157,7 +157,6 @@ def test_ill_conditioning_is_reported():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"model": gs.Gaussian(dim=2)}, "no compact support"),
         ({"model": gs.Spherical(dim=2, var=np.nan)}, "var must be finite"),
         ({"pos": POS.T}, "transpose"),
         ({"pos": POS * np.nan}, "pos must be finite"),
