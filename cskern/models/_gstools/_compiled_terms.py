@@ -21,6 +21,7 @@ from cskern.models._gstools._support import independent_terms, quietly, support_
 from cskern.radial._compiled._arrays import evaluate
 from cskern.radial._compiled._chebyshev_table import ChebyshevTable, TableError
 from cskern.radial._compiled._evaluator import Evaluator, ExponentialEvaluator
+from cskern.radial._compiled._fine_table import fine_table
 
 Correlation = Callable[[FloatArray], FloatArray]
 
@@ -35,6 +36,8 @@ _PROBES = np.geomspace(1.1e-3, 23.0, 12)
 _BETWEEN_NODES = np.array([0.013, 0.23, 0.5, 0.81])
 # Endless waves would take any number of panels.
 _MOST_PANELS = 600
+# Lags within so many octaves below this one, or below the end, are quickest.
+_USUAL_OCTAVES, _USUAL_LAGS_END = 32, 2.0**12
 _MOST_KEPT = 64
 
 
@@ -170,5 +173,8 @@ def _tabulate(correlation: Correlation, end: float) -> _Table | None:
     depths = table.edges[:-1, None] + np.diff(table.edges)[:, None] * _BETWEEN_NODES
     checks = np.append(lags, end * np.exp(-depths))
     checks = np.append(0.0, checks[checks >= least])
-    result = _Table(table.evaluator(at_zero, ceiling=at_zero), end, checks)
+    top = min(0, math.ceil(math.log2(_USUAL_LAGS_END / end)))
+    usual = range(top - _USUAL_OCTAVES, top)
+    evaluator = fine_table(table.evaluator(at_zero, ceiling=at_zero), usual)
+    result = _Table(evaluator, end, checks)
     return result if result.agrees_with(correlation) else None

@@ -2,6 +2,8 @@ from numpy.typing import ArrayLike
 
 from cskern._utils._types import FloatArray
 
+FINE_PANELS: int
+FINE_TERMS: int
 PANEL_TERMS: int
 PANEL_OCTAVES: range
 INSTRUCTION_SETS: tuple[str, ...]
@@ -42,3 +44,8 @@ class TableEvaluator(Evaluator):
         ceiling: float = ...,
     ) -> None: ...
     def panels_at(self, neg_log_r: FloatArray) -> FloatArray: ...
+
+class FineEvaluator(Evaluator):
+    def __init__(
+        self, coefficients: ArrayLike, first_octave: int, source: Evaluator
+    ) -> None: ...

@@ -1,8 +1,8 @@
 """The compiled forms of a function on [0, 1]: polynomial, exponential or table."""
 
 cimport cython
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport int32_t, uint64_t
 
 import numpy as np
 
@@ -24,13 +24,19 @@ cdef extern from "_loops.h" nogil:
     ctypedef struct Units:
         double support, support_error, scale, shift, nugget
 
+    uint64_t bits_of(double)
+    double from_bits(uint64_t)
     void panel_values(const Shape*, const double*, double*, double*, int count)
     int widest_level()
     void evaluate_at_level(
         int level, const Shape*, const Units*, const double*, double*, Py_ssize_t
     )
 
+cdef enum:
+    # Without these last bits, a radius is the number of its panel in a fine table.
+    PANEL_SHIFT = 47
 
+FINE_PANELS, FINE_TERMS = 1 << (52 - PANEL_SHIFT), 8
 PANEL_TERMS = TERMS
 PANEL_OCTAVES = range(FIRST_OCTAVE, FIRST_OCTAVE + OCTAVES)
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[: widest_level() + 1]
@@ -165,3 +171,71 @@ cdef class TableEvaluator(_Shaped):
                 )
                 i += count
         return out
+
+
+@cython.final
+cdef class FineEvaluator(Evaluator):
+    """Polynomials on ``FINE_PANELS`` equal panels in each octave of the radius.
+
+    ``source`` gives the values beyond them, and on panels whose coefficients are NaN.
+    """
+
+    cdef:
+        const double[:, ::1] coefficients
+        uint64_t first_panel
+        Evaluator source
+        double at_zero
+
+    def __init__(self, coefficients, int first_octave, Evaluator source not None):
+        self.coefficients = np.array(coefficients, dtype=np.float64, order="C")
+        if self.coefficients.shape[1] != FINE_TERMS:
+            raise ValueError("The panels do not form a table.")
+        self.first_panel = bits_of(2.0**first_octave) >> PANEL_SHIFT
+        self.source, self.at_zero = source, 0.0
+        source.fill(&self.at_zero, &self.at_zero, 1)
+
+    cdef void fill(
+        self, const double* radius, double* out, Py_ssize_t count
+    ) noexcept nogil:
+        cdef:
+            double missed[BLOCK]
+            Py_ssize_t places[BLOCK]
+            Py_ssize_t i, j, misses = 0
+            uint64_t first = self.first_panel, panels = self.coefficients.shape[0]
+            const double* table = &self.coefficients[0, 0]
+            uint64_t bits, panel
+            double x, value
+        for i in range(count):
+            x = radius[i]
+            bits = bits_of(x)
+            panel = (bits >> PANEL_SHIFT) - first
+            if panel < panels:
+                value = fine_value(table + 8 * panel, bits)
+            else:
+                value = self.at_zero if x == 0 else 0.0 if x >= 1 else NAN
+            out[i] = value
+            if value != value:
+                missed[misses], places[misses] = x, i
+                misses += 1
+            if misses == BLOCK or (misses and i == count - 1):
+                self.source.fill(missed, missed, misses)
+                for j in range(misses):
+                    out[places[j]] = missed[j]
+                misses = 0
+
+    def write(self, lags, out, support, support_error, scale, shift, nugget):
+        """Write ``scale * f(|lags| / support) + shift + nugget`` into ``out``."""
+        cdef double[::1] radii = np.divide(np.abs(lags), support, out=out)
+        if radii.shape[0]:
+            with nogil:
+                self.fill(&radii[0], &radii[0], radii.shape[0])
+        out[:] = scale * out + shift + nugget
+
+
+cdef inline double fine_value(const double* c, uint64_t bits) noexcept nogil:
+    """Return a panel's polynomial; the radius's last bits give its place in [-1, 1)."""
+    cdef:
+        double t = from_bits(bits_of(2.0) | bits << (64 - PANEL_SHIFT) >> 12) - 3
+        double t2 = t * t
+        double high = (c[4] + c[5] * t) + t2 * (c[6] + c[7] * t)
+    return c[0] + (c[1] * t + t2 * ((c[2] + c[3] * t) + t2 * high))

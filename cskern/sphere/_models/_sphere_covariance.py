@@ -1,16 +1,23 @@
 """How the solvers see a model on the sphere."""
 
+import copy
 import math
 from functools import cached_property
 from typing import Any
 
+import gstools as gs
 import numpy as np
 from scipy.special import cosdg, sindg
 
 from cskern._utils._types import FloatArray
 from cskern.models._gstools._compiled_terms import CompiledTerm, compiled_terms
 from cskern.sparse._covariance import Block, PairCovariance
-from cskern.sphere._models._correlations import SpaceKernel
+from cskern.sparse._distances import evaluate_terms
+from cskern.sphere._models._correlations import (
+    ProductSumKernel,
+    SpaceKernel,
+    SphereKernel,
+)
 
 _TIME_UNITS = ("W", "D", "h", "m", "s", "ms", "us", "ns")
 
@@ -40,14 +47,16 @@ class SphereCovariance(PairCovariance):
         kernel = self.model._sphere_kernel
         if not isinstance(kernel, SpaceKernel) or kernel.chordal or self.blocks[1:]:
             return None
-        inner = kernel.profile.model
-        if (terms := compiled_terms(inner)) is None:
+        if (terms := _correlation_terms(kernel.profile.model)) is None:
             return None
-        scale = self.variance / inner.var
         return [
-            CompiledTerm(evaluator, support / kernel.radius, variance * scale)
-            for evaluator, support, variance in terms
+            CompiledTerm(evaluator, support / kernel.radius, share * self.variance)
+            for evaluator, support, share in terms
         ]
+
+    @cached_property
+    def _kernel(self) -> SphereKernel:
+        return _with_tables(self.model._sphere_kernel)
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
@@ -63,7 +72,7 @@ class SphereCovariance(PairCovariance):
 
     def __call__(self, *distances: FloatArray) -> FloatArray:
         lag = distances[1] if len(distances) > 1 else np.zeros(1)
-        return self.variance * self.model._sphere_kernel(distances[0], lag)
+        return self.variance * self._kernel(distances[0], lag)
 
     def length(self, block: Block) -> float:
         if 0 < block.reach < math.inf:
@@ -71,3 +80,34 @@ class SphereCovariance(PairCovariance):
         if block.angular:
             return min(1.0, self.model.len_scale / self.model.geo_scale)
         return self.model._sphere_kernel.lag_scale
+
+
+class _CompiledProfile:
+    """Stands in for a kernel's profile, where only its values are asked for."""
+
+    def __init__(self, terms: list[CompiledTerm]) -> None:
+        self._terms = terms
+
+    def descente(self, r: FloatArray, order: int = 0) -> FloatArray:
+        values = np.empty(r.shape)
+        evaluate_terms(self._terms, r.ravel(), values.reshape(-1))
+        return values
+
+
+def _correlation_terms(model: gs.CovModel) -> list[CompiledTerm] | None:
+    if not (terms := compiled_terms(model)):
+        return None
+    return [term._replace(variance=term.variance / model.var) for term in terms]
+
+
+def _with_tables(kernel: Any) -> SphereKernel:
+    """Return a kernel whose factors without compact support are compiled."""
+    if not isinstance(kernel, SpaceKernel | ProductSumKernel):
+        return kernel
+    twin: Any = copy.copy(kernel)
+    profile = kernel.profile
+    if profile.support == math.inf and (terms := _correlation_terms(profile.model)):
+        twin.profile = _CompiledProfile(terms)
+    if isinstance(kernel, ProductSumKernel):
+        twin.space = _with_tables(kernel.space)
+    return twin

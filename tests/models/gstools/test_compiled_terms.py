@@ -20,7 +20,7 @@ LAGS = np.r_[LAGS, 1.3, 1.9, 2.3, 4.1, 5.6, 9, 17, 33, 150, 1e4, 1e9, 1e40]
 
 def compiled(model, r):
     terms = pair_covariance(model).terms
-    return sum((evaluate(term[0], r, *term[1:]) for term in terms), 0 * r)
+    return sum((evaluate(term[0], r, *term[1:]) for term in terms), np.zeros_like(r))
 
 
 def matern(model, h):
@@ -194,3 +194,21 @@ def test_great_circles_take_the_compiled_terms():
     angles = np.r_[0, np.geomspace(1e-6, 3, 50)]
     expected = inner.covariance(angles * gs.KM_SCALE)
     assert_allclose(compiled(model, angles), expected, rtol=0, atol=1e-13)
+
+
+def test_products_on_the_sphere_take_the_tables():
+    space, time = gs.Matern(latlon=True, nu=1.7), gs.Integral(dim=1, len_scale=3)
+    model = ck.sphere.ProductSum(space, time, (1, 2, 3))
+    angles, lags = np.geomspace(1e-6, 3, 50), np.linspace(5, 0, 50)
+    s, g = space.cov_yadrenko(angles), time.covariance(lags)
+    covariance = pair_covariance(model)
+    assert_allclose(covariance(angles, lags), s * g + 2 * s + 3 * g, rtol=0, atol=1e-12)
+    assert_array_equal(
+        pickle.loads(pickle.dumps(covariance))(angles, lags), covariance(angles, lags)
+    )
+
+
+def test_lags_beyond_the_fine_panels_and_nan():
+    r = np.r_[np.geomspace(1e-30, 1e12, 2000), np.nan, np.inf]
+    model = ex.GeneralizedCauchy(nu=0.3, beta=3)
+    assert_allclose(compiled(model, r), (1 + r**0.3) ** -3, rtol=0, atol=3e-14)
