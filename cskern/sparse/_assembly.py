@@ -8,6 +8,7 @@ from scipy import sparse
 from cskern._utils._positions import as_positions, position_format
 from cskern._utils._threads import parallel_map, progress_bar
 from cskern._utils._types import FloatArray
+from cskern.radial._compiled._evaluator import FineEvaluator
 from cskern.sparse._covariance import PairCovariance, pair_covariance, require_compact
 from cskern.sparse._distances import evaluate_terms, measure
 from cskern.sparse._search._neighbours import (
@@ -101,6 +102,9 @@ def covariance_matrix(
     form = position_format(model)
     pos = as_positions(pos, **form)
     covariance = pair_covariance(model, near=pos)
+    # A table is accurate relative to the variance, but each entry is a result here.
+    if any(isinstance(t.evaluator, FineEvaluator) for t in covariance.terms or ()):
+        covariance.terms = None
     rows = columns = covariance.embed(pos)
     if other is not None:
         columns = covariance.embed(as_positions(other, name="other", **form))
