@@ -1,11 +1,13 @@
 """Fits to real data.
 
-**US precipitation:** the April 1948 anomalies at the 5,906 stations that measured
-them, with `latlon=True`. Each model is fitted by REML with a constant mean and at most
-400 neighbours, and scored by leave-one-out ordinary kriging. A lower AIC is better.
+All use the local solver, so no range is bounded.
 
-**MODIS:** 105,569 cells of land surface temperature. An Askey model with a linear drift
-is fitted at default arguments, and the 44,431 cells under clouds are predicted with
+**US precipitation:** the April 1948 anomalies at the 5,906 stations that measured them,
+with `latlon=True`. Each model is fitted by REML with a constant mean, and scored by
+leave-one-out ordinary kriging. A lower AIC is better.
+
+**MODIS:** 105,569 cells of land surface temperature. An anisotropic `Askey(mu=3)` with
+a linear drift is fitted, and the 44,431 cells under clouds are predicted with
 variances. For a score, the cloud mask is turned by 180 degrees and cut from the data;
 the model is fitted again without those cells and predicts them. These are not the test
 cells of Heaton et al. (2019), so the scores cannot be set beside theirs.
@@ -14,7 +16,6 @@ CRPS and the coverage of 95 % intervals take the predictions as normal.
 """
 
 import time
-import warnings
 from collections.abc import Iterator
 
 import gstools as gs
@@ -30,18 +31,6 @@ LATTICE = (500, 300)
 def read(name: str) -> np.ndarray | None:
     path = data_file(name)
     return None if path is None else np.genfromtxt(path, delimiter=",", names=True)
-
-
-def fit(model: gs.CovModel, *data: np.ndarray, **options: object) -> ck.LikelihoodFit:
-    with warnings.catch_warnings():
-        # The rows say where this happened.
-        warnings.filterwarnings("ignore", ".*max_neighbours")
-        return ck.fit_likelihood(model, *data, **options)
-
-
-def extent(result: ck.LikelihoodFit) -> str:
-    bounded = " (at the bound)" * ("max_neighbours" in result.at_bound)
-    return f"{result.neighbours:.0f} neighbours{bounded}"
 
 
 def scores(truth: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> str:
@@ -64,28 +53,29 @@ def precipitation() -> Iterator[Row]:
     globe = {"latlon": True, "geo_scale": gs.KM_SCALE}
     models = {
         "Wendland C2": ck.Wendland(**globe),
-        "Askey": ck.Askey(**globe),
+        "Askey, `mu=3`": ck.Askey(mu=3, **globe),
         "Spherical": ck.Spherical(**globe),
         "Wendland C2 + Askey": ck.Wendland(**globe) + ck.Askey(**globe),
     }
     for name, model in models.items():
         start = time.perf_counter()
-        result = fit(model, pos, values, max_neighbours=400)
+        result = ck.fit_likelihood(model, pos, values, solver="local")
         duration = time.perf_counter() - start
-        left_out = ck.krige.Ordinary(model, pos, values).leave_one_out()
+        left_out = ck.krige.Ordinary(model, pos, values, solver="local").leave_one_out()
         yield Row(
             f"US precipitation, {name}",
-            f"AIC {result.aic:,.1f}; {scores(values, *left_out)}; {extent(result)}, "
-            f"fitted in {seconds(duration)}",
+            f"AIC {result.aic:,.1f}; {scores(values, *left_out)}; "
+            f"support {model.support:,.0f} km, fitted in {seconds(duration)}",
         )
 
 
 def fill_gaps(
     pos: np.ndarray, values: np.ndarray, gaps: np.ndarray
-) -> tuple[ck.LikelihoodFit, np.ndarray, np.ndarray]:
-    model = ck.Askey(dim=2)
-    result = fit(model, pos, values, drift_functions="linear")
-    return result, *ck.krige.Universal(model, pos, values, "linear")(gaps)
+) -> tuple[gs.CovModel, np.ndarray, np.ndarray]:
+    model = ck.Askey(dim=2, mu=3)
+    options = {"drift_functions": "linear", "solver": "local"}
+    ck.fit_likelihood(model, pos, values, anis=True, **options)
+    return model, *ck.krige.Universal(model, pos, values, **options)(gaps)
 
 
 def modis() -> Iterator[Row]:
@@ -98,19 +88,20 @@ def modis() -> Iterator[Row]:
     cloudy = np.ones(LATTICE, dtype=bool)
     cloudy[*pos] = False
     start = time.perf_counter()
-    result = fill_gaps(pos, values, np.argwhere(cloudy).T)[0]
+    model = fill_gaps(pos, values, np.argwhere(cloudy).T)[0]
     duration = time.perf_counter() - start
+    along, across = model.len_scale_vec
     yield Row(
         f"MODIS, fit to {values.size:,} cells and predict {cloudy.sum():,}",
-        f"{seconds(duration)}; {result.evaluations} trials, {extent(result)}",
-        "300 s",
-        duration < 300,
+        f"{seconds(duration)}; support {along:.0f} x {across:.0f} cells",
+        "60 s",
+        duration < 60,
     )
     cut = cloudy[::-1, ::-1][*pos]
-    result, mean, variance = fill_gaps(pos[:, ~cut], values[~cut], pos[:, cut])
+    _, mean, variance = fill_gaps(pos[:, ~cut], values[~cut], pos[:, cut])
     yield Row(
         f"MODIS, {cut.sum():,} cells cut out, in °C",
-        f"{scores(values[cut], mean, variance)}; {extent(result)}",
+        scores(values[cut], mean, variance),
     )
     columns = np.column_stack([np.ones(values.size), *pos])
     plane = columns @ np.linalg.lstsq(columns[~cut], values[~cut])[0]

@@ -2,19 +2,17 @@
 
 Kriging: uniform points on the sphere over a time span, against uniform points in a
 cube, both with 50 neighbours a point and a nugget of 0.01. The supports are the same
-share of each side, taking the root of its area as the sphere's.
-Time runs from the constructor to ordinary kriging's mean and variance at as many
-grid nodes as points.
+share of each side, taking the root of its area as the sphere's. Time runs from the
+constructor to ordinary kriging's mean and variance at as many grid nodes as points.
 
 Winds: the 18,973 Jason-3 wind speeds of the R package GpGp, in stretches of 30
 consecutive measurements, of which a random tenth is held out. Each model is fitted to
-the rest by REML with `fit_likelihood`, with Askey's function in each factor and at most
-200 neighbours a point. CRPS and coverage are those of the normal predictive law.
+the rest by REML with the local solver, with `Askey(mu=3)` in each factor. CRPS and
+coverage take the predictions as normal.
 """
 
 import math
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -34,7 +32,7 @@ from benchmarks.harness import (
     skipped,
 )
 
-STRETCH, MAX_NEIGHBOURS = 30, 200
+STRETCH = 30
 
 
 def time_sphere(count: int, neighbours: int = 50) -> float:
@@ -72,12 +70,14 @@ def winds(path: Path) -> Iterator[Row]:
     stretch = np.argsort(np.argsort(when)) // STRETCH
     order = np.random.default_rng(0).permutation(stretch.max() + 1)
     held = np.isin(stretch, order[: order.size // 10])
-    space = ck.sphere.GreatCircle(ck.Askey(dim=3), geo_scale=gs.KM_SCALE)
+    space = ck.sphere.GreatCircle(ck.Askey(dim=3, mu=3), geo_scale=gs.KM_SCALE)
     models = {
-        "product of great circle and time": ck.sphere.Product(space, ck.Askey(dim=1)),
+        "product of great circle and time": ck.sphere.Product(
+            space, ck.Askey(dim=1, mu=3)
+        ),
         "great circle alone": space,
         "`latlon=True, temporal=True`": ck.Askey(
-            latlon=True, temporal=True, geo_scale=gs.KM_SCALE
+            mu=3, latlon=True, temporal=True, geo_scale=gs.KM_SCALE
         ),
     }
     begun = time.perf_counter()
@@ -85,15 +85,9 @@ def winds(path: Path) -> Iterator[Row]:
         start = time.perf_counter()
         pos = np.array([lat, lon, when / 3600])[: model.field_dim]
         known = pos[:, ~held], speed[~held]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*max_neighbours")
-            fit = ck.fit_likelihood(
-                model,
-                *known,
-                anis=model.temporal and not isinstance(model, ck.sphere.SphereModel),
-                max_neighbours=MAX_NEIGHBOURS,
-            )
-        mean, variance = ck.krige.Ordinary(model, *known)(pos[:, held])
+        anis = model.temporal and not isinstance(model, ck.sphere.SphereModel)
+        fit = ck.fit_likelihood(model, *known, anis=anis, solver="local")
+        mean, variance = ck.krige.Ordinary(model, *known, solver="local")(pos[:, held])
         errors, spread = speed[held] - mean, np.sqrt(variance)
         z = errors / spread
         crps = spread * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5)
@@ -101,9 +95,8 @@ def winds(path: Path) -> Iterator[Row]:
             f"Jason-3 winds: {name}",
             f"RMSE **{np.sqrt(np.mean(errors**2)):.3f} m/s**, CRPS {crps.mean():.3f}, "
             f"95 % coverage {np.mean(abs(z) < norm.ppf(0.975)):.3f}; "
-            f"log-likelihood {fit.log_likelihood:,.0f}; support {model.support:,.0f} km"
-            f"{' (the limit)' if 'max_neighbours' in fit.at_bound else ''}; "
-            f"{seconds(time.perf_counter() - start)}",
+            f"log-likelihood {fit.log_likelihood:,.0f}; "
+            f"support {model.support:,.0f} km; {seconds(time.perf_counter() - start)}",
         )
     total = time.perf_counter() - begun
     yield Row("Jason-3 winds: all three", seconds(total), "under 180 s", total < 180)

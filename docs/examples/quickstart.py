@@ -24,20 +24,11 @@ targets, truth = pos[:, ~known], terrain[~known]
 
 start = time.perf_counter()
 
-# Kriging between close points depends on the short lags, so these are fitted. The
-# support is chosen, since it decides the cost: 900 m holds about 130 points.
-edges = np.arange(70, 330, 10)
-lags, gamma, pairs = ck.vario_estimate(data_pos, data, edges, return_counts=True)
-lags, gamma = lags[pairs > 0], gamma[pairs > 0]
+# Thousands of points lie within the range, which is a case for the local solver.
 model = ck.Wendland(dim=2, k=1)
-model.fit_variogram(lags, gamma, len_scale=900, nugget=0)
-
-krige = ck.krige.Ordinary(model, data_pos, data)
+fit = ck.fit_likelihood(model, data_pos, data, solver="local")
+krige = ck.krige.Ordinary(model, data_pos, data, solver="local")
 mean, variance = krige(targets)
-
-# Predicting each datum from all the others shows how large the errors really are.
-left_out, expected = krige.leave_one_out()
-variance *= np.mean((left_out - data) ** 2 / expected)
 
 duration = time.perf_counter() - start
 error = np.sqrt(variance)
@@ -46,7 +37,7 @@ coverage = np.mean(np.abs(mean - truth) < 1.96 * error)
 cubic = griddata(data_pos.T, data, targets.T, method="cubic")
 cubic_rmse = np.sqrt(np.nanmean((cubic - truth) ** 2))
 
-print(f"Wendland model: variance {model.var:.0f} m^2, support {model.support:.0f} m")
+print(fit)
 print(f"Fitted {data.size:,} elevations and kriged {mean.size:,} in {duration:.1f} s")
 print(f"Hold-out RMSE: {rmse:.2f} m (SciPy's cubic griddata: {cubic_rmse:.2f} m)")
 print(f"Coverage of the 95 % intervals: {100 * coverage:.1f} %")
@@ -54,7 +45,10 @@ print(f"Coverage of the 95 % intervals: {100 * coverage:.1f} %")
 figure, (left, middle, right) = plt.subplots(
     1, 3, figsize=(13, 3.7), layout="constrained"
 )
-curve = np.linspace(0, 350)
+lags, gamma, pairs = ck.vario_estimate(
+    data_pos, data, np.arange(70, 330, 10), return_counts=True
+)
+lags, gamma, curve = lags[pairs > 0], gamma[pairs > 0], np.linspace(0, 350)
 left.plot(curve, model.variogram(curve), label="Wendland model")
 left.plot(lags, gamma, "k.", label="data")
 left.set(title="Variogram", xlabel="distance (m)", ylabel="semivariance (m²)")
