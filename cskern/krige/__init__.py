@@ -1,4 +1,8 @@
-"""Exact sparse kriging, with the classes and arguments of ``gstools.krige``."""
+"""Kriging, with the classes and arguments of ``gstools.krige``.
+
+``_krige`` has the general class and ``_methods`` its five named kinds. ``_system``
+takes their positions, drifts and repeated points to a solver.
+"""
 
 from cskern.krige._krige import Krige
 from cskern.krige._methods import Detrended, ExtDrift, Ordinary, Simple, Universal

@@ -1,4 +1,9 @@
-"""Neighbours, assembly, ordering and the sparse Cholesky factor."""
+"""The solvers, which know points and covariances but not GSTools' fields.
+
+``_solver`` is their interface, and ``_choice`` the one place that picks one. They see a
+model through ``_covariance``, and share ``_assembly``, ``_drift``, ``_duplicates`` and
+the neighbour search in ``_search``. The global solver is in ``_cholesky``.
+"""
 
 from cskern.sparse._assembly import covariance_matrix
 
