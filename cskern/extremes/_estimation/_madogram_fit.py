@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cskern._numerics._kinks import Function
-from cskern._utils._inputs import as_floats, as_number
+from cskern._utils._inputs import as_floats, as_positive
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import progress_bar
 from cskern._utils._types import FloatArray
@@ -168,12 +168,9 @@ def _all_pairs(
     corrected: bool,
 ) -> Pairs:
     geometry = process._geometry
-    unlimited = max_dist is None or np.array_equal(
-        as_floats(max_dist, "max_dist"), math.inf
-    )
-    reach = math.inf if unlimited else as_number(max_dist, "max_dist")
-    if reach <= 0:
-        raise ValueError(f"max_dist must be positive, not {max_dist!r}.")
+    reach = math.inf
+    if max_dist is not None and as_floats(max_dist, "max_dist").tolist() != math.inf:
+        reach = as_positive(max_dist, "max_dist")
     if geometry.latlon and not geometry.temporal:
         reach = float(chords(reach, geometry.geo_scale))
     ranked = RankedMaxima(geometry.embed(sites), maxima, reach, corrected)
@@ -254,6 +251,5 @@ def _search(
         geometry = process._geometry
         parameters |= {"anis": geometry.anis, "angles": geometry.angles}
     rmse = float(np.linalg.norm(misfit(process, embed)))
-    return MadogramFit(
-        process, parameters, rmse, misfit.weights.size, not found.failure
-    )
+    count = misfit.weights.size
+    return MadogramFit(process, parameters, rmse, count, converged=not found.failure)

@@ -63,10 +63,6 @@ def convert(process: GaussianProcess, to: type[Target]) -> Target:
     return to(ConvertedModel(process, to))
 
 
-def _step(process: GaussianProcess, to: type) -> int:
-    return _CHAIN.index(to) - [isinstance(process, kind) for kind in _CHAIN].index(True)
-
-
 def _far_value(process: GaussianProcess) -> float:
     """Return the limit of the correlation, or of minus the semivariogram.
 
@@ -116,7 +112,7 @@ class ConvertedModel(CheckedModel):
     """
 
     def __init__(self, process: GaussianProcess, to: type) -> None:
-        if _step(process, to) > 0:
+        if isinstance(process, _CHAIN[: _CHAIN.index(to)]):
             _check_bound(process, to)
         self._source, self._target = process, to
         sill = 1.0
@@ -127,11 +123,7 @@ class ConvertedModel(CheckedModel):
                 raise ValueError("The TCF reaches 0, where the variogram is infinite.")
         # The source's jump at zero becomes the nugget, so that `cor` is continuous.
         model = process._model
-        jump = (
-            -model.nugget
-            if isinstance(process, BrownResnick)
-            else model.var / model.sill
-        )
+        jump = -model.nugget if process._USES_VARIOGRAM else model.var / model.sill
         nugget = float(self._semivariogram(process._tcf_from(np.array([jump])))[0])
         self._nugget_and_sill = nugget, sill
         geometry = process._geometry.arguments()
@@ -155,10 +147,9 @@ class ConvertedModel(CheckedModel):
         return np.where(lags == 0, 1.0, 1 - rise / ((sill - nugget) or 1.0))
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        if _step(self._source, self._target) < 0:
-            return Validity(
-                "unproven", "it comes from an inverse map, which need not keep validity"
-            )
+        if isinstance(self._source, _CHAIN[_CHAIN.index(self._target) + 1 :]):
+            reason = "it comes from an inverse map, which need not keep validity"
+            return Validity("unproven", reason)
         source = declared_validity(self._source._model, dim)
         return weakest(Validity("valid", "the map's bound holds"), source)
 

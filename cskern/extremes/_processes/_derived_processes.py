@@ -1,6 +1,7 @@
 """New processes from old ones: turning bands, and the product with a ball TCF."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,8 +17,11 @@ from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._process import MaxStableProcess
 from cskern.extremes._processes._storms import RadialStorms, RandomBalls
 from cskern.extremes._processes._tail_dependence import Quantity, require_process
-from cskern.extremes._simulation._gaussian_draws import GaussianCore
-from cskern.extremes._simulation._spectral_factors import SpectralFactor, random_frames
+from cskern.extremes._simulation._spectral_functions import (
+    GaussianCore,
+    SpectralFactor,
+    random_frames,
+)
 from cskern.models._fit._parameter_bounds import ShapeBounds
 
 _GEOMETRIC = ("anis", "angles")
@@ -101,10 +105,6 @@ class TurningBands(DerivedProcess):
     def _kinks(self) -> list[float]:
         return self._process._kinks
 
-    @property
-    def _rank(self) -> int:
-        return self._process.dim or 0
-
     def _tcf(self, h: FloatArray) -> FloatArray:
         inner = self._process
         if (
@@ -116,7 +116,8 @@ class TurningBands(DerivedProcess):
         return in_chunks(self._turned, h, 200)
 
     def _turned(self, h: FloatArray) -> FloatArray:
-        inner, rank, rest = self._process, self._rank, self._dim - self._rank
+        inner, rank = self._process, self._process.dim or 0
+        rest = self._dim - rank
 
         def integrand(angle: FloatArray) -> FloatArray:
             sine = np.sin(angle)
@@ -124,20 +125,16 @@ class TurningBands(DerivedProcess):
             return inner.tcf(h[:, None] * sine) * weight
 
         # Far out, all that matters happens at small angles.
-        marks = np.unique(
-            [0.0, *inner._kinks, 4 * inner._length, 400 * inner._length, np.inf]
-        )
-        marks = np.minimum(marks, inner.support)
-        limits = np.arcsin(np.minimum(marks / h[:, None], 1.0))
-        return (
-            split_integral(integrand, limits, 24) * 2 / special.beta(rank / 2, rest / 2)
-        )
+        marks = [0.0, *inner._kinks, 4 * inner._length, 400 * inner._length, np.inf]
+        ends = np.minimum(np.unique(marks), inner.support)
+        limits = np.arcsin(np.minimum(ends / h[:, None], 1.0))
+        integrals = split_integral(integrand, limits, 24)
+        return integrals * 2 / special.beta(rank / 2, rest / 2)
 
     def _draw(self, count: int, rng: np.random.Generator) -> list[SpectralFactor]:
-        frames = random_frames(count, self._rank, self._dim, rng)
-        return [
-            factor.seen_through(frames) for factor in self._process._draw(count, rng)
-        ]
+        frames = random_frames(count, self._process.dim or 0, self._dim, rng)
+        factors = self._process._draw(count, rng)
+        return [replace(factor, frame=factor.frame @ frames) for factor in factors]
 
     def _quantities(self) -> dict[str, Quantity]:
         return self._process._quantities()
@@ -149,12 +146,8 @@ class TurningBands(DerivedProcess):
 
     def _changed(self, values: Mapping[str, Any]) -> Self:
         inner = {name: v for name, v in values.items() if name not in _GEOMETRIC}
-        return type(self)(
-            self._process._changed(inner),
-            self._dim,
-            anis=values.get("anis", self._anis),
-            angles=values.get("angles", self._angles),
-        )
+        geometry = {n: values.get(n, getattr(self._geometry, n)) for n in _GEOMETRIC}
+        return type(self)(self._process._changed(inner), self._dim, **geometry)
 
 
 def _turned_tent(t: FloatArray, dim: int) -> FloatArray:
@@ -238,26 +231,22 @@ class BallProduct(DerivedProcess):
         return self._balls._draw(count, rng) + self._process._draw(count, rng)
 
     def _quantities(self) -> dict[str, Quantity]:
-        inner = self._process._quantities()
-        return self._balls._quantities() | {
-            _INNER + name: inner[name] for name in inner
-        }
+        inner = {_INNER + name: q for name, q in self._process._quantities().items()}
+        return self._balls._quantities() | inner
 
     def _shape_bounds(
         self, selection: Mapping[str, bool], as_offsets: bool = True
     ) -> ShapeBounds:
         own, inner = _split(selection)
         names = {name: _INNER + name for name in self._process.parameters}
-        return self._balls._shape_bounds(own, as_offsets) + self._process._shape_bounds(
-            inner, as_offsets
-        ).renamed(names)
+        bounds = self._process._shape_bounds(inner, as_offsets).renamed(names)
+        return self._balls._shape_bounds(own, as_offsets) + bounds
 
     def _changed(self, values: Mapping[str, Any]) -> Self:
         own, inner = _split(values)
         inner |= {name: own[name] for name in _GEOMETRIC if name in own}
-        return self._with(
-            process=self._process._changed(inner), balls=self._balls._changed(own)
-        )
+        process, balls = self._process._changed(inner), self._balls._changed(own)
+        return self._with(process=process, balls=balls)
 
 
 def _split(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from cskern._utils._inputs import as_number
@@ -22,15 +23,17 @@ from cskern.extremes._processes._mixing_distributions import (
 from cskern.extremes._processes._power_variogram import PowerVariogram
 from cskern.extremes._processes._process import ModelProcess
 from cskern.extremes._processes._tail_dependence import Quantity
-from cskern.extremes._simulation._gaussian_draws import GaussianCore, Link
 from cskern.extremes._simulation._gaussian_sampler import GaussianSampler
-from cskern.extremes._simulation._simulate import MaxStableSampler
-from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
+from cskern.extremes._simulation._spectral_functions import (
+    FactorKind,
+    GaussianCore,
+    Link,
+    SpectralFactor,
+)
 from cskern.extremes._tcf._curve import Curve
 from cskern.models._fit._parameter_bounds import Coordinate, ShapeBounds, plain_bounds
 from cskern.sparse._search._kd_tree import KdTree
 
-Generator = np.random.Generator
 Coefficients = tuple[FloatArray, FloatArray]
 
 
@@ -40,6 +43,7 @@ class GaussianProcess(ModelProcess):
     _LINK: ClassVar[Link]
 
     def _coefficients(self, count: int, rng: Generator) -> Coefficients:
+        """Draw a and b."""
         raise NotImplementedError
 
     def _tcf_from(self, structure: Any) -> Any:
@@ -71,11 +75,10 @@ class GaussianProcess(ModelProcess):
         return declared_validity(self._model, self.dim or 1).status == "valid"
 
     def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
-        return [
-            SpectralFactor.at_site(FactorKind.GAUSSIAN, np.ones(count), self.dim or 0)
-        ]
+        size = np.ones(count)
+        return [SpectralFactor.at_site(FactorKind.GAUSSIAN, size, self.dim or 0)]
 
-    def _sampler(self, tree: KdTree) -> MaxStableSampler:
+    def _sampler(self, tree: KdTree) -> GaussianSampler:
         return GaussianSampler(self._core, tree)
 
 
@@ -144,7 +147,7 @@ class VarianceMixedBrownResnick(GaussianProcess):
                     f"mixing must be one of {', '.join(NAMED_DISTRIBUTIONS)}, or a "
                     f"distribution, not {mixing!r}."
                 )
-            name, default, upper = NAMED_DISTRIBUTIONS[mixing][:3]
+            *_, name, default, upper = NAMED_DISTRIBUTIONS[mixing]
             value = given.pop(name)
             value = default if value is None else as_number(value, name)
             if not 0 < value < upper:
@@ -159,24 +162,21 @@ class VarianceMixedBrownResnick(GaussianProcess):
         super().__init__(model)
 
     @cached_property
-    def _law(self) -> MixingDistribution:
+    def _distribution(self) -> MixingDistribution:
         return MixingDistribution(self._mixing)
 
     def _tcf_from(self, structure: Any) -> Any:
         t = np.sqrt(-structure) / 2
         if isinstance(self._mixing, str):
-            return NAMED_DISTRIBUTIONS[self._mixing].mean_erfc(
-                t, self._a or self._nu or 0.0
-            )
-        return self._law.mean(lambda t, scale: special.erfc(scale * t), t)
+            return NAMED_DISTRIBUTIONS[self._mixing].mean_erfc(t, self._a or self._nu)
+        return self._distribution.mean(lambda t, scale: special.erfc(scale * t), t)
 
     def _coefficients(self, count: int, rng: Generator) -> Coefficients:
         if isinstance(self._mixing, str):
-            scale = NAMED_DISTRIBUTIONS[self._mixing].draw(
-                count, rng, self._a or self._nu or 0.0
-            )
+            named = NAMED_DISTRIBUTIONS[self._mixing]
+            scale = named.draw(count, rng, self._a or self._nu)
         else:
-            scale = self._law.draw(count, rng)
+            scale = self._distribution.draw(count, rng)
         return scale, scale * scale
 
     # The parameter a only rescales the semivariogram, so a fit has no use for it.

@@ -81,6 +81,5 @@ class Geometry:
         if centred and not self.latlon:
             # Stretching map coordinates far from zero would round their differences.
             pos = pos - np.median(pos, axis=1, keepdims=True)
-        return np.ascontiguousarray(
-            gs.Exponential(**self.arguments()).isometrize(pos).T
-        )
+        model = gs.Exponential(**self.arguments())
+        return np.ascontiguousarray(model.isometrize(pos).T)

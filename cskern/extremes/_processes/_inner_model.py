@@ -1,7 +1,6 @@
-"""Read, evaluate and change the model or power variogram that a process holds."""
+"""Check and evaluate the model or power variogram that a process holds."""
 
 import copy
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +11,6 @@ import numpy as np
 from cskern._numerics._autodiff import Jet
 from cskern._utils._inputs import as_finite
 from cskern._utils._types import FloatArray
-from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._power_variogram import PowerVariogram
 from cskern.models import GeneralizedWendland
 from cskern.models._base._model import CheckedModel
@@ -23,7 +21,6 @@ from cskern.models._fit._parameter_bounds import (
     ShapeBounds,
     plain_bounds,
     scale_range,
-    set_parameters,
     shape_bounds,
 )
 from cskern.models._fit._parameter_units import terms_of, units_of
@@ -64,12 +61,6 @@ def declared_validity(model: Any, dim: int) -> Validity:
     """Return what a model says of itself; one that says nothing is taken on trust."""
     parts = [part for part in summands(model) if hasattr(part, "validity")]
     return weakest(*(part.validity(dim) for part in parts))
-
-
-def geometry_of(model: Any) -> Geometry:
-    if isinstance(model, PowerVariogram):
-        return Geometry.euclidean(model.dim, model.anis, model.angles)
-    return Geometry.of(model)
 
 
 # GSTools' own sums and nuggets take whatever is below 1e-8 for zero. These do not.
@@ -138,9 +129,8 @@ def parameter_bounds(
         wanted = selection.get(name, name != "nugget")
         if wanted and name not in shape_names and lower < upper:
             is_scale = units[name] is not Unit.NONE and name != "nugget" and value > 0
-            bounds += plain_bounds(
-                Coordinate(name, value, lower, upper, is_scale=is_scale)
-            )
+            coordinate = Coordinate(name, value, lower, upper, is_scale=is_scale)
+            bounds += plain_bounds(coordinate)
     return bounds
 
 
@@ -161,24 +151,7 @@ def smoothness_names(model: Any) -> list[str]:
     ]
 
 
-def changed(model: Any, values: Mapping[str, Any]) -> Any:
-    """Return a copy with other parameters, among which may be anis and angles."""
-    if isinstance(model, PowerVariogram):
-        return dataclasses.replace(model, **values)
-    model = copy.deepcopy(model)
-    set_parameters(model, values)
-    return model
-
-
-def typical_length(model: Any) -> float:
-    if isinstance(model, gs.SumModel):
-        return max(model.len_scales, default=1.0)
-    return float(model.len_scale)
-
-
-def draw_summands(
-    model: gs.CovModel, count: int, rng: np.random.Generator
-) -> np.ndarray:
+def draw_summands(model: Any, count: int, rng: np.random.Generator) -> np.ndarray:
     """Choose terms of a sum by their variances; the nugget counts as the last."""
     variances = np.array([part.var for part in summands(model)] + [model.nugget])
     return rng.choice(variances.size, count, p=variances / variances.sum())

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from cskern._numerics._adaptive_quadrature import Panels, bisect_panels
@@ -16,19 +17,17 @@ from cskern._utils._types import BoolArray, FloatArray
 from cskern.extremes._tcf._tcf_families import arctan_tail, dagum_tail
 from cskern.models._gstools._closed_forms import matern
 
-Generator = np.random.Generator
-
 _MAX_PANELS = 5000
 
 
 class NamedDistribution(NamedTuple):
     """A factor S with a closed E erfc(S t) (Strokorb et al. 2015, Table 3)."""
 
-    parameter: str
-    default: float
-    upper: float
-    mean_erfc: Callable[[Any, float], Any]
-    draw: Callable[[int, Generator, float], FloatArray]
+    mean_erfc: Callable[..., Any]  # of t and the parameter
+    draw: Callable[..., FloatArray]  # of a count, a generator and the parameter
+    parameter: str = "a"
+    default: float = 1.0
+    upper: float = math.inf
 
 
 def _draw_matern(count: int, rng: Generator, nu: float) -> FloatArray:
@@ -38,18 +37,15 @@ def _draw_matern(count: int, rng: Generator, nu: float) -> FloatArray:
 
 NAMED_DISTRIBUTIONS = {
     "exponential": NamedDistribution(
-        *("a", 1.0, math.inf),
         lambda t, a: np.exp(-2 * t / a),
         lambda count, rng, a: 1 / (a * np.sqrt(rng.standard_exponential(count))),
     ),
-    "matern": NamedDistribution("nu", 0.25, 0.5, matern, _draw_matern),
+    "matern": NamedDistribution(matern, _draw_matern, "nu", 0.25, 0.5),
     "arctan": NamedDistribution(
-        *("a", 1.0, math.inf),
         lambda t, a: arctan_tail(t / a),
         lambda count, rng, a: np.abs(rng.standard_normal(count)) / (a * math.sqrt(2)),
     ),
     "dagum": NamedDistribution(
-        *("a", 1.0, math.inf),
         lambda t, a: dagum_tail(t / a),
         lambda count, rng, a: np.sqrt(rng.standard_exponential(count)) / a,
     ),
@@ -69,14 +65,12 @@ def checked_distribution(given: Any, name: str) -> Any:
         given = tuple(as_finite(given, name).ravel().tolist())
         if not given:
             raise ValueError(f"{name} is empty.")
+    levels = np.array([1e-300, 1e-9, 0.5, 1 - 1e-9])
     try:
-        values = MixingDistribution(given).quantile(
-            np.array([1e-300, 1e-9, 0.5, 1 - 1e-9])
-        )
+        values = MixingDistribution(given).quantile(levels)
     except TypeError as error:
-        raise TypeError(
-            f"{name} must be a distribution with all its parameters."
-        ) from error
+        message = f"{name} must be a distribution with all its parameters."
+        raise TypeError(message) from error
     if not (values[0] >= 0 and values[-1] > 0 and np.isfinite(values[2])):
         raise ValueError(
             f"{name} must take positive values only, but ranges from {values[0]:g} to "
@@ -93,10 +87,8 @@ class MixingDistribution:
 
     def quantile(self, probability: FloatArray) -> FloatArray:
         if isinstance(self.given, tuple):
-            rank = np.minimum(
-                probability * len(self.given), len(self.given) - 1
-            ).astype(int)
-            return np.sort(self.given)[rank]
+            rank = np.minimum(probability * len(self.given), len(self.given) - 1)
+            return np.sort(self.given)[rank.astype(int)]
         inverse = self.given.ppf if hasattr(self.given, "ppf") else self.given.icdf
         with np.errstate(all="ignore"):
             return np.asarray(inverse(probability), dtype=np.float64)
@@ -106,9 +98,8 @@ class MixingDistribution:
 
     def _bounded(self, probability: FloatArray) -> FloatArray:
         """Return quantiles that can be squared, and divided by."""
-        return np.clip(
-            self.quantile(np.clip(probability, 1e-300, 1 - 2**-53)), 1e-100, 1e100
-        )
+        inside = np.clip(probability, 1e-300, 1 - 2**-53)
+        return np.clip(self.quantile(inside), 1e-100, 1e100)
 
     @cached_property
     def largest(self) -> float:
@@ -168,10 +159,3 @@ def _is_rough(panels: Panels) -> BoolArray:
     errors = panels.last_terms[:, 1:, 0].sum(axis=1) * panels.widths
     smooth = (errors < 1e-12) & (np.ptp(panels.values[..., 0], axis=1) < 1)
     return ~smooth & (panels.widths >= 1e-14) & (smooth.size <= _MAX_PANELS)
-
-
-def same_distribution(this: Any, that: Any) -> bool:
-    """Compare two distributions, though SciPy's have no equality."""
-    levels = np.linspace(0.001, 0.999, 101)
-    first, second = (MixingDistribution(one).quantile(levels) for one in (this, that))
-    return type(this) is type(that) and np.array_equal(first, second)

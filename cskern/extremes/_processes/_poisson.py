@@ -11,10 +11,6 @@ import numpy as np
 from cskern._numerics._special import mean_projection
 from cskern._utils._inputs import as_number
 from cskern._utils._types import FloatArray
-from cskern.extremes._processes._exponential_mixtures import (
-    monotone_bound,
-    rate_sampler,
-)
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._inner_model import draw_summands
 from cskern.extremes._processes._mixing_distributions import (
@@ -22,9 +18,10 @@ from cskern.extremes._processes._mixing_distributions import (
     checked_distribution,
 )
 from cskern.extremes._processes._storms import CorrelationProcess
-from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
+from cskern.extremes._simulation._spectral_functions import FactorKind, SpectralFactor
 from cskern.extremes._tcf._tcf_ranges import within_bounds
 from cskern.models._fit._parameter_bounds import ShapeBounds
+from cskern.models._gstools._known_models import RateSampler, UpperBound, facts_of
 from cskern.models._gstools._support import summands
 
 
@@ -79,10 +76,10 @@ class PoissonStorms(CorrelationProcess):
 
     def _validate(self) -> None:
         for part in summands(self._model):
-            rate_sampler(part)
+            _rate_sampler(part)
 
     @cached_property
-    def _law(self) -> MixingDistribution:
+    def _distribution(self) -> MixingDistribution:
         return MixingDistribution(self._intensity)
 
     @property
@@ -94,9 +91,8 @@ class PoissonStorms(CorrelationProcess):
         if self._intensity is None:
             return super()._tcf(h)
         lags = mean_projection(self._model.dim) * h / self._model.len_scale
-        return self._curve.start * self._law.mean(
-            lambda h, beta: np.exp(-beta * h), lags
-        )
+        tcf = self._distribution.mean(lambda h, beta: np.exp(-beta * h), lags)
+        return self._curve.start * tcf
 
     def _draw(self, count: int, rng: np.random.Generator) -> list[SpectralFactor]:
         model = self._model
@@ -105,17 +101,37 @@ class PoissonStorms(CorrelationProcess):
             chosen = terms == index
             with np.errstate(over="ignore", divide="ignore"):
                 if self._intensity is None:
-                    values = rate_sampler(part)(chosen.sum(), rng) / mean_projection(
-                        model.dim
-                    )
+                    rates = _rate_sampler(part)(chosen.sum(), rng)
+                    values = rates / mean_projection(model.dim)
                 else:
-                    values = self._law.draw(chosen.sum(), rng)
+                    values = self._distribution.draw(chosen.sum(), rng)
                 intensity[chosen] = values / part.len_rescaled
         return [SpectralFactor.at_site(FactorKind.CELL, intensity, model.dim)]
 
     def _shape_bounds(
         self, selection: Mapping[str, bool], as_offsets: bool = True
     ) -> ShapeBounds:
-        return within_bounds(
-            self._model, super()._shape_bounds(selection, as_offsets), monotone_bound
+        bounds = super()._shape_bounds(selection, as_offsets)
+        return within_bounds(self._model, bounds, _monotone_bound)
+
+
+def _monotone_bound(model: gs.CovModel) -> UpperBound | None:
+    return facts.monotone_bound if (facts := facts_of(model)) else None
+
+
+def _rate_sampler(model: gs.CovModel) -> RateSampler:
+    """Return a sampler of the rate in cor(h) = E exp(-rate h), or refuse the model."""
+    facts = facts_of(model)
+    if facts and facts.rates and facts.is_completely_monotone:
+        return facts.rates
+    if bound := _monotone_bound(model):
+        raise ValueError(
+            f"Poisson storms have a completely monotone TCF. {model.name} is one only "
+            f"for {bound}, but {bound.name} is {bound.value:.15g}."
         )
+    raise ValueError(
+        f"Poisson storms have a completely monotone TCF, and {model.name} is not "
+        "known to be one. Use Exponential, Stable, Matern, TPLExponential, TPLStable, "
+        "GeneralizedCauchy, PoweredErfc or a sum of these, or give the distribution "
+        "of the intensity. RandomBalls and MovingMaxima take more models."
+    )

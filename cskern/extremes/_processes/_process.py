@@ -4,6 +4,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -14,17 +15,16 @@ from cskern._utils._inputs import as_count
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes import _inner_model
 from cskern.extremes._processes._geometry import MAX_DIM, Geometry
-from cskern.extremes._processes._mixing_distributions import same_distribution
+from cskern.extremes._processes._mixing_distributions import MixingDistribution
 from cskern.extremes._processes._tail_dependence import Quantity, TailDependence
 from cskern.extremes._processes._tail_model import TailCorrelation
 from cskern.extremes._simulation._framed_sampler import FramedSampler
-from cskern.extremes._simulation._gaussian_draws import GaussianCore
 from cskern.extremes._simulation._simulate import MaxStableSampler, simulate
-from cskern.extremes._simulation._spectral_factors import SpectralFactor
+from cskern.extremes._simulation._spectral_functions import GaussianCore, SpectralFactor
 from cskern.extremes._simulation._storm_sampler import StormSampler
 from cskern.models._base._identity import same_model
 from cskern.models._base._parameter import Unit
-from cskern.models._fit._parameter_bounds import ShapeBounds
+from cskern.models._fit._parameter_bounds import ShapeBounds, set_parameters
 from cskern.sparse._search._kd_tree import KdTree
 
 
@@ -130,9 +130,8 @@ class MaxStableProcess(TailDependence):
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
-        return all(
-            map(_same, self.__getstate__().values(), other.__getstate__().values())
-        )
+        mine, theirs = self.__getstate__(), other.__getstate__()
+        return all(map(_same, mine.values(), theirs.values()))
 
     def __repr__(self) -> str:
         state = {n: v for n, v in self.__getstate__().items() if v is not None}
@@ -143,9 +142,13 @@ class MaxStableProcess(TailDependence):
 def _same(this: Any, that: Any) -> bool:
     if isinstance(this, gs.CovModel):
         return same_model(this, that)
-    if hasattr(this, "ppf") or hasattr(this, "icdf"):
-        return same_distribution(this, that)
-    return type(this) is type(that) and bool(this == that)
+    if type(this) is not type(that):
+        return False
+    if hasattr(this, "ppf") or hasattr(this, "icdf"):  # SciPy's have no equality
+        levels = np.linspace(0.001, 0.999, 101)
+        this, that = (MixingDistribution(one).quantile(levels) for one in (this, that))
+        return np.array_equal(this, that)
+    return bool(this == that)
 
 
 class ModelProcess(MaxStableProcess):
@@ -165,11 +168,16 @@ class ModelProcess(MaxStableProcess):
 
     @cached_property
     def _geometry(self) -> Geometry:  # type: ignore[override]
-        return _inner_model.geometry_of(self._model)
+        model = self._model
+        if isinstance(model, gs.CovModel):
+            return Geometry.of(model)
+        return Geometry.euclidean(model.dim, model.anis, model.angles)
 
     @cached_property
     def _length(self) -> float:  # type: ignore[override]
-        return _inner_model.typical_length(self._model)
+        if isinstance(self._model, gs.SumModel):
+            return max(self._model.len_scales, default=1.0)
+        return float(self._model.len_scale)
 
     def _quantities(self) -> dict[str, Quantity]:
         model = self._model
@@ -190,4 +198,7 @@ class ModelProcess(MaxStableProcess):
         )
 
     def _changed(self, values: Mapping[str, Any]) -> Self:
-        return self._with(model=_inner_model.changed(self._model, values))
+        if not isinstance(model := self.model, gs.CovModel):  # a PowerVariogram
+            return self._with(model=replace(model, **values))
+        set_parameters(model, values)
+        return self._with(model=model)

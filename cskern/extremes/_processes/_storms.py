@@ -8,6 +8,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.random import Generator
 
 from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_floats
@@ -22,7 +23,7 @@ from cskern.extremes._processes._mixing_distributions import (
     checked_distribution,
 )
 from cskern.extremes._processes._process import ModelProcess
-from cskern.extremes._simulation._spectral_factors import FactorKind, SpectralFactor
+from cskern.extremes._simulation._spectral_functions import FactorKind, SpectralFactor
 from cskern.extremes._tcf._check_tcf import quick_verdict
 from cskern.extremes._tcf._curve import Curve
 from cskern.extremes._tcf._diameters import (
@@ -40,8 +41,6 @@ from cskern.extremes._tcf._tcf_ranges import within_bounds
 from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._special_cases import hat_order
 from cskern.models._gstools._support import summands
-
-Generator = np.random.Generator
 
 
 class CorrelationProcess(ModelProcess):
@@ -68,9 +67,8 @@ class CorrelationProcess(ModelProcess):
     ) -> ShapeBounds:
         # A positive kappa would flatten the correlation at zero.
         fixed = dict.fromkeys(smoothness_names(self._model), False)
-        return within_bounds(
-            self._model, super()._shape_bounds(fixed | dict(selection), as_offsets)
-        )
+        bounds = super()._shape_bounds(fixed | dict(selection), as_offsets)
+        return within_bounds(self._model, bounds)
 
 
 class RadialStorms(CorrelationProcess):
@@ -85,14 +83,16 @@ class RadialStorms(CorrelationProcess):
             )
         report = quick_verdict(model, self._curve, dim)
         if report is None:
-            self._law  # noqa: B018 (tabulating it is the check)
+            self._diameters  # noqa: B018 (tabulating it is the check)
+        elif report.is_tcf is False:
+            raise ValueError(
+                f"{model.name} is not a TCF in dimension {dim}: {report.reason}."
+            )
         elif not report.has_storms:
-            raise self._refusal(report.reason, report.is_tcf is False)
+            raise self._refusal(report.reason)
 
-    def _refusal(self, reason: str, is_never: bool) -> ValueError:
+    def _refusal(self, reason: str) -> ValueError:
         name, dim = self._model.name, self._model.dim
-        if is_never:
-            return ValueError(f"{name} is not a TCF in dimension {dim}: {reason}.")
         return ValueError(
             f"{name} is not the TCF of radial storms in dimension {dim} (the class "
             f"H_{dim}): {reason}."
@@ -104,24 +104,26 @@ class RadialStorms(CorrelationProcess):
         return len(parts) == 1 and hat_order(parts[0]) == self.dim
 
     @cached_property
-    def _law(self) -> DiameterTable:
+    def _diameters(self) -> DiameterTable:
         curve, dim = self._curve, self._model.dim
         if self._has_one_diameter:
             return DiameterTable.fixed(dim, curve.support, curve.start)
         try:
             return tabulate_diameters(curve, dim)
         except NoStormsError as error:
-            raise self._refusal(str(error), False) from None
+            raise self._refusal(str(error)) from None
 
-    def _draw_balls(self, count: int, rng: Generator) -> SpectralFactor:
-        return SpectralFactor.ball(self._law.draw(count, rng) / 2, self._model.dim, rng)
+    def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
+        radius = self._diameters.draw(count, rng) / 2
+        return [SpectralFactor.ball(radius, self._model.dim, rng)]
 
     def _recover(self, s: FloatArray) -> Recovered:
         curve, dim = self._curve, self._model.dim
         if not self._has_one_diameter:
             found = recover(curve, dim, s)
             for kink in curve.kinks if dim == 2 else ():
-                if np.isclose(s / kink, 1, 1e-3, 0).any() and kink in self._law.atoms:
+                is_near = np.isclose(s / kink, 1, 1e-3, 0).any()
+                if is_near and kink in self._diameters.atoms:
                     found = extrapolate_to_atom(curve, kink, s, found)
             return found
         radius = curve.support / 2
@@ -163,7 +165,7 @@ class RadialStorms(CorrelationProcess):
 
         A nugget gives one at 0. Elsewhere, probabilities below 1e-5 are not listed.
         """
-        return {float(s): float(p) for s, p in self._law.atoms.items() if p > 0}
+        return {float(s): float(p) for s, p in self._diameters.atoms.items() if p > 0}
 
 
 class RandomBalls(RadialStorms):
@@ -181,9 +183,6 @@ class RandomBalls(RadialStorms):
         If no such storms exist, with the reason; see ``check_tcf``.
     """
 
-    def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
-        return [self._draw_balls(count, rng)]
-
 
 class MovingMaxima(RadialStorms):
     """Storms of one radial shape (M2r), with a given TCF.
@@ -198,16 +197,16 @@ class MovingMaxima(RadialStorms):
 
     @property
     def _profiles(self) -> list[FloatArray]:
-        return [self._law.profile]
+        return [self._diameters.profile]
 
     def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
-        return _shaped(self._draw_balls(count, rng), np.ones(count), 0)
+        return _shaped(super()._draw(count, rng)[0], np.ones(count), 0)
 
 
 def _shaped(
     balls: SpectralFactor, stretch: FloatArray, table: Any
 ) -> list[SpectralFactor]:
-    """Put a profile at each ball's centre, which has the profile as its density."""
+    """Put a profile at each ball's centre; the centres' density is that profile."""
     offset = balls.offset * stretch[:, None]
     profile = replace(
         balls, kind=FactorKind.PROFILE, offset=offset, size=stretch, table=table
@@ -253,34 +252,33 @@ class MixedMovingMaxima(CorrelationProcess):
         return [MovingMaxima(part) for part in parts]
 
     @cached_property
-    def _law(self) -> MixingDistribution:
+    def _scales(self) -> MixingDistribution:
         return MixingDistribution(self._scale)
 
     @property
     def _profiles(self) -> list[FloatArray]:
         # The last stands for the nugget, whose storms are never looked up.
-        return [*(shape._law.profile for shape in self._shapes), np.eye(2)[::-1]]
+        return [*(shape._diameters.profile for shape in self._shapes), np.eye(2)[::-1]]
 
     @property
     def _kinks(self) -> list[float]:
-        ends = self._scale if isinstance(self._scale, tuple) else [self._law.largest]
-        return sorted(
-            {kink * end for kink in self._curve.kinks for end in ends} - {math.inf}
-        )
+        ends = self._scale if isinstance(self._scale, tuple) else [self._scales.largest]
+        kinks = {kink * end for kink in self._curve.kinks for end in ends}
+        return sorted(kinks - {math.inf})
 
     @property
     def support(self) -> float:
         """:class:`float`: The distance from which sites are independent, or inf."""
-        return self._curve.support and self._curve.support * self._law.largest
+        return self._curve.support and self._curve.support * self._scales.largest
 
     def _tcf(self, h: FloatArray) -> FloatArray:
-        curve = self._curve
-        return self._law.mean(lambda h, scale: curve.values(h / scale), h, curve.kinks)
+        curve, scales = self._curve, self._scales
+        return scales.mean(lambda h, scale: curve.values(h / scale), h, curve.kinks)
 
     def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
         terms, radius = draw_summands(self._model, count, rng), np.zeros(count)
         for index, shape in enumerate(self._shapes):
             chosen = terms == index
-            radius[chosen] = shape._law.draw(chosen.sum(), rng) / 2
+            radius[chosen] = shape._diameters.draw(chosen.sum(), rng) / 2
         balls = SpectralFactor.ball(radius, self._model.dim, rng)
-        return _shaped(balls, self._law.draw(count, rng), terms)
+        return _shaped(balls, self._scales.draw(count, rng), terms)

@@ -111,9 +111,6 @@ class TailDependence(ABC):
         quantities = self._quantities().items()
         return {name: q.value for name, q in quantities if q.unit is Unit.DISTANCE}
 
-    def _stretched(self, factor: float) -> Self:
-        return self._changed({n: factor * v for n, v in self._lengths().items()})
-
     def _in_dimension(self, dim: int) -> Self:
         """Return the process, in this dimension if it has none of its own."""
         return self if self.dim else self._changed({"dim": dim})

@@ -76,13 +76,11 @@ class TailCorrelation(CheckedModel):
 
     @property
     def _shaped(self) -> TailDependence:
-        """The process with the present optional arguments, at its first length."""
+        """The process with the present optional arguments, at its original length."""
         if "process" not in self._cache:
             first = self._source.parameters
-            values = {
-                n.removeprefix("process_"): getattr(self, n) for n in self.opt_arg
-            }
-            values = {name: v for name, v in values.items() if v != first[name]}
+            now = {n.removeprefix("process_"): getattr(self, n) for n in self.opt_arg}
+            values = {name: v for name, v in now.items() if v != first[name]}
             shaped = self._source._changed(values) if values else self._source
             self._cache["process"] = shaped
         return self._cache["process"]
@@ -94,7 +92,8 @@ class TailCorrelation(CheckedModel):
     @property
     def process(self) -> TailDependence:
         """The process at the present parameters, apart from ``var`` and ``nugget``."""
-        process = self._shaped._stretched(self._stretch)
+        lengths = {n: self._stretch * v for n, v in self._shaped._lengths().items()}
+        process = self._shaped._changed(lengths)
         if self.dim > 1:
             process = process._changed({"anis": self.anis, "angles": self.angles})
         process._validate()

@@ -16,8 +16,12 @@ from scipy import spatial
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import spans
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.extremes._simulation._gaussian_draws import INDEFINITE, GaussianCore
-from cskern.extremes._simulation._spectral_factors import Draw, FactorKind
+from cskern.extremes._simulation._spectral_functions import (
+    INDEFINITE,
+    Draw,
+    FactorKind,
+    GaussianCore,
+)
 from cskern.sparse._search._kd_tree import KdTree
 
 _NEAR = 8

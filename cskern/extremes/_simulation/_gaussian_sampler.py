@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import spans
 from cskern._utils._types import FloatArray
-from cskern.extremes._simulation._gaussian_draws import INDEFINITE, GaussianCore
 from cskern.extremes._simulation._gaussian_screen import GaussianScreen
+from cskern.extremes._simulation._spectral_functions import INDEFINITE, GaussianCore
 from cskern.sparse._search._kd_tree import KdTree
 
 _NEAR = 24

@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t
 
 
 cdef enum:
-    # As in _gaussian_draws.Link.
+    # As in _spectral_functions.Link.
     EXPONENTIAL = 0
     POSITIVE_PART = 1
 

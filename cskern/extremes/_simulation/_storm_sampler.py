@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from cskern._utils._types import FloatArray
-from cskern.extremes._simulation._spectral_factors import Draw, FactorKind
+from cskern.extremes._simulation._spectral_functions import Draw, FactorKind
 from cskern.extremes._simulation._storm_sweep import StormSweep
 from cskern.sparse._search._kd_tree import KdTree
 

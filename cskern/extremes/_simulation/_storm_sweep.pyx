@@ -18,7 +18,7 @@ from cskern.sparse._search._kd_tree cimport KdTree
 ctypedef double (*Uniform)(void*) noexcept nogil
 
 cdef enum:
-    # As in _spectral_factors.FactorKind.
+    # As in _spectral_functions.FactorKind.
     BALL = 0
     PROFILE = 1
     CELL = 2

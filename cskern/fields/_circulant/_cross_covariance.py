@@ -19,7 +19,7 @@ _BLOCK_ENTRIES = 2**23
 _SLAB_ENTRIES = 2**16
 
 
-class TorusCovariances:
+class CrossCovariance:
     """The matrix B of points (rows) and cells (columns), in sparse blocks of rows.
 
     The points lie within the box of the torus's lattice, or beside it in dimensions

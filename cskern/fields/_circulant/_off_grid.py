@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import parallel_map, spans
 from cskern._utils._types import FloatArray, OffsetArray
-from cskern.fields._circulant._cross_covariance import TorusCovariances
+from cskern.fields._circulant._cross_covariance import CrossCovariance
 from cskern.fields._circulant._embedding import Radial, Torus
 from cskern.fields._circulant._lanczos import sqrt_times
 
@@ -42,7 +42,7 @@ class OffGridPoints:
         rounding = 3e-15 * math.sqrt(np.mean((torus.eigenvalues / self.variance) ** 2))
         self.jitter = self.variance * max(1e-13, rounding)
         self.eigenvalues = torus.eigenvalues + self.jitter
-        self.cross = TorusCovariances(torus, radial, points)
+        self.cross = CrossCovariance(torus, radial, points)
         self.whitener, self.deviations = self._preconditioner(points)
 
     def _preconditioner(self, points: FloatArray) -> tuple[Any, FloatArray]:

@@ -96,7 +96,7 @@ def test_a_users_distribution_matches_the_named_one(name, distribution):
     np.testing.assert_allclose(found, named, rtol=1e-10, atol=1e-15)
 
 
-def test_laws_with_atoms_and_kinks():
+def test_distributions_with_atoms_and_kinks():
     h = np.array([0.03, 0.7, 4.0])
     counts = ex.PoissonStorms(stats.poisson(2.5, loc=1), 1).tcf(h)
     np.testing.assert_allclose(counts, np.exp(2.5 * np.expm1(-h) - h), rtol=1e-10)

@@ -1,4 +1,4 @@
-"""The random ingredients of spectral functions, drawn for many functions at once.
+"""How a process describes its spectral functions to the samplers, many at a time.
 
 Seen from a site, with the value 1 there, a spectral function is a product of
 factors. Each sees the lag h through a frame: at ``frame @ h + offset``. All factors
@@ -13,14 +13,18 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
+from cskern._numerics._kinks import Function
 from cskern._utils._types import BoolArray, FloatArray
+
+# Relative to the largest variance: far above rounding, far below any visible effect.
+INDEFINITE = 1e-7
 
 
 class FactorKind(IntEnum):
     BALL = 0  # of radius `size`
     PROFILE = 1  # a tabulated radial shape, stretched by `size`
     CELL = 2  # of Poisson hyperplanes, with the intensity `size`
-    GAUSSIAN = 3  # whatever a Gaussian field gives
+    GAUSSIAN = 3  # as a GaussianCore describes
 
 
 @dataclass(frozen=True)
@@ -46,9 +50,6 @@ class SpectralFactor:
         offset = direction * (length / np.linalg.norm(direction, axis=1))[:, None]
         return replace(cls.at_site(FactorKind.BALL, radius, dim), offset=offset)
 
-    def seen_through(self, frame: FloatArray) -> Self:
-        return replace(self, frame=self.frame @ frame)
-
     def project(self, lags: FloatArray) -> FloatArray:
         """Map lags (n, dim) to points (count, n, rank)."""
         return lags @ self.frame.transpose(0, 2, 1) + self.offset[:, None]
@@ -68,3 +69,55 @@ def random_frames(count: int, rank: int, dim: int, rng: Generator) -> FloatArray
         vector -= np.einsum("ckd,ck->cd", done, np.einsum("ckd,cd->ck", done, vector))
         vector /= np.linalg.norm(vector, axis=1, keepdims=True)
     return frames
+
+
+class Link(IntEnum):
+    EXPONENTIAL = 0
+    POSITIVE_PART = 1
+    STEP = 2
+
+
+@dataclass(frozen=True)
+class GaussianCore:
+    """Spectral functions link(a G + b c), seen from a site at which G is zero.
+
+    With the exponential link, c is minus the semivariogram and G holds increments.
+    Otherwise c is the correlation, and G the residual of kriging from the site.
+    """
+
+    name: str
+    link: Link
+    structure: Function  # c at positive distances
+    coefficients: Callable[[int, Generator], tuple[FloatArray, FloatArray]]
+
+    @property
+    def has_increments(self) -> bool:
+        return self.link == Link.EXPONENTIAL
+
+    def centre(self, distances: FloatArray) -> FloatArray:
+        values = np.full(distances.shape, 0.0 if self.has_increments else 1.0)
+        apart = distances > 0
+        values[apart] = self.structure(distances[apart])
+        if not np.isfinite(values).all():
+            where = distances[~np.isfinite(values)][0]
+            raise ValueError(f"{self.name} is not finite at the distance {where:g}.")
+        return values
+
+    def covariance(self, between: FloatArray, from_site: FloatArray) -> FloatArray:
+        """Return the covariance of G, from c between points and from the site."""
+        rows, columns = from_site[..., :, None], from_site[..., None, :]
+        if self.has_increments:
+            return between - rows - columns
+        return between - rows * columns
+
+    def apply_link(self, x: FloatArray) -> FloatArray:
+        if self.link == Link.EXPONENTIAL:
+            return np.exp(x)
+        return np.where(x > 0, x if self.link == Link.POSITIVE_PART else 1.0, 0.0)
+
+    def indefinite(self, size: float) -> ValueError:
+        return ValueError(
+            f"{self.name} is not a valid model at these sites: its covariance matrix "
+            f"is indefinite, by {size:.2g} of the largest variance. A model that is "
+            "used beyond its dimension, or comes from an inverse map, can be so."
+        )
