@@ -85,18 +85,24 @@ class Predictor(ABC):
 
 
 class LikelihoodData(NamedTuple):
-    """Positions (field_dim, n), values and drift columns; ``restricted`` means REML."""
+    """Positions (field_dim, n), values and drift columns; ``restricted`` means REML.
+
+    With ``sample``, the local solver takes the conditional densities of only about so
+    many data, from all scales. That is a cheap likelihood with a similar maximum.
+    """
 
     pos: FloatArray
     values: FloatArray
     drift: FloatArray
     restricted: bool
+    sample: int | None = None
 
 
 class Derivative(NamedTuple):
     """The derivative of a covariance matrix by one parameter.
 
     Off the diagonal it is ``(above - below) / width``, where None counts as zero.
+    Noise that differs from point to point is known, and has no derivative.
     """
 
     diagonal: float
@@ -108,6 +114,10 @@ class Derivative(NamedTuple):
 class LikelihoodTerms(ABC):
     """The generalised least squares fit of the data under one covariance matrix K."""
 
+    #: The number of data whose density it is.
+    size: int
+    #: Whether the information is Fisher's, and not the average information.
+    is_fisher = False
     #: log det K, plus log det(F' inv(K) F) of the drift columns F if restricted.
     log_determinant: float
     #: r' inv(K) r, of the residual r.
@@ -146,6 +156,15 @@ class Likelihood(ABC):
         progress: bool = False,
     ) -> LikelihoodTerms:
         """Return the terms; a ``LinAlgError`` if K is not positive definite."""
+
+    def distortion(self, covariance: PairCovariance) -> float:
+        """Return how far the geometry is from that of the first call of `terms`.
+
+        An approximation is made for that geometry, and then held, so that the
+        likelihood is smooth. This is the log of the largest ratio of two stretches,
+        and 0 only if a new likelihood would give the same terms.
+        """
+        return 0.0
 
     @abstractmethod
     def neighbours(self, covariance: PairCovariance) -> float:

@@ -9,6 +9,7 @@ PANEL_OCTAVES: range
 INSTRUCTION_SETS: tuple[str, ...]
 
 def use_instructions(name: str) -> None: ...
+def instructions_in_use() -> str: ...
 
 class Evaluator:
     def write(

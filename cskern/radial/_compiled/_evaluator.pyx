@@ -51,6 +51,11 @@ def use_instructions(name):
     level = INSTRUCTION_SETS.index(name)
 
 
+def instructions_in_use():
+    """Return the one of ``INSTRUCTION_SETS`` that compiled loops are to use."""
+    return INSTRUCTION_SETS[level]
+
+
 cdef class Evaluator:
     """A function that is 0 from radius 1 on, callable without the GIL."""
 

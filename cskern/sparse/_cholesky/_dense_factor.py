@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import parallel_map, progress_bar, spans, thread_count
@@ -108,6 +109,10 @@ class DenseFactor(BaseFactor):
 
     def backward_substitution(self, whitened: FloatArray) -> FloatArray:
         return self._substituted(whitened, backward=True)
+
+    def sample(self, white: FloatArray) -> FloatArray:
+        """Return L z, whose covariance is K for independent normal z (n, count)."""
+        return dtrmm(1.0, self._matrix.T, self._check(white), lower=True)
 
     def quadratic_forms(self, vectors: FloatArray) -> FloatArray:
         """Return k' inv(K) k for each column k, and overwrite it with W k.

@@ -13,8 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cskern._utils._types import FloatArray
-from cskern.sparse._block_covariance import BlockCovariance
-from cskern.sparse._cholesky._dense_algebra import covariance_block
+from cskern.sparse._cholesky._dense_derivatives import dense_derivatives
 from cskern.sparse._cholesky._dense_factor import DenseFactor, DensePattern
 from cskern.sparse._cholesky._factor import CholeskyFactor
 from cskern.sparse._cholesky._limits import (
@@ -130,7 +129,7 @@ class GlobalTerms(LikelihoodTerms):
     def __init__(
         self, data: LikelihoodData, factor: CholeskyFactor | DenseFactor
     ) -> None:
-        self._data, self._factor = data, factor
+        self._data, self._factor, self.size = data, factor, factor.size
         self._fit = fit = DriftFit(factor.whiten(data.drift))
         self.coefficients, self._residual = fit.regress(factor.whiten(data.values))
         self.covariance_root = fit.standardise(np.eye(data.drift.shape[1]))
@@ -165,47 +164,14 @@ class GlobalTerms(LikelihoodTerms):
 
 
 class DenseTerms(GlobalTerms):
-    """Derivatives strip by strip, so that neither they nor the inverse are stored."""
+    """The terms from a dense factor."""
 
     _factor: DenseFactor
 
     def _traces_and_products(
         self, derivatives: Sequence[Derivative], vectors: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        ends = {end for d in derivatives for end in (d.above, d.below) if end}
-        compiled = {e: (BlockCovariance(e), e.embed(self._data.pos)) for e in ends}
-        diagonals = np.array([derivative.diagonal for derivative in derivatives])
-
-        def shares(
-            start: int, stop: int, inverse: FloatArray
-        ) -> tuple[FloatArray, FloatArray]:
-            def strip_of(end: PairCovariance) -> FloatArray:
-                covariance, points = compiled[end]
-                return covariance_block(covariance, points[start:], points[start:stop])
-
-            traces, width = diagonals * inverse.trace(), stop - start
-            products = np.zeros((len(derivatives), *vectors[start:].shape))
-            for i, (_, above, below, step) in enumerate(derivatives):
-                if above is None:
-                    continue
-                half = strip_of(above)
-                if below is not None:
-                    half -= strip_of(below)
-                    half /= step
-                half[:width] = np.tril(half[:width], -1)
-                traces[i] += 2 * np.vdot(half, inverse)
-                products[i] = half @ vectors[start:stop]
-                products[i, :width] += half.T @ vectors[start:]
-            return traces, products
-
-        traces, products = (
-            np.zeros(len(derivatives)),
-            np.multiply.outer(diagonals, vectors),
-        )
-        for trace, product in self._factor.map_inverse(shares):
-            traces += trace
-            products[:, -product.shape[1] :] += product
-        return traces, products
+        return dense_derivatives(self._factor, self._data.pos, derivatives, vectors)
 
 
 class SparseTerms(GlobalTerms):

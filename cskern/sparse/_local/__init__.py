@@ -3,4 +3,9 @@
 Both rest on an order of the data from coarse to fine (``_ordering``). For kriging,
 space is cut into cells (``_cells``); each has a neighbourhood (``_neighbourhoods``) and
 one small system (``_cell_kriging``), and ``_local_predictor`` blends their results.
+
+For the likelihood, each datum is conditioned on its nearest predecessors in that order
+(``_conditioning_sets``). The small systems (``_conditionals``) give the rows of a
+sparse factor of the inverse covariance matrix (``_vecchia_factor``), and sums over them
+give the likelihood and its derivatives (``_vecchia_likelihood``).
 """

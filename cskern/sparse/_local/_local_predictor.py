@@ -38,6 +38,7 @@ from cskern.sparse._local._cells import Visits, find_cells
 from cskern.sparse._local._neighbourhoods import Neighbourhoods
 from cskern.sparse._local._ordering import CoarseToFine
 from cskern.sparse._local._repeats import Repeats
+from cskern.sparse._local._vecchia_factor import drift_weights
 from cskern.sparse._search._kd_tree import KdTree
 from cskern.sparse._search._neighbours import NeighbourSearch, Pattern
 from cskern.sparse._solver import KrigingData, Predictor
@@ -68,8 +69,11 @@ class LocalPredictor(Predictor):
     A solution is just the values. Inside, data are pooled and numbered by their rank.
     """
 
-    def __init__(self, data: KrigingData, nearest: int, regularise: bool) -> None:
+    def __init__(
+        self, data: KrigingData, nearest: int, conditioning: int, regularise: bool
+    ) -> None:
         self.data, self._nearest, self._regularise = data, nearest, regularise
+        self._conditioning = conditioning
         self._repeats = repeats = Repeats(data)
         self._ordering = CoarseToFine(data.covariance, data.points[repeats.first])
         self._datum_of = repeats.first[self._ordering.order]
@@ -87,7 +91,13 @@ class LocalPredictor(Predictor):
         return values
 
     def coefficients(self, solution: FloatArray) -> FloatArray:
-        raise NotImplementedError
+        return self._drift_weights @ solution
+
+    @cached_property
+    def _drift_weights(self) -> FloatArray:
+        is_exact = len(self._points) <= self._nearest
+        conditioning = self._nearest if is_exact else self._conditioning
+        return drift_weights(self.data, conditioning, self._regularise)
 
     def predict(
         self,
@@ -172,7 +182,7 @@ class LocalPredictor(Predictor):
 
     @cached_property
     def _worker_cache(self) -> WorkerCache["LocalPredictor"]:
-        settings = self.data, self._nearest, self._regularise
+        settings = self.data, self._nearest, self._conditioning, self._regularise
         return WorkerCache(partial(LocalPredictor, *settings), self)
 
     def _columns(self, values: FloatArray) -> FloatArray:

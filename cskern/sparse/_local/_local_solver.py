@@ -7,6 +7,8 @@ from cskern._utils._inputs import as_count
 from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._local._local_predictor import LocalPredictor
+from cskern.sparse._local._vecchia_factor import square_root
+from cskern.sparse._local._vecchia_likelihood import VecchiaLikelihood
 from cskern.sparse._solver import KrigingData, Likelihood, LikelihoodData, Solver
 
 
@@ -46,12 +48,13 @@ class NeighbourhoodSolver(Solver):
     def predictor(
         self, data: KrigingData, regularise: bool, progress: bool = False
     ) -> LocalPredictor:
-        return LocalPredictor(data, self.sizes.neighbours, regularise)
+        sizes = self.sizes
+        return LocalPredictor(data, sizes.neighbours, sizes.conditioning, regularise)
 
     def likelihood(self, data: LikelihoodData, moving: bool = False) -> Likelihood:
-        raise NotImplementedError
+        return VecchiaLikelihood(data, self.sizes.conditioning)
 
     def square_root(
         self, covariance: PairCovariance, points: FloatArray, progress: bool = False
     ) -> Callable[[FloatArray], FloatArray]:
-        raise NotImplementedError
+        return square_root(covariance, points, self.sizes.conditioning, progress)

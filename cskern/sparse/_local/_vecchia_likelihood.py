@@ -1,0 +1,200 @@
+"""Vecchia's likelihood, with its gradient and information (Guinness 2021).
+
+All are sums over the rows of the factor. The dense head is treated as the global solver
+treats all the data, so that the two agree where there is nothing but the head.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cskern._utils._threads import single_blas_thread
+from cskern._utils._types import FloatArray
+from cskern.sparse._cholesky._dense_derivatives import dense_derivatives
+from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._drift import DriftFit
+from cskern.sparse._local._conditionals import PointCovariance
+from cskern.sparse._local._conditioning_sets import ConditioningSets, require_room
+from cskern.sparse._local._vecchia_factor import vecchia_factor
+from cskern.sparse._solver import (
+    Derivative,
+    Likelihood,
+    LikelihoodData,
+    LikelihoodTerms,
+)
+
+# Evaluating a covariance takes as long as this many operations inside BLAS.
+_FLOPS_PER_PAIR = 300
+
+# The derivatives of -squares and of the log-determinant, and the information.
+Sums = tuple[FloatArray, FloatArray, FloatArray]
+
+
+class VecchiaLikelihood(Likelihood):
+    """Conditions each datum on the same neighbours, chosen for the first covariance.
+
+    Attributes
+    ----------
+    columns
+        The values, and then the drift.
+    site_pos
+        The positions of the sites.
+    """
+
+    def __init__(self, data: LikelihoodData, conditioning: int) -> None:
+        require_room(data.values.size, conditioning, 1 + data.drift.shape[1], False)
+        self.data, self._conditioning = data, conditioning
+        self.columns = np.column_stack([data.values, data.drift])
+        self._sets: ConditioningSets | None = None
+
+    def terms(
+        self,
+        covariance: PairCovariance,
+        noise: FloatArray | float,
+        progress: bool = False,
+    ) -> "VecchiaTerms":
+        if self._sets is None:
+            pos, _, drift, _, sample = self.data
+            self._sets = ConditioningSets(
+                covariance, covariance.embed(pos), self._conditioning, sample, drift
+            )
+            self.site_pos = pos[:, self._sets.datum_of]
+        return VecchiaTerms(self, self._sets, covariance, noise, progress)
+
+    def distortion(self, covariance: PairCovariance) -> float:
+        if self._sets is None:
+            return 0.0
+        points = covariance.embed(self.data.pos)[self._sets.datum_of]
+        return self._sets.distortion(covariance, points)
+
+    def neighbours(self, covariance: PairCovariance) -> float:
+        return float(min(self._conditioning + 1, self.data.values.size))
+
+    def neighbour_bound(
+        self, given: float | None, fewest: Callable[[], float]
+    ) -> float:
+        return math.inf
+
+
+class VecchiaTerms(LikelihoodTerms):
+    """The terms under one covariance. Derivatives factorise the blocks again."""
+
+    def __init__(
+        self,
+        likelihood: VecchiaLikelihood,
+        sets: ConditioningSets,
+        covariance: PairCovariance,
+        noise: FloatArray | float,
+        progress: bool,
+    ) -> None:
+        self._pos, self._restricted = likelihood.site_pos, likelihood.data.restricted
+        self._covariance, self._noise = covariance, noise
+        self._points = covariance.embed(self._pos)
+        self._factor = factor = vecchia_factor(
+            sets, covariance, self._points, noise, likelihood.columns, progress
+        )
+        self._fit = fit = DriftFit(factor.whitened[:, 1:])
+        self.coefficients, self._residual = fit.regress(factor.whitened[:, 0])
+        self.covariance_root = fit.standardise(np.eye(self.coefficients.size))
+        self.squares = float(np.square(self._residual).sum())
+        self.log_determinant = factor.log_determinant
+        if self._restricted:
+            self.log_determinant += fit.log_determinant
+        blocks, width = sets.members.shape
+        self.size = width + blocks + factor.replicates.count
+        self.is_fisher = blocks > width
+        self.cost = (blocks + 1) * width**2 * (width / 3 + _FLOPS_PER_PAIR / 2)
+
+    def condition_above(self, limit: float) -> float | None:
+        return self._factor.condition_above(limit)
+
+    def differentiate(self, derivatives: Sequence[Derivative], scale: float) -> Sums:
+        noises = np.array([self._noise_part(derivative) for derivative in derivatives])
+        # The residual, and the columns whose squares are REML's part of the trace.
+        whitened = self._residual[:, None]
+        if self._restricted:
+            whitened = np.hstack([whitened, self._fit.basis])
+        with single_blas_thread():
+            parts = [
+                self._of_head(derivatives, noises, whitened, scale),
+                self._of_blocks(derivatives, noises),
+                self._of_deviations(noises, whitened),
+            ]
+        squares, traces, information = (
+            np.sum(sums, axis=0) for sums in zip(*parts, strict=True)
+        )
+        return squares, traces, information
+
+    def _noise_part(self, derivative: Derivative) -> float:
+        """Return the noise's derivative, if there are averages that have less of it."""
+        diagonal, above, below, width = derivative
+        if self._factor.replicates.shares.min() == 1 or np.ptp(self._noise):
+            return 0.0
+        top, bottom = (end.at_zero if end else 0.0 for end in (above, below))
+        return diagonal - (top - bottom) / width
+
+    def _of_head(
+        self,
+        derivatives: Sequence[Derivative],
+        noises: FloatArray,
+        whitened: FloatArray,
+        scale: float,
+    ) -> Sums:
+        factor, head = self._factor.head, self._factor.sets.head
+        solved = factor.backward_substitution(whitened[: head.size])
+        traces, products = dense_derivatives(
+            factor, self._pos[:, head], derivatives, solved
+        )
+        averaged_out = np.outer(noises, 1 - self._factor.replicates.shares[head])
+        if averaged_out.any():
+            traces -= averaged_out @ factor.inverse_diagonal()
+            products -= averaged_out[:, :, None] * solved
+        forms = np.einsum("ij,kij->kj", solved, products)
+        moved = factor.whiten(products[:, :, 0].T)
+        in_drift = self._fit.basis[: head.size].T @ moved
+        information = (moved.T @ moved - in_drift.T @ in_drift) / (2 * scale)
+        return forms[:, 0], traces - forms[:, 1:].sum(axis=1), information
+
+    def _of_blocks(self, derivatives: Sequence[Derivative], noises: FloatArray) -> Sums:
+        factor, count = self._factor, len(derivatives)
+        values, drift = factor.averages[:, 0], factor.averages[:, 1:]
+        columns = (values - drift @ self.coefficients)[:, None]
+        if self._restricted:
+            columns = np.hstack([columns, drift @ self.covariance_root])
+        compiled = [
+            (
+                diagonal - noise,
+                noise,
+                self._compiled(above),
+                self._compiled(below),
+                step,
+            )
+            for (diagonal, above, below, step), noise in zip(
+                derivatives, noises.tolist(), strict=True
+            )
+        ]
+        shares = factor.replicates.shares
+        sums = sum(
+            factor.map_blocks(lambda some, _: some.products(compiled, shares, columns)),
+            np.zeros((count + 2, count + 2)),
+        )
+        half = sums[:count, :count]
+        return 2 * sums[-2, :count], 2 * sums[-1, :count], half + np.tril(half, -1).T
+
+    def _compiled(self, covariance: PairCovariance | None) -> PointCovariance | None:
+        if covariance is None:
+            return None
+        if covariance is self._covariance:
+            return self._factor.compiled
+        points = covariance.embed(self._pos)
+        # Given the very same array, the blocks' distances are not measured again.
+        is_same = np.array_equal(points, self._points)
+        return PointCovariance(covariance, self._points if is_same else points)
+
+    def _of_deviations(self, noises: FloatArray, whitened: FloatArray) -> Sums:
+        sets, count = self._factor.sets, self._factor.replicates.count
+        rates = noises / np.max(self._noise) if noises.any() else noises
+        forms = np.square(whitened[sets.head.size + len(sets.members) :]).sum(axis=0)
+        information = count / 2 * np.outer(rates, rates)
+        return rates * forms[0], rates * (count - forms[1:].sum()), information
