@@ -1,16 +1,10 @@
 """The local solver.
 
-**Excess variance** is the local kriging variance over the global one, less 1, averaged
-over 1,000 random targets. Each layout has 6,000 data in the unit square or cube; the
-gap is a disc of radius 0.25, and the boreholes are 0.3 deep. Kriging is ordinary, and
-the sill is 1. The five figures are for an exponential model of length 0.2; the same
-with a nugget of 0.3; a spherical one of range 0.4 with a nugget of 0.05; Matérn's 5/2
-of length 0.08, and a Gaussian one of length 0.2, both with a nugget of 0.01.
-
-**Times** are for uniform points, `gs.Exponential(len_scale=0.2, nugget=0.01)` and as
-many grid nodes as points, from the constructor to the mean and variance, in a new
-process whose peak memory is given. The fit starts from no guess, on an exact draw of an
-Askey model with `mu=3` and a support of 0.2, at 1e5 random nodes of a 1000 x 1000 grid.
+Uniform points, `gs.Exponential(len_scale=0.2, nugget=0.01)` and as many grid nodes as
+points. Kriging is ordinary, and timed from the constructor to the mean and variance, in
+a new process whose peak memory is given. The fit starts from no guess, on an exact draw
+of `Askey(mu=3)` with a support of 0.2, at 1e5 random nodes of a 1000 x 1000 grid. The
+page on [solvers](solvers.md) has the accuracy.
 """
 
 import time
@@ -31,27 +25,8 @@ from benchmarks.harness import (
     speedup,
     workload,
 )
-from benchmarks.survey_layouts import LAYOUTS, layout, models
 
 COUNT = 100_000
-MOST_EXCESS = (0.005, 0.005, 0.035, 0.035, np.inf)
-
-
-def excess_variance(name: str) -> Row:
-    pos, targets = layout(name, 6000, 1000)
-    excess = []
-    for model in models(len(pos)).values():
-        local, exact = (
-            ck.krige.Ordinary(model, pos, pos[0], solver=solver)(targets)[1]
-            for solver in ("local", "global")
-        )
-        excess.append(np.mean(local / exact - 1))
-    return Row(
-        f"excess variance, {name}",
-        " / ".join(f"{100 * share:.2f}" for share in excess) + " %",
-        "0.5 / 0.5 / 3.5 / 3.5 %",
-        bool(np.all(np.less_equal(excess, MOST_EXCESS))),
-    )
 
 
 def time_kriging(count: int, dim: int) -> float:
@@ -95,7 +70,6 @@ def recovery() -> Row:
 
 
 def run() -> Iterator[Row]:
-    yield from map(excess_variance, LAYOUTS)
     for case, count, dim in (
         ("1e5", COUNT, 2),
         ("1e6", 10 * COUNT, 2),

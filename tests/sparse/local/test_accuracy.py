@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cskern as ck
-from benchmarks.survey_layouts import LAYOUTS, layout, models
+from benchmarks.excess_variance import LAYOUTS, layout, models
 from cskern.sparse._local import _local_predictor
 
 LIMITS = {"exponential with nugget": 0.005, "spherical": 0.035, "Matern": 0.035}

@@ -1,4 +1,4 @@
-"""Layouts of data and models on which the local solver's accuracy is measured."""
+"""Print the table of the local solver's excess variance for docs/solvers.md."""
 
 import gstools as gs
 import numpy as np
@@ -47,3 +47,27 @@ def models(dim: int) -> dict[str, gs.CovModel]:
         "Matern": gs.Matern(nu=2.5, len_scale=0.08 * 2.5**0.5, **smooth),
         "Gaussian": gs.Gaussian(len_scale=0.2, **smooth),
     }
+
+
+def excess(model: gs.CovModel, pos: np.ndarray, targets: np.ndarray) -> float:
+    """Return the local kriging variance over the global one, less 1, on average."""
+    local, exact = (
+        ck.krige.Ordinary(model, pos, pos[0], solver=solver)(targets)[1]
+        for solver in ("local", "global")
+    )
+    return float(np.mean(local / exact - 1))
+
+
+def main() -> None:
+    print("| layout |", " | ".join(models(2)), "|")
+    print("|---" * (1 + len(models(2))) + "|")
+    for name in LAYOUTS:
+        pos, targets = layout(name, 6000, 1000)
+        shares = (excess(model, pos, targets) for model in models(len(pos)).values())
+        print(
+            f"| {name} |", " | ".join(f"{100 * s:.2f}" for s in shares), "|", flush=True
+        )
+
+
+if __name__ == "__main__":
+    main()
