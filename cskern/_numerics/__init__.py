@@ -2,7 +2,7 @@
 
 ``_quadrature`` has the Gauss-Legendre, Filon and tanh-sinh rules, and
 ``_adaptive_quadrature`` halves panels until a Gauss rule is accurate. ``_chebyshev``
-turns values into series, ``_logspace`` holds numbers as logarithms, and ``_special``
+turns values into series, ``_logspace`` stores numbers as logarithms, and ``_special``
 has special functions. Derivatives come from a formula (``_autodiff``) or from values
 (``_numdiff``), in which ``_kinks`` finds where a function ends or is not smooth.
 """

@@ -1,4 +1,7 @@
-"""Adaptive Gauss rules, which many integrals over one family of functions can share."""
+"""Adaptive Gauss rules, which many integrals over one family of functions can share.
+
+A family maps n points to the values of its functions there, of shape (n, functions).
+"""
 
 import math
 from collections.abc import Callable
@@ -8,10 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from cskern._numerics._quadrature import gauss_legendre
-from cskern._utils._types import BoolArray, FloatArray
-
-# Maps n points to the values of several functions there, of shape (n, functions).
-Family = Callable[[FloatArray], FloatArray]
+from cskern._utils._types import ArrayFunction, BoolArray, FloatArray
 
 _RULE = gauss_legendre(20)
 _TOLERANCE = 1e-13
@@ -31,7 +31,7 @@ class Panels(NamedTuple):
 
 
 def bisect_panels(
-    family: Family,
+    family: ArrayFunction,
     edges: FloatArray,
     is_rough: Callable[[Panels], BoolArray],
     max_splits: float = math.inf,
@@ -57,17 +57,16 @@ def bisect_panels(
         kept.append([part[~rough] for part in panels])
         middle = (low + high)[rough] / 2
         low, high = np.append(low[rough], middle), np.append(middle, high[rough])
-    return Panels(
-        *map(np.concatenate, zip(*kept, panels, strict=True))
-    ), not rough.any()
+    joined = map(np.concatenate, zip(*kept, panels, strict=True))
+    return Panels(*joined), not rough.any()
 
 
-def resolve(family: Family, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+def resolve(family: ArrayFunction, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return nodes that resolve every function, and its weighted values there.
 
     The rule then also integrates the functions times any factor that is smooth
     between the edges. SciPy's adaptive routines would start anew for each factor.
-    Errors are judged against the largest function: callers include the one through
+    Errors are relative to the largest function: callers include the one through
     the origin, so that the rounding of a far tail is not taken for roughness.
     """
     accepted = 0.0
@@ -92,7 +91,7 @@ def resolve(family: Family, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
     return panels.nodes.ravel(), masses.reshape(panels.nodes.size, -1)
 
 
-def graded_edges(family: Family, top: float) -> FloatArray:
+def graded_edges(family: ArrayFunction, top: float) -> FloatArray:
     """Return edges from 0 to ``top`` that halve toward 0 until the family is flat.
 
     No peak at 0 can then hide between the nodes, however narrow it is.

@@ -1,14 +1,11 @@
 """Where a correlation that is known only by its values ends, or is not smooth."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 
-from cskern._utils._types import FloatArray
-
-Function = Callable[[FloatArray], FloatArray]
+from cskern._utils._types import ArrayFunction, FloatArray
 
 _ORDER = 8
 _STEP = 2.0**-8
@@ -27,7 +24,7 @@ def local_noise(values: FloatArray, window: int = 49) -> FloatArray:
     return ndimage.maximum_filter1d(noise, window)
 
 
-def find_support(function: Function) -> float:
+def find_support(function: ArrayFunction) -> float:
     """Return the radius from which a correlation of scale 1 is zero, or infinity."""
     values = np.abs(function(_RADII))
     # A formula may overflow far out. It must be zero for an octave before that.
@@ -55,7 +52,7 @@ def find_support(function: Function) -> float:
     return typed if is_close and abs(function(np.array([typed]))[0]) <= 1e-14 else edge
 
 
-def find_kinks(function: Function, edge: float) -> list[float]:
+def find_kinks(function: ArrayFunction, edge: float) -> list[float]:
     """Return the radii below ``edge`` at which a low derivative jumps or is infinite.
 
     A kink shows as a spike in high differences, and stays one under magnification
@@ -72,7 +69,7 @@ def find_kinks(function: Function, edge: float) -> list[float]:
 
 
 def _magnify(
-    function: Function, grid: FloatArray, step: float
+    function: ArrayFunction, grid: FloatArray, step: float
 ) -> list[tuple[float, float]]:
     """Return the logarithms of the kinks within a grid, each with its error."""
     if grid.size <= _ORDER:

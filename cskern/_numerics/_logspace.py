@@ -1,4 +1,4 @@
-"""Numbers held as logarithms, so that high powers neither overflow nor underflow."""
+"""Numbers stored as logarithms, so that high powers neither overflow nor underflow."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple

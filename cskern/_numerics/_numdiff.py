@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
-from scipy import fft
 
 from cskern._numerics._autodiff import Jet
-from cskern._numerics._kinks import Function
-from cskern._utils._types import FloatArray
+from cskern._numerics._chebyshev import chebyshev_series
+from cskern._utils._types import ArrayFunction, FloatArray
 
 _NODES = 512
 _MOST_TERMS = 64
@@ -28,7 +27,9 @@ _OCTAVES_AT_KINK = 40
 class FittedDerivatives:
     """A formula for jets, fitted to a function of scale 1 that ends at ``edge``."""
 
-    def __init__(self, function: Function, kinks: Sequence[float], edge: float) -> None:
+    def __init__(
+        self, function: ArrayFunction, kinks: Sequence[float], edge: float
+    ) -> None:
         starts, windows, series = [], [], []
         for low, high in pairwise([0.0, *kinks, edge]):
             cells = _cells(function, low, high)
@@ -57,9 +58,8 @@ class FittedDerivatives:
         to_stop = (high - r) / (high - low)
         x = 2 * np.where(power == 2, np.sqrt(to_stop), to_stop) - 1
         order = np.argsort(cells.astype(np.int16), kind="stable")
-        terms = chebyshev.chebvander(
-            x.value[order], self._degrees[cells].max(initial=0)
-        )
+        degree = self._degrees[cells].max(initial=0)
+        terms = chebyshev.chebvander(x.value[order], degree)
         outer = np.empty((cells.size, 4))
         present, starts = np.unique(cells[order], return_index=True)
         for cell, rows in zip(present, pairwise([*starts, cells.size]), strict=True):
@@ -68,7 +68,7 @@ class FittedDerivatives:
         return x.chain(outer.T * inside)
 
 
-def slope_over_radius(function: Function, length: float) -> Chebyshev | None:
+def slope_over_radius(function: ArrayFunction, length: float) -> Chebyshev | None:
     """Return f'(r) / r as a series near 0, or None unless f is smooth and flat at 0.
 
     Dividing the series avoids the cancellation that dividing values would have.
@@ -81,7 +81,7 @@ def slope_over_radius(function: Function, length: float) -> Chebyshev | None:
     return None
 
 
-def _cells(function: Function, low: float, high: float) -> FloatArray:
+def _cells(function: ArrayFunction, low: float, high: float) -> FloatArray:
     """Return the borders of the cells of one smooth piece."""
     octaves = _OCTAVES if low == 0 else _OCTAVES_AT_KINK
     if high == math.inf:
@@ -102,37 +102,28 @@ def _cells(function: Function, low: float, high: float) -> FloatArray:
 def _windows(cells: FloatArray, low: float, high: float) -> FloatArray:
     """Return rows of (start, stop, power), for series in (stop - r)**(1 / power)."""
     start, stop = cells[:-1], cells[1:]
-    pairs = [(np.full(stop.size, low), stop)]
+    windows: list[tuple[Any, Any, float]] = [(low, stop, 1.0)]
     for share in 0.3, 0.7:
         left = share * np.minimum(2 * (stop - start), start - low)
         right = share * np.minimum(3 * (stop - start), high - stop)
-        pairs.append((start - left, stop + right))
-    powers = [1.0] * len(pairs)
+        windows.append((start - left, stop + right, 1.0))
     if high < math.inf:
         # Half-integer powers at an edge, as of the circular model, become analytic.
-        pairs += [(start, np.full(start.size, high))] * 2
-        powers += [1.0, 2.0]
-    return np.concatenate(
-        [
-            np.column_stack([*pair, np.full(start.size, power)])
-            for pair, power in zip(pairs, powers, strict=True)
-        ]
-    )
+        windows += [(start, high, 1.0), (start, high, 2.0)]
+    return np.vstack([np.column_stack(np.broadcast_arrays(*w)) for w in windows])
 
 
-def _fit(function: Function, windows: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _fit(function: ArrayFunction, windows: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return each window's coefficients above the noise, and the error of one."""
     low, high, power = windows.T[:, :, None]
     angles = np.pi * (np.arange(_NODES) + 0.5) / (2 * _NODES)
     to_stop, rest = np.cos(angles) ** 2, np.sin(angles) ** 2
-    # Measured from the start, so that nodes close to zero keep their digits.
+    # The `chebyshev_nodes`, measured from the start so that small radii keep digits.
     radii = low + (high - low) * np.where(power == 2, rest * (1 + to_stop), rest)
     values = np.nan_to_num(function(radii.ravel())).reshape(radii.shape)
-    mean = values.mean(axis=1)
-    coefficients = fft.dct(values - mean[:, None]) / _NODES
-    coefficients[:, 0] = coefficients[:, 0] / 2 + mean
-    floor = 2e-18 * np.abs(values).max(axis=1) + 1e-305
-    noise = np.maximum(6 * np.abs(coefficients[:, _NODES // 2 :]).mean(axis=1), floor)
+    coefficients = chebyshev_series(values)
+    least = 2e-18 * np.abs(values).max(axis=1) + 1e-305
+    noise = np.maximum(6 * np.abs(coefficients[:, _NODES // 2 :]).mean(axis=1), least)
     # A lone spike far out is noise too: the series ends at four small terms.
     quiet = np.abs(coefficients[:, : _MOST_TERMS + 4]) <= noise[:, None]
     gaps = quiet[:, :-3] & quiet[:, 1:-2] & quiet[:, 2:-1] & quiet[:, 3:]
@@ -147,7 +138,7 @@ def _degrees(coefficients: FloatArray) -> FloatArray:
 
 
 def _errors(
-    function: Function,
+    function: ArrayFunction,
     cells: FloatArray,
     windows: FloatArray,
     coefficients: FloatArray,

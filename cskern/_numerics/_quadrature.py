@@ -11,7 +11,7 @@ from scipy import special
 
 from cskern._numerics._logspace import Logs
 from cskern._utils._threads import spans
-from cskern._utils._types import FloatArray
+from cskern._utils._types import ArrayFunction, FloatArray
 
 _MAX_DENSITY = 2048
 
@@ -111,16 +111,14 @@ def log_integrals(
     return Logs(*result)
 
 
-def in_chunks(
-    function: Callable[[FloatArray], FloatArray], x: FloatArray, nodes: int
-) -> FloatArray:
+def in_chunks(function: ArrayFunction, x: FloatArray, nodes: int) -> FloatArray:
     """Apply a function that expands each entry of ``x`` to ``nodes``, in pieces."""
     pieces = spans(x.size, max(1, 2**15 // nodes)) or [(0, 0)]
     return np.concatenate([function(x[a:b]) for a, b in pieces], axis=-1)
 
 
 def split_integral(
-    integrand: Callable[[FloatArray], FloatArray], limits: FloatArray, density: int
+    integrand: ArrayFunction, limits: FloatArray, density: int
 ) -> FloatArray:
     """Integrate across each row of ascending ``limits``, at which there are kinks.
 

@@ -52,9 +52,8 @@ def convolution_root(model: gs.CovModel) -> ConvolutionRoot:
     own = radial_root(model, scan, support)
     if root := root_in(own, model.dim):
         return root
-    raise ValueError(
-        f"{model.name}: {why_no_root(scan, own, RootTester(scan).search())}."
-    )
+    reason = why_no_root(scan, own, RootTester(scan).search())
+    raise ValueError(f"{model.name}: {reason}.")
 
 
 def root_test(
@@ -86,9 +85,8 @@ def root_test(
         raise ValueError(f"The test needs 1/2 <= x1 < x2 <= 8, not {x1:g} and {x2:g}.")
     if not 0 < A <= MAX_WAVE_NUMBER / 2:
         raise ValueError(f"The test needs 0 < A <= {MAX_WAVE_NUMBER // 2}, not {A:g}.")
-    return RootTester(SpectralScan(unit_correlation(model)[0], model.dim)).run(
-        x1, x2, A
-    )
+    scan = SpectralScan(unit_correlation(model)[0], model.dim)
+    return RootTester(scan).run(x1, x2, A)
 
 
 def radial_root(

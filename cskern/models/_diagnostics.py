@@ -10,22 +10,14 @@ import numpy as np
 
 from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_count
+from cskern._utils._types import ArrayFunction
 from cskern.models._base._validity import Validity
 from cskern.models._convolution_roots import radial_root, root_in, why_no_root
 from cskern.models._gstools._known_models import validity_of
 from cskern.models._gstools._unit_correlation import unit_correlation
-from cskern.radial._checks._necessary_bounds import (
-    curvature_bound,
-    estimate_curvature,
-    pointwise_bound,
-    turan_bound,
-)
+from cskern.radial._checks import _necessary_bounds as limits
 from cskern.radial._checks._root_test import RootTest, RootTester
-from cskern.radial._checks._spectral_scan import (
-    MAX_WAVE_NUMBER,
-    Correlation,
-    SpectralScan,
-)
+from cskern.radial._checks._spectral_scan import MAX_WAVE_NUMBER, SpectralScan
 
 _MAX_DIM = 50
 
@@ -107,23 +99,19 @@ class Diagnosis:
 
     def __repr__(self) -> str:
         failed = [name for name, check in self._checks().items() if not check.passed]
-        verdict: str = self.status
+        summary: str = self.status
         if failed:
-            verdict += f", refuted by the {', '.join(failed)}"
+            summary += f", refuted by the {', '.join(failed)}"
         elif self.status == "unproven":
-            verdict += " (the checks can refute a model, but never prove it)"
+            summary += " (the checks can refute a model, but never prove it)"
         rows = {"theory": f"{self.validity.status}: {self.validity.reason}"}
         for name, check in self._checks().items():
             rows[name] = f"{'passed' if check.passed else 'FAILED'}: {check.text}"
         rows["convolution root"] = self.root
-        lines = [
-            textwrap.fill(
-                text, 88, initial_indent=f"  {name:18}", subsequent_indent=" " * 20
-            )
-            for name, text in rows.items()
-        ]
         title = f"{self.name} in dimension {self.dim}, support {self.support:.6g}"
-        return "\n".join([f"{title}: {verdict}", *lines])
+        fill = textwrap.TextWrapper(88, subsequent_indent=" " * 20).fill
+        lines = [fill(f"  {name:18}{text}") for name, text in rows.items()]
+        return "\n".join([f"{title}: {summary}", *lines])
 
 
 def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
@@ -151,7 +139,9 @@ def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
         raise ValueError(f"diagnose handles up to {_MAX_DIM} dimensions, not {dim}.")
     scan = SpectralScan(cor, dim)
     test, own = RootTester(scan).search(), radial_root(model, scan, support)
-    has_root = root_in(own, dim) is not None
+    root = "see cskern.convolution_root"
+    if root_in(own, dim) is None:
+        root = why_no_root(scan, own, test)
     return Diagnosis(
         name=model.name,
         dim=dim,
@@ -162,9 +152,7 @@ def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
         turan=_check_turan(scan),
         curvature=_check_curvature(cor, dim),
         root_test=test,
-        root="see cskern.convolution_root"
-        if has_root
-        else why_no_root(scan, own, test),
+        root=root,
     )
 
 
@@ -179,11 +167,11 @@ def _check_spectrum(scan: SpectralScan) -> Check:
     return Check(least, 0.0, negative is None, text)
 
 
-def _check_pointwise(cor: Correlation, dim: int) -> Check:
+def _check_pointwise(cor: ArrayFunction, dim: int) -> Check:
     # The bound steps down at each 1/n, so it is tightest just there.
     steps = (1 + 1e-12) / np.arange(2, 200)
     r = np.union1d(steps, np.linspace(0.005, 1, 2000, endpoint=False))
-    values, bounds = np.abs(cor(r)), pointwise_bound(dim, r)
+    values, bounds = np.abs(cor(r)), limits.pointwise_bound(dim, r)
     broken = values > bounds + 1e-9
     # Every smooth correlation is near its bound at short lags, which says little.
     worst = np.argmax(values - bounds if broken.any() else (r >= 0.5) * values / bounds)
@@ -194,15 +182,15 @@ def _check_pointwise(cor: Correlation, dim: int) -> Check:
 
 def _check_turan(scan: SpectralScan) -> Check:
     value = scan.dim * ball_volume(scan.dim) * scan.moment(scan.dim, absolute=True)
-    bound = turan_bound(scan.dim)
+    bound = limits.turan_bound(scan.dim)
     text = f"|cor| integrates to {value:.4g} support^{scan.dim}; at most {bound:.4g}"
     # Euclid's hat attains the bound, and rounding can hide 1e-8 of a searched support.
     slack = 1e-7 * scan.dim + scan.noise
     return Check(value, bound, value <= bound * (1 + slack), text)
 
 
-def _check_curvature(cor: Correlation, dim: int) -> Check:
-    value, bound = estimate_curvature(cor), curvature_bound(dim)
+def _check_curvature(cor: ArrayFunction, dim: int) -> Check:
+    value, bound = limits.estimate_curvature(cor), limits.curvature_bound(dim)
     size = "infinite" if value == math.inf else f"{value:.4g} / support^2"
     text = f"-cor''(0) is {size}; at least {bound:.4g}"
     return Check(value, bound, value >= bound * (1 - 1e-3), text)

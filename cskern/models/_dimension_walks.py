@@ -26,24 +26,24 @@ def _space(
             f"Walks between dimensions need compact support, and {model.name} has none."
         )
     latlon = kwargs.get("latlon", model.latlon)
-    temporal = bool(kwargs.get("temporal", model.temporal))
+    temporal = kwargs.get("temporal", model.temporal)
+    time_axes = 1 if temporal else 0
     if kwargs.get("spatial_dim") is not None:
-        dim = as_count(kwargs["spatial_dim"], "spatial_dim", 1) + temporal
+        dim = as_count(kwargs["spatial_dim"], "spatial_dim", 1) + time_axes
     if latlon:
-        if dim not in (None, 3 + temporal):
+        if dim not in (None, 3 + time_axes):
             raise ValueError(
-                f"A model with latlon=True has dim={3 + temporal}. For dim={dim}, pass "
-                "latlon=False."
+                f"A model with latlon=True has dim={3 + time_axes}. For dim={dim}, "
+                "pass latlon=False."
             )
-        dim = 3 + temporal
+        dim = 3 + time_axes
     elif dim is None:
         stays = model.temporal or model.dim + step < 1
         dim = model.dim if stays else model.dim + step
     dim = as_count(dim, "dim", 1)
     # The first axes keep their anisotropy, and so does time, which is the last.
-    anis = np.append(model.anis[: model.dim - 1 - model.temporal], np.ones(dim))[
-        : dim - 1
-    ]
+    in_space = model.anis[:-1] if model.temporal else model.anis
+    anis = np.append(in_space, np.ones(dim))[: dim - 1]
     if model.temporal and temporal and min(dim, model.dim) > 1:
         anis[-1] = model.anis[-1]
     return {"dim": dim, "anis": anis, "angles": model.angles} | kwargs
@@ -148,7 +148,7 @@ def hole_effect(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
 
 
 def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
-    """Return the model in ``dim`` dimensions whose waves are as long as this one's.
+    """Return the model in ``dim`` dimensions with the same radial spectrum.
 
     This is Matheron's turning bands operator. ``turning_bands(model, 1)`` is the
     covariance to simulate on lines, and the way back gives the model again.
@@ -172,22 +172,19 @@ def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
     """
     require_model(model, "model")
     dim = as_count(dim, "dim", 1)
-    # A walk that this operator made is continued from where it started.
+    # If the model came from this operator, start again from its source.
     source = model
     while _is_turned(source) and (
         dim > source.dim or type(source) is TurningBandsModel
     ):
         source = source.model
-    arguments = _identity.arguments(model) | _space(
-        source, dim, 0, _kept(model) | kwargs
-    )
+    kwargs = {"latlon": model.latlon, "temporal": model.temporal} | kwargs
+    arguments = _identity.arguments(model) | _space(source, dim, 0, kwargs)
     if source.dim == dim:
         result = copy.deepcopy(source)
-        fixed = {
-            name: arguments.pop(name) for name in ("latlon", "temporal", "geo_scale")
-        }
-        if any(getattr(result, name) != value for name, value in fixed.items()):
-            raise ValueError(f"The model is in dimension {dim} already.")
+        for name in "latlon", "temporal", "geo_scale":
+            if arguments.pop(name) != getattr(result, name):
+                raise ValueError(f"The model is in dimension {dim} already.")
         arguments.pop("spatial_dim", None)
         set_parameters(result, arguments)
         return result
@@ -196,10 +193,6 @@ def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
     for between in range(source.dim - 2, dim, -2):
         source = hole_effect(source, between, latlon=False, temporal=False)
     return HoleEffect(source, dim, **arguments)
-
-
-def _kept(model: Any) -> dict[str, Any]:
-    return {"latlon": model.latlon, "temporal": model.temporal}
 
 
 def _is_turned(model: Any) -> bool:

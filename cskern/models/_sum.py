@@ -10,17 +10,13 @@ from scipy.integrate import quad
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import FloatArray
 from cskern.models._base._identity import same_model, show
-from cskern.models._base._unit_free import (
-    UnitFreeMethods,
-    first_crossing,
-    percentile_level,
-)
+from cskern.models._base._unit_free import UnitFreeMethods, percentile_lag
 from cskern.models._gstools._support import support_of
-from cskern.radial._spectral._spectrum import quantiles
+from cskern.radial._spectral._spectrum import quantile_function
 
 
 class SumModel(UnitFreeMethods, gs.SumModel):
-    """A ``gstools.SumModel`` that is free of units, and samples waves exactly."""
+    """A ``gstools.SumModel`` that is free of units, with exact wave numbers."""
 
     def __add__(self, other: Any) -> "SumModel":
         return SumModel(self, other)
@@ -54,8 +50,7 @@ class SumModel(UnitFreeMethods, gs.SumModel):
 
     def percentile_scale(self, per: float = 0.9) -> float:
         """Return the least lag at which the correlation has fallen to ``1 - per``."""
-        level, unit = percentile_level(per), max(self.len_scales)
-        return first_crossing(lambda h: self.correlation(h * unit), level) * unit
+        return percentile_lag(self, per, max(self.len_scales))
 
     @property
     def has_cdf(self) -> bool:
@@ -64,19 +59,17 @@ class SumModel(UnitFreeMethods, gs.SumModel):
 
     @property
     def has_ppf(self) -> bool:
-        """:class:`bool`: Whether the lengths of wave vectors can be drawn exactly."""
+        """:class:`bool`: Whether wave numbers can be drawn exactly."""
         return self.has_cdf
 
     def spectral_rad_cdf(self, r: Any) -> FloatArray:
-        """Return the probability that the wave vector is no longer than ``r``."""
+        """Return the probability that the wave number is at most ``r``."""
         r = as_floats(r, "The wave numbers")
         shares = zip(self.ratios, self.models, strict=True)
-        return np.sum(
-            [share * term.spectral_rad_cdf(r) for share, term in shares], axis=0
-        )
+        return np.sum([share * term.spectral_rad_cdf(r) for share, term in shares], 0)
 
     def spectral_rad_ppf(self, u: Any) -> FloatArray:
-        """Return the quantiles of the wave vector's length."""
+        """Return the quantiles of the wave number."""
         u = as_floats(u, "The probabilities")
         result = np.select([u == 0, u == 1], [0.0, np.inf], np.nan)
         inside = (u > 0) & (u < 1)
@@ -87,12 +80,11 @@ class SumModel(UnitFreeMethods, gs.SumModel):
                 first, last = self.spectral_rad_cdf(np.exp(grid[[0, -1]]))
                 if first < wanted.min() and last >= wanted.max():
                     break
-                lower = grid[0] - 2 * (first >= wanted.min())
-                grid = np.arange(lower, grid[-1] + 2 * (last < wanted.max()) + 0.5)
-            masses = np.maximum.accumulate(self.spectral_rad_cdf(np.exp(grid)))
-            result[inside] = quantiles(
-                self.spectral_rad_cdf, wanted, np.exp(grid), masses
-            )
+                lower = grid[0] if first < wanted.min() else grid[0] - 2
+                upper = grid[-1] + 2 if last < wanted.max() else grid[-1]
+                grid = np.arange(lower, upper + 0.5)
+            quantiles = quantile_function(self.spectral_rad_cdf, np.exp(grid))
+            result[inside] = quantiles(wanted)
         return result[()]
 
     def __repr__(self) -> str:

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -91,29 +90,28 @@ class Tapered(DerivedModel, CompactModel):
 
     @property
     def _supports(self) -> list[float]:
-        return self._cached(
-            "supports", lambda: list(map(support_of, self._parts.values()))
-        )
+        parts = self._parts.values()
+        return self._cached("supports", lambda: list(map(support_of, parts)))
 
     def _reach(self) -> float:
         return self.support / self.len_rescaled
 
-    def _verdicts(self, dim: int) -> list[Validity]:
-        verdicts = []
+    def _factors_validity(self, dim: int) -> Validity:
+        checks = []
         for name, part in self._parts.items():
             status, reason = validity_of(part, dim)
-            verdicts.append(Validity(status, f"for its {name}, {reason}"))
-        return verdicts
+            checks.append(Validity(status, f"for its {name}, {reason}"))
+        return weakest(*checks)
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        status, reason = weakest(*self._verdicts(dim))
+        status, reason = self._factors_validity(dim)
         # One factor may make up for the other.
         return Validity("valid" if status == "valid" else "unproven", reason)
 
     def _required_validity(self) -> Validity:
         # A factor that is unproven has said so itself, or is the user's own.
-        verdict = weakest(*self._verdicts(self.dim))
-        return verdict if verdict.status == "invalid" else Validity("valid", "")
+        validity = self._factors_validity(self.dim)
+        return validity if validity.status == "invalid" else Validity("valid", "")
 
     def _shape_bounds(
         self, selection: Mapping[str, bool], as_offsets: bool
@@ -126,8 +124,9 @@ class Tapered(DerivedModel, CompactModel):
         other, shorter = self._parts.values()
         if self._supports[0] < self._supports[1]:
             other, shorter = shorter, other
+        support = self.support
         return sampled_kernel(
-            partial(_stretched, other, self.support),
+            lambda x: other.correlation(x * support),
             known_roughness(other),
             kernel_of(shorter),
             reaches_zero=max(self._supports) < 1.5 * self.support,
@@ -138,7 +137,7 @@ class Tapered(DerivedModel, CompactModel):
 
     @property
     def _is_rough(self) -> bool:
-        """Whether the model is too noisy, or has too many waves, for a table."""
+        """Whether the model is too noisy, or oscillates too often, for a table."""
 
         def fails() -> bool:
             try:
@@ -199,7 +198,3 @@ class Tapered(DerivedModel, CompactModel):
         )
         words = [*map(_identity.show, self._parts.values()), space]
         return f"{self.name}({', '.join(filter(None, words))})"
-
-
-def _stretched(model: Any, support: float, x: FloatArray) -> FloatArray:
-    return model.correlation(x * support)

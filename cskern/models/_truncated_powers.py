@@ -7,7 +7,6 @@ from cskern.models._base._parameter import Parameter, Shape
 from cskern.models._base._validity import (
     Validity,
     at_least,
-    necessary,
     reaches,
     sufficient,
     weakest,
@@ -44,6 +43,10 @@ class Askey(CompactModel):
         return families.generalized_wendland(self.mu, 0.0)
 
 
+def _power_kappa(shape: Shape, dim: int) -> float:
+    return min((dim + 1) / 2 / min(1, 2 - shape.lam), 1e4)
+
+
 class TruncatedPower(CompactModel):
     r"""The correlation :math:`(1 - r^\lambda)^\kappa`, for lags r below ``len_scale``.
 
@@ -61,13 +64,7 @@ class TruncatedPower(CompactModel):
     """
 
     lam = Parameter(0.01, 2, "co", default=0.5, search=(0.05, 1))
-    kappa = Parameter(
-        0,
-        1e4,
-        "oc",
-        least_valid=lambda s, dim: min((dim + 1) / 2 / min(1, 2 - s.lam), 1e4),
-        search=(0.5, 100),
-    )
+    kappa = Parameter(0, 1e4, "oc", least_valid=_power_kappa, search=(0.5, 100))
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         half, bound = (dim + 1) / 2, shape.lam + (dim - 1) / 2
@@ -78,10 +75,18 @@ class TruncatedPower(CompactModel):
             safe = f"the nearest value proven valid is kappa={half:g}"
             enough = sufficient("kappa", shape.kappa, half)
         formula = "lam + (dim - 1) / 2"
-        return weakest(necessary("kappa", shape.kappa, bound, formula, safe), enough)
+        return weakest(at_least("kappa", shape.kappa, bound, formula, safe), enough)
 
     def _make_kernel(self) -> Kernel:
         return families.truncated_power(self.lam, self.kappa)
+
+
+def _askey_k(shape: Shape, _: int) -> float:
+    return min(1.0, getattr(shape, "n", 1.0))
+
+
+def _askey_m(shape: Shape, dim: int) -> float:
+    return max(0.0, (dim - 1) / 2 - shape.n)
 
 
 class GeneralizedAskey(CompactModel):
@@ -107,27 +112,15 @@ class GeneralizedAskey(CompactModel):
         The arguments of every :class:`CompactModel`.
     """
 
-    k = Parameter(
-        -1,
-        1000,
-        "oc",
-        default=lambda s, _: min(1.0, getattr(s, "n", 1.0)),
-        search=(-0.9, 20),
-    )
+    k = Parameter(-1, 1000, "oc", default=_askey_k, search=(-0.9, 20))
     n = Parameter(0, 1000, "oc", least_valid=_half, search=(0.1, 100))
-    m = Parameter(
-        -1,
-        1000,
-        "oc",
-        least_valid=lambda s, dim: max(0.0, (dim - 1) / 2 - s.n),
-        search=(-0.9, 100),
-    )
+    m = Parameter(-1, 1000, "oc", least_valid=_askey_m, search=(-0.9, 100))
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         half, total = (dim + 1) / 2, shape.n + shape.m + 1
         if 0 <= shape.k <= shape.n:
             safe = f"the nearest valid value is m={half - shape.n - 1:.15g}"
-            return necessary("n + m + 1", total, half, "(dim + 1) / 2", safe)
+            return at_least("n + m + 1", total, half, "(dim + 1) / 2", safe)
         return weakest(
             sufficient("n + m + 1", total, half),
             sufficient("n", shape.n, min(shape.k, half)),
@@ -222,7 +215,7 @@ class Buhmann(CompactModel):
         if shape.alpha >= 2 * shape.nu:
             return enough
         bound, formula = shape.alpha + (dim + 1) / 2, "alpha + (dim + 1) / 2"
-        return weakest(necessary("mu + nu", total, bound, formula, safe), enough)
+        return weakest(at_least("mu + nu", total, bound, formula, safe), enough)
 
     def _make_kernel(self) -> Kernel:
         return families.buhmann(self.delta, self.mu, self.nu, self.alpha)

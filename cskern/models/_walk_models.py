@@ -12,7 +12,6 @@ from cskern.models._base import _identity
 from cskern.models._base._compact import CompactModel, SpectralModel
 from cskern.models._base._derived import DerivedModel
 from cskern.models._base._parameter import Part, Shape
-from cskern.models._base._unit_free import first_crossing
 from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._known_models import validity_of
@@ -32,11 +31,11 @@ class WalkModel(DerivedModel):
     def _source(self) -> Kernel:
         return kernel_of(self._parts["model"])
 
-    def _source_support(self) -> float:
+    def _kernel_support(self) -> float:
         return self._cached("support", lambda: support_of(self._parts["model"]))
 
     def _reach(self) -> float:
-        return self._source_support() / self.len_rescaled
+        return self._kernel_support() / self.len_rescaled
 
     def _follows_from(self, dim: int, only_if: bool = True) -> Validity:
         """Return the validity that follows from the source's in ``dim`` dimensions."""
@@ -44,9 +43,8 @@ class WalkModel(DerivedModel):
         status, reason = validity_of(model, dim)
         if status == "invalid" and not only_if:
             status = "unproven"
-        return Validity(
-            status, f"it rests on {model.name} in dimension {dim}, where {reason}"
-        )
+        reason = f"it rests on {model.name} in dimension {dim}, where {reason}"
+        return Validity(status, reason)
 
     def _shape_bounds(
         self, selection: Mapping[str, bool], as_offsets: bool
@@ -111,26 +109,24 @@ class HoleEffect(WalkModel, CompactModel):
         return self._divisor
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        verdict = self._follows_from(self.divisor + 2, only_if=dim >= self.divisor)
+        validity = self._follows_from(self.divisor + 2, only_if=dim >= self.divisor)
         if dim > self.divisor:  # the spectral density is then negative at 0
-            status = "invalid" if verdict.status == "valid" else verdict.status
+            status = "invalid" if validity.status == "valid" else validity.status
             return Validity(status, f"it needs dim <= {self.divisor}")
-        return verdict
+        return validity
 
     def _make_kernel(self) -> Kernel:
         return self._source.walked("with_slope", self.divisor)
 
     def __repr__(self) -> str:
-        text = super().__repr__()
-        return (
-            text if self.dim == self.divisor else f"{text} made for dim={self.divisor}"
-        )
+        note = "" if self.dim == self.divisor else f" made for dim={self.divisor}"
+        return super().__repr__() + note
 
 
 class TurningBandsModel(WalkModel, SpectralModel):
     """The result of :func:`turning_bands` where it has no compact support.
 
-    Its wave vectors have the lengths of the source's, in ``dim`` dimensions.
+    Its wave number has the same distribution as the source's.
     """
 
     _function = "turning_bands"
@@ -150,27 +146,21 @@ class TurningBandsModel(WalkModel, SpectralModel):
         high = max(self.dim, low + (low - self.dim) % 2)
         return bands(kernel, low, high)
 
-    @property
-    def _bands(self) -> Bands:
-        return self._cached("bands", self._make_bands)
-
     def cor(self, h: Any) -> FloatArray:
         """Return the correlation at lags in units of ``len_rescaled``."""
-        return self._bands(np.abs(as_floats(h, "The lags")) / self._reach())
+        r = np.abs(as_floats(h, "The lags")) / self._reach()
+        return self._cached("bands", self._make_bands)(r)
 
     def correlation(self, r: Any) -> FloatArray:
         """Return the correlation at the lags ``r``."""
         return self.cor(as_floats(r, "The lags") / self.len_rescaled)
 
-    def _spectrum(self) -> tuple[Any, float]:
-        return self._source.spectrum(self._parts["model"].dim), self._source_support()
-
-    def _first_crossing(self, level: float) -> float:
-        return first_crossing(self._bands, level) * self._source_support()
+    def _spectrum(self) -> Any:
+        return self._source.spectrum(self._parts["model"].dim)
 
     def calc_integral_scale(self) -> float:
         """Return the integral of the correlation; from one dimension it is infinite."""
-        return self._bands.integral() * self._source_support()
+        return self._make_bands().integral() * self._kernel_support()
 
     @property
     def roughness(self) -> float:

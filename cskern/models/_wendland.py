@@ -8,7 +8,6 @@ from cskern.models._base._parameter import Parameter, Shape
 from cskern.models._base._validity import (
     Validity,
     at_least,
-    necessary,
     reaches,
     sufficient,
     weakest,
@@ -119,7 +118,7 @@ class GeneralizedWendland(CompactModel):
         least = _least_mu(shape, dim)
         safe = f"the nearest value proven valid is mu={least:.15g}"
         return weakest(
-            necessary("mu", shape.mu, bound, formula, safe),
+            at_least("mu", shape.mu, bound, formula, safe),
             sufficient("mu", shape.mu, least),
         )
 
@@ -159,9 +158,13 @@ def _difference_kappa(shape: Shape, dim: int) -> float:
     return min(kappa, largest) if largest > -0.5 else kappa
 
 
+def _difference_mu(shape: Shape, dim: int) -> float:
+    return (dim + 7) / 2 + shape.kappa
+
+
 def _least_difference_mu(shape: Shape, dim: int) -> float:
     """Return the least mu of Theorem 3.1 of Porcu, Zastavnyi and Bevilacqua (2017)."""
-    bounds = [(dim + 7) / 2 + shape.kappa]
+    bounds = [_difference_mu(shape, dim)]
     power = 2 * shape.kappa + 1
     for n in 1, 2, 3:
         rest = (dim + 3) / 2 + shape.kappa - n
@@ -197,13 +200,7 @@ class WendlandDifference(CompactModel):
     eps = Parameter(
         0, 1000, "oc", least_valid=lambda s, _: 2 * s.kappa + 1, search=(0.1, 50)
     )
-    mu = Parameter(
-        0,
-        1e4,
-        "oc",
-        least_valid=lambda s, dim: (dim + 7) / 2 + s.kappa,
-        search=(1, 100),
-    )
+    mu = Parameter(0, 1e4, "oc", least_valid=_difference_mu, search=(1, 100))
     ratio = Parameter(1e-6, 1, "co", default=0.75, search=(0.01, 0.99))
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
@@ -213,7 +210,7 @@ class WendlandDifference(CompactModel):
         safe = f"the nearest value proven valid is mu={least:.15g}"
         return weakest(
             at_least("eps", shape.eps, 2 * shape.kappa + 1, "2 kappa + 1"),
-            necessary("mu", shape.mu, bound, formula, safe),
+            at_least("mu", shape.mu, bound, formula, safe),
             sufficient("mu", shape.mu, least),
         )
 

@@ -48,7 +48,7 @@ class BuhmannIntegral(Function):
         return log_beta(p / self.q, self.nu) + outer + constant
 
     @property
-    def edge(self) -> float:
+    def edge(self) -> float:  # type: ignore[override]
         return self.mu + self.nu - 1
 
     def origin(self) -> tuple[float, float]:
@@ -72,12 +72,8 @@ class BuhmannIntegral(Function):
         if self.nu != 0 and (power + self.alpha != 0 or self.mu <= 1):
             return super().derivative_times(power)
         lowered = replace(self, mu=self.mu - 1, alpha=self.alpha + self.delta)
-        return LinearCombination(
-            [
-                (power + self.alpha, power - 1, self),
-                (-self.delta * (self.mu - 1), power - 1, lowered),
-            ]
-        )
+        terms = (power + self.alpha, self), (-self.delta * (self.mu - 1), lowered)
+        return LinearCombination((scale, power - 1, term) for scale, term in terms)
 
     def logs(self, neg_log_r: FloatArray) -> Logs:
         if self.nu == 0:

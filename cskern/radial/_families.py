@@ -1,25 +1,18 @@
 """The kernel of each family. Recent ones are kept, with the tables they have built."""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from cskern._numerics._special import log_omega
-from cskern._utils._types import FloatArray
-from cskern.radial import _polynomial
+from cskern._utils._types import ArrayFunction
+from cskern.radial import _minimum_variance, _polynomial
 from cskern.radial._buhmann_integral import BuhmannIntegral
 from cskern.radial._function import Function
-from cskern.radial._kernel import Kernel
-from cskern.radial._minimum_variance import (
-    MinimumVarianceSource,
-    minimum_variance_function,
-)
+from cskern.radial._kernel import Kernel, quadrature_terms
 from cskern.radial._scale_mixture import MixtureKernel
 from cskern.radial._spectral._density_table import WaveTable
-from cskern.radial._spectral._hankel import HankelSource
 from cskern.radial._spectral._mellin_barnes import BarnesSource
 from cskern.radial._spectral._spectrum import SpectrumTerm
 
@@ -35,8 +28,7 @@ def _from_integral(
 
     def terms(dim: int) -> list[SpectrumTerm]:
         source = BarnesSource(integral.log_mellin, power, dim)
-        table = WaveTable(source, _as_square(integral, source, dim))
-        return [SpectrumTerm(1.0, 0, table)]
+        return [SpectrumTerm(WaveTable(source, _as_square(integral, source, dim)))]
 
     def moment(p: float) -> float:
         return math.exp(integral.log_mellin(p).real)
@@ -46,7 +38,7 @@ def _from_integral(
 
 def _as_square(
     integral: BuhmannIntegral, source: BarnesSource, dim: int
-) -> Callable[[FloatArray], Any] | None:
+) -> ArrayFunction | None:
     """Return log S of a kernel that is the self-convolution of a power of 1 - x^2."""
     order = integral.alpha + dim
     shape = integral.q, integral.delta, 2 * integral.mu, 2 * integral.nu - 1
@@ -108,13 +100,13 @@ def wendland_difference(mu: float, kappa: float, eps: float, ratio: float) -> Ke
 
 @_cached
 def minimum_variance(n: int) -> Kernel:
-    function = minimum_variance_function(n)
-    return Kernel(function, 3.0, partial(_minimum_variance_terms, function, n))
+    function = _minimum_variance.minimum_variance_function(n)
 
+    def terms(dim: int) -> list[SpectrumTerm]:
+        if dim > n:
+            return quadrature_terms(function, dim)
+        source = _minimum_variance.MinimumVarianceSource(n, dim)
+        closed_form = source.closed_form if dim == n else None
+        return [SpectrumTerm(WaveTable(source, closed_form))]
 
-def _minimum_variance_terms(function: Function, n: int, dim: int) -> list[SpectrumTerm]:
-    if dim > n:
-        return [SpectrumTerm(1.0, 0, WaveTable(HankelSource(function, dim)))]
-    source = MinimumVarianceSource(n, dim)
-    closed_form = source.closed_form if dim == n else None
-    return [SpectrumTerm(1.0, 0, WaveTable(source, closed_form))]
+    return Kernel(function, 3.0, terms)

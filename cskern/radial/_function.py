@@ -28,10 +28,8 @@ from cskern.radial._compiled._evaluator import Evaluator
 class Function:
     """A function of r in [0, 1] that is 0 beyond. It never changes."""
 
-    @property
-    def edge(self) -> float:
-        """The power of 1 - r with which it ends."""
-        raise NotImplementedError
+    # The power of 1 - r with which it ends.
+    edge: float
 
     def origin(self) -> tuple[float, float]:
         """Return the power of r with which it starts, and its coefficient."""
@@ -46,9 +44,8 @@ class Function:
 
     def derivative_times(self, power: int) -> "Function":
         """Return the derivative of ``r**power * f``."""
-        return LinearCombination(
-            [(power, power - 1, self), (1.0, power, self.derivative())]
-        )
+        terms = (power, power - 1, self), (1.0, power, self.derivative())
+        return LinearCombination(terms)
 
     def times(self, scale: float, power: int = 0) -> "Function":
         """Return ``scale * r**power * f``."""
@@ -103,10 +100,7 @@ class LinearCombination(Function):
         self.terms: list[tuple[float, int, Function]] = [
             (scale, power, atom) for (power, atom), scale in merged.items() if scale
         ]
-
-    @property
-    def edge(self) -> float:
-        return min((atom.edge for _, _, atom in self.terms), default=0.0)
+        self.edge = min((atom.edge for _, _, atom in self.terms), default=0.0)
 
     def origin(self) -> tuple[float, float]:
         starts: dict[float, float] = defaultdict(float)
@@ -116,12 +110,10 @@ class LinearCombination(Function):
         return min(starts.items(), default=(0.0, 0.0))
 
     def logs(self, neg_log_r: FloatArray) -> Logs:
-        terms = [
-            atom.logs(neg_log_r).times(
-                math.log(abs(scale)) - power * neg_log_r, np.sign(scale)
-            )
-            for scale, power, atom in self.terms
-        ]
+        terms = []
+        for scale, power, atom in self.terms:
+            log_factor = math.log(abs(scale)) - power * neg_log_r
+            terms.append(atom.logs(neg_log_r).times(log_factor, np.sign(scale)))
         return Logs.stack(terms or [Logs.of(0 * neg_log_r)]).summed()
 
     def derivative(self) -> Function:
@@ -136,10 +128,7 @@ class TailIntegral(Function):
 
     def __init__(self, function: Function, power: float) -> None:
         self.function, self.power = function, power
-
-    @property
-    def edge(self) -> float:
-        return self.function.edge + 1
+        self.edge = function.edge + 1
 
     def origin(self) -> tuple[float, float]:
         return 0.0, self.logs(np.array([1000.0])).values().item()
@@ -154,8 +143,7 @@ class TailIntegral(Function):
             neg_log_r = starts[rows, None] + widths[rows, None] * np.exp(log_u)
             return self.function.tabulated(neg_log_r).times(-self.power * neg_log_r)
 
-        ends = self.function.edge + 1, 1.0
-        means = log_integrals(integrand, len(starts), ends)
+        means = log_integrals(integrand, len(starts), (self.edge, 1.0))
         return means.times(Logs.of(widths).log_abs)
 
     @cached_property
@@ -187,11 +175,7 @@ class Sampled(Function):
         start: tuple[float, float],
         at_zero: float = 1.0,
     ) -> None:
-        self._logs, self._edge, self._start, self._at_zero = logs, edge, start, at_zero
-
-    @property
-    def edge(self) -> float:
-        return self._edge
+        self._logs, self.edge, self._start, self._at_zero = logs, edge, start, at_zero
 
     def origin(self) -> tuple[float, float]:
         return (0.0, self._at_zero) if self._at_zero else self._start
@@ -210,9 +194,8 @@ class Sampled(Function):
     @cached_property
     def _slope(self) -> "Sampled":
         power, coefficient = self._start
-        return Sampled(
-            self.table.slopes, self.edge - 1, (power, -power * coefficient), 0
-        )
+        start = power, -power * coefficient
+        return Sampled(self.table.slopes, self.edge - 1, start, at_zero=0)
 
     def derivative(self) -> Function:
         return self._slope.times(-1.0, -1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from cskern.radial._compiled._evaluator import Evaluator
@@ -10,6 +10,9 @@ from cskern.radial._function import Function, LinearCombination, TailIntegral
 from cskern.radial._spectral._density_table import WaveTable
 from cskern.radial._spectral._hankel import HankelSource
 from cskern.radial._spectral._spectrum import Spectrum, SpectrumTerm
+
+# Gives the terms of a spectral density in any dimension.
+Terms = Callable[[int], list[SpectrumTerm]]
 
 
 class Kernel:
@@ -23,48 +26,33 @@ class Kernel:
         self,
         function: Function,
         origin_power: float,
-        terms: Callable[[int], list[SpectrumTerm]] | None = None,
+        terms: Terms | None = None,
         moment: Callable[[float], float] | None = None,
     ) -> None:
         self.function = function
         # The first power of r at the origin that is not smooth.
         self.origin_power = origin_power
         self.has_formula = terms is not None
-        self.terms = cache(terms or self._terms_by_quadrature)
+        self.terms = cache(terms or partial(quadrature_terms, function))
         # The integral of r^(p-1) f(r).
         self.moment = cache(moment or (lambda p: TailIntegral(function, p).at_zero()))
-        self._derivatives: dict[int, Evaluator] = {}
-        self._spectra: dict[int, Spectrum] = {}
-        self._walks: dict[tuple[Any, ...], Kernel] = {}
-
-    def _terms_by_quadrature(self, dim: int) -> list[SpectrumTerm]:
-        return [SpectrumTerm(1.0, 0, WaveTable(HankelSource(self.function, dim)))]
+        self.derivative = cache(self._make_derivative)
+        self.spectrum = cache(self._make_spectrum)
+        # The result of one of the walks below, given by its name and arguments.
+        self.walked = cache(lambda walk, *arguments: getattr(self, walk)(*arguments))
 
     @cached_property
     def evaluator(self) -> Evaluator:
         return self.function.compiled(is_correlation=True)
 
-    def derivative(self, order: int) -> Evaluator:
-        if order not in self._derivatives:
-            function = self.function
-            for _ in range(order):
-                function = function.derivative()
-            self._derivatives[order] = function.compiled()
-        return self._derivatives[order]
-
-    def spectrum(self, dim: int) -> Spectrum:
-        if dim not in self._spectra:
-            self._spectra[dim] = self._make_spectrum(dim)
-        return self._spectra[dim]
+    def _make_derivative(self, order: int) -> Evaluator:
+        function = self.function
+        for _ in range(order):
+            function = function.derivative()
+        return function.compiled()
 
     def _make_spectrum(self, dim: int) -> Spectrum:
         return Spectrum(self.terms(dim), dim)
-
-    def walked(self, walk: str, *arguments: float) -> "Kernel":
-        """Return the result of one of the walks below, and keep it."""
-        if (walk, *arguments) not in self._walks:
-            self._walks[walk, *arguments] = getattr(self, walk)(*arguments)
-        return self._walks[walk, *arguments]
 
     def montee(self) -> "Kernel":
         """Return the integral of t f(t) from r to 1, scaled to 1 at the origin."""
@@ -100,30 +88,25 @@ class Kernel:
 
     def blended(self, other: "Kernel", share: float) -> "Kernel":
         """Return (1 - share) f + share g."""
+        rest = 1 - share
         return self._derived(
-            LinearCombination(
-                [(1 - share, 0, self.function), (share, 0, other.function)]
-            ),
+            LinearCombination([(rest, 0, self.function), (share, 0, other.function)]),
             min(self.origin_power, other.origin_power),
-            lambda dim: (
-                _scaled(self.terms(dim), 1 - share) + _scaled(other.terms(dim), share)
-            ),
-            lambda p: (1 - share) * self.moment(p) + share * other.moment(p),
+            lambda d: _scaled(self.terms(d), rest) + _scaled(other.terms(d), share),
+            lambda p: rest * self.moment(p) + share * other.moment(p),
         )
 
     def _derived(
-        self,
-        function: Function,
-        origin_power: float,
-        terms: Callable[[int], list[SpectrumTerm]],
-        moment: Callable[[float], float] | None = None,
+        self, function: Function, power: float, terms: Terms, moment: Any = None
     ) -> "Kernel":
-        return Kernel(
-            function, origin_power, terms if self.has_formula else None, moment
-        )
+        return Kernel(function, power, terms if self.has_formula else None, moment)
+
+
+def quadrature_terms(function: Function, dim: int) -> list[SpectrumTerm]:
+    return [SpectrumTerm(WaveTable(HankelSource(function, dim)))]
 
 
 def _scaled(
     terms: list[SpectrumTerm], scale: float, power: int = 0
 ) -> list[SpectrumTerm]:
-    return [SpectrumTerm(scale * t.scale, power + t.power, t.table) for t in terms]
+    return [SpectrumTerm(t.table, scale * t.scale, power + t.power) for t in terms]

@@ -40,6 +40,11 @@ def _squared_zero(n: int) -> Decimal:
         return square
 
 
+def first_bessel_zero(dim: int) -> float:
+    """Return the first positive zero of the Bessel function of order dim/2 - 1."""
+    return math.sqrt(_squared_zero(dim))
+
+
 def _solve_from_edge(n: int, power: Decimal, right: list[Decimal]) -> list[Decimal]:
     """Solve (Laplacian + 4 j^2) f = g in series of u = 1 - r.
 
@@ -94,7 +99,7 @@ class MinimumVarianceSource:
 
     def __init__(self, n: int, dim: int) -> None:
         self._n, self._lost = n, n - dim
-        self._zero = math.sqrt(_squared_zero(n))
+        self._zero = first_bessel_zero(n)
         self._constant = (
             math.log(4 * self._zero**2) - n * math.log(4 * math.sqrt(math.pi))
         ) - math.lgamma(n / 2)
@@ -112,10 +117,8 @@ class MinimumVarianceSource:
 
     def _parts(self, w: Any) -> tuple[Any, Any]:
         """Return log A and log B in n dimensions; only B holds for complex w."""
-        x = w / 2
-        root = (
-            log_omega_wave(self._n, x) - np.log(x - self._zero) - np.log(x + self._zero)
-        )
+        x, j = w / 2, self._zero
+        root = log_omega_wave(self._n, x) - np.log(x - j) - np.log(x + j)
         wave = 2 * root + self._constant - math.log(2)
         return wave.real + 0j, wave
 

@@ -41,9 +41,7 @@ class Factored(Function):
         return cls(Fraction(exponent), tuple(terms), pole)
 
     def times(self, scale: Fraction | float, power: int = 0) -> "Factored":
-        terms = [Fraction(0)] * max(power, 0) + [
-            Fraction(scale) * c for c in self.factor
-        ]
+        terms = [0] * max(power, 0) + [Fraction(scale) * c for c in self.factor]
         return Factored.of(self.exponent, terms, self.pole + max(-power, 0))
 
     def normalised(self) -> "Factored":
@@ -68,7 +66,7 @@ class Factored(Function):
         return Factored.of(self.exponent + 1, reversed(terms))
 
     @property
-    def edge(self) -> float:
+    def edge(self) -> float:  # type: ignore[override]
         return float(self.exponent)
 
     def origin(self) -> tuple[float, float]:

@@ -11,8 +11,8 @@ from scipy import special
 from cskern._numerics._special import ball_volume, omega
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import FloatArray
-from cskern.radial._checks._necessary_bounds import first_bessel_zero
 from cskern.radial._checks._spectral_scan import SpectralScan
+from cskern.radial._minimum_variance import first_bessel_zero
 
 _MAX_DIM, _MAX_POWER = 256, 128
 
@@ -56,9 +56,8 @@ class ConvolutionRoot:
     def _peakedness(self) -> float:
         """Return the mean fourth power of the profile, which is 1 if it is flat."""
         power, coefficients = self._series()
-        x, weights = special.roots_jacobi(
-            2 * (power + coefficients.size), 0, self.dim / 2 - 1
-        )
+        count = 2 * (power + coefficients.size)
+        x, weights = special.roots_jacobi(count, 0, self.dim / 2 - 1)
         return float(weights @ self._profile(np.sqrt((x + 1) / 2)) ** 4 / weights.sum())
 
 
@@ -83,9 +82,8 @@ class BesselRoot(ConvolutionRoot):
         orders = np.arange(1, 24 + n)
         factors = np.cumprod(zero**2 / (4 * orders * (n / 2 + orders - 1)))
         values = special.hyp0f1(n / 2 + orders, -(zero**2) / 4)
-        terms = (
-            factors * values / (omega(n + 2, np.array(zero)) * zero / math.sqrt(2 * n))
-        )
+        norm = omega(n + 2, np.array(zero)) * zero / math.sqrt(2 * n)
+        terms = factors * values / norm
         return 1, terms[terms > 1e-18 * terms.max()]
 
 

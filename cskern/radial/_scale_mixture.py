@@ -21,10 +21,7 @@ class Dilated(Function):
 
     def __init__(self, function: Function, ratio: float) -> None:
         self.function, self.ratio = function, ratio
-
-    @property
-    def edge(self) -> float:
-        return math.inf
+        self.edge = math.inf
 
     def origin(self) -> tuple[float, float]:
         power, coefficient = self.function.origin()
@@ -44,10 +41,7 @@ class MixtureIntegral(Function):
 
     def __init__(self, function: Function, eps: float, ratio: float) -> None:
         self.function, self.eps, self.ratio = function, eps, ratio
-
-    @property
-    def edge(self) -> float:
-        return self.function.edge + 1
+        self.edge = function.edge + 1
 
     def origin(self) -> tuple[float, float]:
         power, coefficient = self.function.origin()
@@ -59,9 +53,8 @@ class MixtureIntegral(Function):
         def integrand(rows: Any, log_u: FloatArray, log_v: FloatArray) -> Logs:
             span = length[rows, None]
             inner = (neg_log_r[rows, None] - span) + span * np.exp(log_v)
-            return self.function.tabulated(inner).times(
-                -self.eps * span * np.exp(log_u)
-            )
+            log_weight = -self.eps * span * np.exp(log_u)
+            return self.function.tabulated(inner).times(log_weight)
 
         means = log_integrals(integrand, len(neg_log_r), (1.0, self.edge))
         return means.times(np.log(length))

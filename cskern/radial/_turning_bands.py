@@ -58,9 +58,8 @@ class Bands:
         moment = self.kernel.moment(1)
         if self._low == 1:  # the tail is proportional to moment / r
             return math.inf if moment else self._integral_without_tail()
-        return moment * math.exp(
-            self._constant + betaln((self._low - 1) / 2, self._half) - math.log(2)
-        )
+        log_beta = betaln((self._low - 1) / 2, self._half)
+        return moment * math.exp(self._constant + log_beta - math.log(2))
 
     def _integral_without_tail(self) -> float:
         """Take the limit of the formula in ``integral``: -c times that of f log r."""

@@ -53,9 +53,8 @@ def plot_model(
     if x_max is None:
         x_max = min(1.2 * model.support, math.pi * model.geo_scale)
     if lags is None:
-        lags = np.linspace(
-            0, model._sphere_kernel.lag_scale, 4 if model.euclidean_dim else 1
-        )
+        count = 4 if model.euclidean_dim else 1
+        lags = np.linspace(0, model._sphere_kernel.lag_scale, count)
     distances = np.linspace(x_min, x_max, 200)
     for lag in model._lags(lags).ravel():
         label = f"lag {lag:.3g}" if model.euclidean_dim else model.name

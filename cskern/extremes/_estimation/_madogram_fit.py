@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cskern._numerics._kinks import Function
 from cskern._utils._inputs import as_floats, as_positive
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import progress_bar
-from cskern._utils._types import FloatArray
+from cskern._utils._types import ArrayFunction, FloatArray
 from cskern._utils._warnings import warn
 from cskern.extremes._estimation._madogram import (
     Pairs,
@@ -190,7 +189,7 @@ class _Misfit:
         self, sites: FloatArray, pairs: Pairs, report: Callable[[], Any]
     ) -> None:
         self.sites, self.pairs, self.report = sites, pairs, report
-        self.bias: Function = np.zeros_like
+        self.bias: ArrayFunction = np.zeros_like
         self.weights = np.sqrt(pairs.replicates / max(pairs.replicates.sum(), 1))
         # On a grid, most pairs share their distance with many others.
         self.distances, self.index = np.unique(pairs.distances, return_inverse=True)

@@ -7,8 +7,7 @@ shrink a fitted support. The size depends on the process, so it is simulated.
 
 import numpy as np
 
-from cskern._numerics._kinks import Function
-from cskern._utils._types import FloatArray
+from cskern._utils._types import ArrayFunction, FloatArray
 from cskern.extremes._estimation._madogram import RankedMaxima
 from cskern.extremes._processes._process import MaxStableProcess
 from cskern.extremes._simulation._simulate import simulate
@@ -27,7 +26,7 @@ def _basis(tcf: FloatArray) -> FloatArray:
 
 def rank_bias(
     process: MaxStableProcess, distances: FloatArray, replicates: int, dim: int
-) -> Function:
+) -> ArrayFunction:
     """Return the mean excess of the corrected madogram, as a function of the TCF."""
     tcf = process.tcf(distances)
     levels = np.linspace(tcf.min(), tcf.max(), _LEVELS)

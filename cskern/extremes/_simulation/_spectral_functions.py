@@ -13,8 +13,7 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from cskern._numerics._kinks import Function
-from cskern._utils._types import BoolArray, FloatArray
+from cskern._utils._types import ArrayFunction, BoolArray, FloatArray
 
 # Relative to the largest variance: far above rounding, far below any visible effect.
 INDEFINITE = 1e-7
@@ -87,7 +86,7 @@ class GaussianCore:
 
     name: str
     link: Link
-    structure: Function  # c at positive distances
+    structure: ArrayFunction  # c at positive distances
     coefficients: Callable[[int, Generator], tuple[FloatArray, FloatArray]]
 
     @property

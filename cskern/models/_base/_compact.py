@@ -11,24 +11,28 @@ from cskern._utils._inputs import as_count, as_floats
 from cskern._utils._types import FloatArray
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Shape
-from cskern.models._base._unit_free import first_crossing, percentile_level
+from cskern.models._base._unit_free import percentile_lag
 from cskern.models._base._validity import Validity
 from cskern.models._gstools._known_models import keeps_formula
 from cskern.models._gstools._sampled_kernel import sampled_kernel
 from cskern.radial._compiled._arrays import evaluate
 from cskern.radial._compiled._evaluator import Evaluator
 from cskern.radial._kernel import Kernel
+from cskern.radial._spectral._spectrum import Spectrum
 
 
 class SpectralModel(CheckedModel):
     """A model whose spectral distribution is that of a kernel on [0, 1]."""
 
-    def _spectrum(self) -> tuple[Any, float]:
-        """Return the ``Spectrum`` for the support 1, and the actual support."""
+    def _spectrum(self) -> Spectrum:
+        """Return the spectrum of the kernel, for the support 1."""
         raise NotImplementedError
 
+    def _kernel_support(self) -> float:
+        return self.support
+
     def _weighted_density(self, k: Any, radial: bool) -> FloatArray:
-        spectrum, support = self._spectrum()
+        spectrum, support = self._spectrum(), self._kernel_support()
         w = np.abs(as_floats(k, "The wave numbers")) * support
         # Through the radial density, since the spectrum may have another dimension.
         factor, power = log_sphere_area(spectrum.dim), spectrum.dim - 1
@@ -47,25 +51,22 @@ class SpectralModel(CheckedModel):
         return self._weighted_density(k, radial=False)
 
     def spectral_rad_pdf(self, r: Any) -> FloatArray:
-        """Return the probability density of the wave vector's length."""
+        """Return the probability density of the wave number."""
         return np.abs(self._weighted_density(r, radial=True))
 
     def spectral_rad_cdf(self, r: Any) -> FloatArray:
-        """Return the probability that the wave vector is no longer than ``r``."""
-        spectrum, support = self._spectrum()
-        return spectrum.cdf(np.abs(as_floats(r, "The wave numbers")) * support)[()]
+        """Return the probability that the wave number is at most ``r``."""
+        w = np.abs(as_floats(r, "The wave numbers")) * self._kernel_support()
+        return self._spectrum().cdf(w)[()]
 
     def spectral_rad_ppf(self, u: Any) -> FloatArray:
-        """Return the quantiles of the wave vector's length."""
-        spectrum, support = self._spectrum()
-        return spectrum.ppf(as_floats(u, "The probabilities"))[()] / support
+        """Return the quantiles of the wave number."""
+        w = self._spectrum().ppf(as_floats(u, "The probabilities"))
+        return w[()] / self._kernel_support()
 
     def percentile_scale(self, per: float = 0.9) -> float:
         """Return the least lag at which the correlation has fallen to ``1 - per``."""
-        return self._first_crossing(percentile_level(per))
-
-    def _first_crossing(self, level: float) -> float:
-        raise NotImplementedError
+        return percentile_lag(self, per, self._kernel_support())
 
 
 class CompactModel(SpectralModel):
@@ -123,20 +124,17 @@ class CompactModel(SpectralModel):
         evaluator = self._kernel.derivative(as_count(order, "order"))
         return evaluate(evaluator, r, self.support, self.support**-order)
 
-    def _spectrum(self) -> tuple[Any, float]:
-        return self._kernel.spectrum(self.dim), self.support
-
-    def _first_crossing(self, level: float) -> float:
-        return first_crossing(self._on_support, level) * self.support
+    def _spectrum(self) -> Spectrum:
+        return self._kernel.spectrum(self.dim)
 
     def _required_validity(self) -> Validity:
         return self._validity_in(Shape(**self._shape), self.dim)
 
     def validity(self, dim: int | None = None) -> Validity:
-        verdict = super().validity(dim)
+        validity = super().validity(dim)
         if self._is_redefined:
             return Validity("unproven", f"{self.name} has a formula of its own")
-        return verdict
+        return validity
 
     @property
     def support(self) -> float:

@@ -16,12 +16,17 @@ from cskern.models._sum import SumModel
 _BOUNDED = ("var", "len_scale", "nugget", "anis")
 
 
-def require_model(model: Any, name: str) -> None:
-    """Refuse all but a model that is a function of Euclidean distance."""
+def require_covmodel(model: Any, name: str) -> None:
     if not isinstance(model, gs.CovModel):
         raise TypeError(
-            f"{name} must be an instance of a GSTools model, not {model!r}."
+            f"{name} must be a covariance model: an instance of gstools.CovModel, such "
+            f"as cskern.Wendland(dim=3), not {model!r}."
         )
+
+
+def require_model(model: Any, name: str) -> None:
+    """Refuse all but a model that is a function of Euclidean distance."""
+    require_covmodel(model, name)
     for part in summands(model):
         if hasattr(part, "_pair_covariance"):
             raise ValueError(

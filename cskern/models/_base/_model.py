@@ -33,10 +33,7 @@ from cskern.models._gstools._private_api import (
 from cskern.models._sum import SumModel
 
 # What copies may share, since it is replaced and never changed.
-_SHARED = (
-    frozenset({"_parts", "_shape", "_given", "_user_bounds", "_structure"})
-    | SHARED_STATE
-)
+_SHARED = SHARED_STATE | {"_parts", "_shape", "_given", "_user_bounds", "_structure"}
 
 
 class CheckedModel(UnitFreeMethods, UndecoratedModel):
@@ -71,18 +68,17 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         # The exception: a SumModel shares these lists, and so sees their changes.
         self._search_bounds: dict[str, list[Any]] = {}
         self._cache: dict[Any, Any] = {}
-        if len(set(self._shape_names())) < len(self._shape_names()):
+        names = self._shape_names()
+        if len(set(names)) < len(names):
             raise ValueError(
                 f"The parameters of {self.name} and of the models in it share names: "
-                f"{', '.join(sorted(self._shape_names()))}."
+                f"{', '.join(sorted(names))}."
             )
-        shape = {
-            name: kwargs.pop(name) for name in self._shape_names() if name in kwargs
-        }
+        shape = {name: kwargs.pop(name) for name in names if name in kwargs}
         if unknown := set(kwargs) - {*ARGUMENTS, *self.default_opt_arg()}:
             raise TypeError(
                 f"{self.name} has no parameter {', '.join(sorted(unknown))}. Its shape "
-                f"parameters are: {', '.join(self._shape_names()) or 'none'}."
+                f"parameters are: {', '.join(names) or 'none'}."
             )
         kwargs = {name: clean(name, value) for name, value in kwargs.items()}
         integral_scale = kwargs.pop("integral_scale", None)
@@ -103,7 +99,7 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         """Bring the nested models in line after a change, through ``_change_part``."""
 
     def _required_validity(self) -> Validity:
-        """Return the verdict by which a change is refused, or warned about."""
+        """Return the validity by which a change is refused, or warned about."""
         return self.validity()
 
     def _domain(self) -> str:
@@ -231,21 +227,21 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
                 )
         self.check_arg_bounds()
         self._cache = {}
-        verdict = self._required_validity()
-        structure = self.dim, self._shape, self._user_bounds, self._given, verdict
-        if verdict.status == "invalid":
-            raise ValueError(
-                f"{self.name} is not valid {self._domain()}: {verdict.reason}."
-            )
+        validity = self._required_validity()
+        status, reason = validity
+        if status == "invalid":
+            raise ValueError(f"{self.name} is not valid {self._domain()}: {reason}.")
         known = before["_structure"] if before else None
-        if verdict.status == "unproven" and not (known and known[-1] == verdict):
-            warn(
-                f"{self.name} is not proven valid {self._domain()}: {verdict.reason}.",
-                ValidityWarning,
-            )
-        self._structure = structure
-        if structure != known or (before and before["_parts"] is not self._parts):
+        if status == "unproven" and not (known and known[-1] == validity):
+            message = f"{self.name} is not proven valid {self._domain()}: {reason}."
+            warn(message, ValidityWarning)
+        self._structure = self._structure_with(validity)
+        if self._structure != known or (before and before["_parts"] is not self._parts):
             self._refresh_search_bounds(before)
+
+    def _structure_with(self, validity: Validity) -> tuple[Any, ...]:
+        """Return all that the search bounds depend on, apart from nested models."""
+        return self.dim, self._shape, self._user_bounds, self._given, validity
 
     # Bounds
 
@@ -254,10 +250,9 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         nested = {}
         for part, model in self._parts.items():
             layout = self._layout[part]
-            names = {layout.prefix + name: name for name in model.opt_arg}
-            nested[part] = names | (
-                {layout.length: "len_scale"} if layout.length else {}
-            )
+            nested[part] = {layout.prefix + name: name for name in model.opt_arg}
+            if layout.length:
+                nested[part][layout.length] = "len_scale"
         return nested
 
     def _shape_names(self) -> list[str]:
@@ -272,9 +267,8 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         chosen = dict.fromkeys(self._user_bounds, True) | dict(selection)
         for part, names in self._nested_names().items():
             inner = {names[name]: chosen[name] for name in names if name in chosen}
-            nested = part_bounds(
-                self._parts[part], self._layout[part], inner, as_offsets
-            )
+            model, layout = self._parts[part], self._layout[part]
+            nested = part_bounds(model, layout, inner, as_offsets)
             bounds += nested.renamed({there: here for here, there in names.items()})
         return bounds
 
@@ -379,11 +373,10 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
 
     def __getstate__(self) -> dict[str, Any]:
         skipped = base_attributes() | {"_cache", "_busy", "_structure"}
+        bounds = self.arg_bounds.items()
         return {
             "arguments": _identity.arguments(self) | {"hankel_kw": self.hankel_kw},
-            "bounds": {
-                n: b for n, b in self.arg_bounds.items() if n not in self._search_bounds
-            },
+            "bounds": {n: b for n, b in bounds if n not in self._search_bounds},
             "attributes": {n: v for n, v in vars(self).items() if n not in skipped},
         }
 
@@ -393,11 +386,5 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         self.__dict__.update(attributes, _busy=True, _cache={})
         super().__init__(**state["arguments"], **added)
         super().set_arg_bounds(False, **state["bounds"])
-        self._structure = (
-            self.dim,
-            self._shape,
-            self._user_bounds,
-            self._given,
-            self._required_validity(),
-        )
+        self._structure = self._structure_with(self._required_validity())
         self._busy = False

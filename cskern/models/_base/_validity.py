@@ -24,46 +24,34 @@ def reaches(value: float, bound: float) -> bool:
     return value >= bound - 4 * sys.float_info.epsilon * abs(bound)
 
 
-def at_least(name: str, value: float, bound: float, formula: str) -> Validity:
-    """Check a condition ``name >= bound`` that is necessary and sufficient."""
+def at_least(
+    name: str, value: float, bound: float, formula: str, advice: str = ""
+) -> Validity:
+    """Check that ``name >= bound``. If that is not sufficient too, give ``advice``."""
     condition = f"{name} >= {formula} = {bound:.15g}"
     if reaches(value, bound):
         return Validity("valid", f"{condition} holds")
-    return Validity(
-        "invalid",
-        f"it needs {condition}, but {name} is {value:.15g}; the nearest valid value "
-        f"is {name}={bound:.15g}",
-    )
+    advice = advice or f"the nearest valid value is {name}={bound:.15g}"
+    reason = f"it needs {condition}, but {name} is {value:.15g}; {advice}"
+    return Validity("invalid", reason)
 
 
-def weakest(*verdicts: Validity) -> Validity:
-    """Return the first invalid verdict, else the first unproven, else all reasons."""
+def weakest(*checks: Validity) -> Validity:
+    """Return the first that is invalid, else the first unproven, else all reasons."""
     for status in "invalid", "unproven":
-        for verdict in verdicts:
-            if verdict.status == status:
-                return verdict
-    return Validity("valid", "; ".join(verdict.reason for verdict in verdicts))
+        for validity in checks:
+            if validity.status == status:
+                return validity
+    return Validity("valid", "; ".join(validity.reason for validity in checks))
 
 
 def sufficient(name: str, value: float, bound: float) -> Validity:
     """Check a condition ``name >= bound`` that is only sufficient."""
+    condition = f"{name} >= {bound:.15g}"
     if reaches(value, bound):
-        return Validity("valid", f"{name} >= {bound:.15g} holds, which suffices")
-    return Validity(
-        "unproven", f"{name} >= {bound:.15g} would suffice, but {name} is {value:.15g}"
-    )
-
-
-def necessary(
-    name: str, value: float, bound: float, formula: str, safe: str
-) -> Validity:
-    """Check a condition that is only necessary; ``safe`` says what suffices."""
-    condition = f"{name} >= {formula} = {bound:.15g}"
-    if reaches(value, bound):
-        return Validity("valid", f"{condition} holds")
-    return Validity(
-        "invalid", f"it needs {condition}, but {name} is {value:.15g}; {safe}"
-    )
+        return Validity("valid", f"{condition} holds, which suffices")
+    reason = f"{condition} would suffice, but {name} is {value:.15g}"
+    return Validity("unproven", reason)
 
 
 def up_to(dim: int, largest: float, advice: str = "") -> Validity:

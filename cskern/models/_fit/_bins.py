@@ -15,30 +15,20 @@ from cskern.models._base._parameter import Unit
 
 @dataclass(frozen=True)
 class Bins:
-    """The bins that have a value, as flat arrays.
+    """The bins that have a value, as flat arrays."""
 
-    Attributes
-    ----------
-    known
-        Which of the caller's bins these are.
-    lags
-        Their distances, and on a sphere their lags too, in the model's units.
-    chords
-        Their straight-line distances, which a function of ``weights`` is given.
-    curve
-        Returns a model's variogram in the bins.
-    directions
-        For directional variograms, the main axis of each bin.
-    counts
-        Their numbers of pairs. Without weights, these give Cressie's (1985).
-    """
-
+    # Which of the caller's bins these are.
     known: BoolArray
     values: FloatArray
+    # Their distances, and on a sphere their lags too, in the model's units.
     lags: Mapping[Unit, FloatArray]
+    # Their straight-line distances, which a function of ``weights`` is given.
     chords: FloatArray
+    # Returns a model's variogram in the bins.
     curve: Callable[[Any], FloatArray]
+    # For directional variograms, the main axis of each bin.
     directions: Any = None
+    # Their numbers of pairs. Without weights, these give Cressie's (1985).
     counts: Any = None
 
     def weights(self, weights: Any, sigma: Any) -> FloatArray | None:

@@ -58,11 +58,9 @@ def scaled_space(
         if axis.kind in (Kind.VARIANCE, Kind.LENGTH, Kind.RATIO):
             start = start or _MARGIN * size
             lower = max(lower, min(size, start, upper) / _WIDEST)
-        axis = replace(
-            axis, start=start, lower=lower, upper=max(upper, lower), unit=size
-        )
         # A term of a sum may have to vanish and return, which a logarithm would hinder.
-        axes.append(replace(axis, may_vanish=axis.kind is Kind.VARIANCE))
+        axis = replace(axis, unit=size, may_vanish=axis.kind is Kind.VARIANCE)
+        axes.append(replace(axis, start=start, lower=lower, upper=max(upper, lower)))
     return ParameterSpace(selection, axes)
 
 

@@ -199,9 +199,8 @@ class ModelSelection(Selection):
         if variance is None and self.nugget:
             self._require_within("sill", sill, [*self.variances, "nugget"])
             # The nugget leaves to the other variances what their bounds allow.
-            left = (
-                sill - self.fixed_variance - np.array(self._sum_range(self.variances))
-            )
+            others = np.array(self._sum_range(self.variances))
+            left = sill - self.fixed_variance - others
             upper, lower = np.clip(left, *self._own_bounds("nugget")).tolist()
             self.sill, self._narrowed["nugget"] = sill, (lower, upper)
             return

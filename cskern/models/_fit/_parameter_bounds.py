@@ -176,9 +176,8 @@ def own_bounds(
         return pinned | {name: shape[name] for name in free}
 
     def allows(values: Values) -> bool:
-        status = model._validity_in(
-            Shape(**model._completed(kept | values)), dim
-        ).status
+        shape = Shape(**model._completed(kept | values))
+        status = model._validity_in(shape, dim).status
         return status == "valid" or (status == "unproven" and not proven)
 
     return narrowed(ShapeBounds(tuple(axes), values), allows)
@@ -193,9 +192,8 @@ def part_bounds(
         bounds = shape_bounds(model, selection, as_offsets)
     elif any(selection.get(name) for name in model.opt_arg):
         usual = [axis.name for axis in shape_bounds(model, {}, as_offsets).coordinates]
-        bounds = shape_bounds(
-            model, dict.fromkeys(usual, False) | dict(selection), as_offsets
-        )
+        chosen = dict.fromkeys(usual, False) | dict(selection)
+        bounds = shape_bounds(model, chosen, as_offsets)
     if selection.get("len_scale", layout.length is not None and not layout.fixed):
         lower, upper = model.len_scale_bounds[:2]
         length = Coordinate("len_scale", model.len_scale, lower, upper, is_scale=True)
@@ -218,9 +216,8 @@ def narrowed(bounds: ShapeBounds, allows: Callable[[Values], bool]) -> ShapeBoun
 
     def values(point: Sequence[float]) -> Values:
         free = iter(point)
-        return bounds.values(
-            [next(free) if a.lower < a.upper else a.start for a in axes]
-        )
+        full = [next(free) if axis.lower < axis.upper else axis.start for axis in axes]
+        return bounds.values(full)
 
     return ShapeBounds(tuple(axis for axis in axes if axis.lower < axis.upper), values)
 

@@ -20,9 +20,8 @@ def terms_of(model: Any) -> list[tuple[Any, dict[str, str]]]:
     terms = []
     for index, term in enumerate(model.models if is_sum else [model]):
         suffix = f"_{index}" if is_sum else ""
-        terms.append(
-            (term, {n + suffix: n for n in ["var", "len_scale", *term.opt_arg]})
-        )
+        names = ["var", "len_scale", *term.opt_arg]
+        terms.append((term, {name + suffix: name for name in names}))
     return terms
 
 

@@ -107,11 +107,9 @@ class Selection(ABC):
             Axis("angles", Kind.ANGLE, angles[place], -math.inf, math.inf, place=place)
             for place in self.angles
         ]
-        for shape in self.shapes.coordinates:
-            kind = (
-                _SCALE_KINDS[self.units[shape.name]] if shape.is_scale else Kind.SHAPE
-            )
-            axes.append(Axis(shape.name, kind, shape.start, shape.lower, shape.upper))
+        for c in self.shapes.coordinates:
+            kind = _SCALE_KINDS[self.units[c.name]] if c.is_scale else Kind.SHAPE
+            axes.append(Axis(c.name, kind, c.start, c.lower, c.upper))
         return axes
 
     @property

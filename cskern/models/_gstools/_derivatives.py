@@ -14,9 +14,9 @@ import gstools as gs
 import numpy as np
 
 from cskern._numerics._autodiff import Jet
-from cskern._numerics._kinks import Function, find_kinks
+from cskern._numerics._kinks import find_kinks
 from cskern._numerics._numdiff import FittedDerivatives, slope_over_radius
-from cskern._utils._types import FloatArray
+from cskern._utils._types import ArrayFunction, FloatArray
 from cskern.models._base._compact import CompactModel
 from cskern.models._gstools._known_models import facts_of, keeps_formula
 from cskern.models._gstools._sampled_kernel import kernel_of, known_roughness
@@ -46,7 +46,7 @@ class Derivatives:
         self.model = model
         self.length = float(model.len_rescaled)
         self._facts = facts_of(model)
-        self._descentes: dict[int, Function] = {0: model.correlation}
+        self._descentes: dict[int, ArrayFunction] = {0: model.correlation}
 
     @cached_property
     def support(self) -> float:
@@ -127,7 +127,7 @@ class Derivatives:
             self._at_lags, self._inner_kinks, self.support / self.length
         )
 
-    def _make_descente(self, order: int) -> Function:
+    def _make_descente(self, order: int) -> ArrayFunction:
         model, facts, length = self.model, self._facts, self.length
         kernel = kernel_of(model) if self.support < math.inf else None
         if kernel and kernel.has_formula:
@@ -136,9 +136,8 @@ class Derivatives:
             for _ in range(order):
                 factor *= -float(evaluate(kernel.derivative(2), 0.0)) / self.support**2
                 kernel = kernel.descente()
-            return partial(
-                evaluate, kernel.evaluator, support=self.support, scale=factor
-            )
+            evaluator = kernel.evaluator
+            return partial(evaluate, evaluator, support=self.support, scale=factor)
         if facts and (closed_form := facts.descente):
             self._require_smooth(order, facts.origin_power > 2 * order)
             return lambda r: closed_form(r / length, order) / length ** (2 * order)
@@ -152,7 +151,7 @@ class Derivatives:
                 "fewer. Take a smoother model."
             )
 
-    def _numerical_descente(self, order: int) -> Function:
+    def _numerical_descente(self, order: int) -> ArrayFunction:
         """Differentiate an unknown formula once; twice would cost too many digits."""
         series = slope_over_radius(self.values, min(self.length, self.support))
         if series is None:
@@ -220,12 +219,10 @@ class _ProductDerivatives(Derivatives):
         first, second = (Jet(list(factor.scaled(r))) for factor in self._factors)
         return (first * second).stacked()
 
-    def _make_descente(self, order: int) -> Function:
+    def _make_descente(self, order: int) -> ArrayFunction:
         first, second = (factor.descente for factor in self._factors)
-        return lambda r: np.sum(
-            [
-                math.comb(order, n) * first(r, n) * second(r, order - n)
-                for n in range(order + 1)
-            ],
-            axis=0,
-        )
+
+        def term(r: FloatArray, n: int) -> FloatArray:
+            return math.comb(order, n) * first(r, n) * second(r, order - n)
+
+        return lambda r: np.sum([term(r, n) for n in range(order + 1)], axis=0)

@@ -52,7 +52,7 @@ class Facts(NamedTuple):
 
     # The first power of h at the origin that is not even; infinite if there is none.
     origin_power: float
-    # The verdict in a dimension. None means valid in every dimension.
+    # Its validity in a dimension. None means valid in every dimension.
     validity: Callable[[int], Validity] | None = None
     # The exact kernel of a model that ends at h = 1. The others have no support.
     kernel: Callable[[], Kernel] | None = None
@@ -240,15 +240,13 @@ def validity_of(model: Any, dim: int | None = None) -> Validity:
     if hasattr(model, "validity"):
         return model.validity(dim)
     if keeps_formula(type(model), gs.SumModel):
-        verdicts = [validity_of(term, dim) for term in model.models]
-        if len(verdicts) == 1:
-            return verdicts[0]
-        verdict = weakest(
-            Validity("valid", "a sum of valid models is valid"), *verdicts
-        )
-        if verdict.status == "invalid":  # the other terms may make up for it
-            return Validity("unproven", f"one term is not valid: {verdict.reason}")
-        return verdict
+        terms = [validity_of(term, dim) for term in model.models]
+        if len(terms) == 1:
+            return terms[0]
+        validity = weakest(Validity("valid", "a sum of valid models is valid"), *terms)
+        if validity.status == "invalid":  # the other terms may make up for it
+            return Validity("unproven", f"one term is not valid: {validity.reason}")
+        return validity
     if (facts := facts_of(model)) is None:
         return Validity("unproven", f"no condition is known for {model.name}")
     if facts.validity is None:

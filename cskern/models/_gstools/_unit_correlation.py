@@ -5,14 +5,13 @@ import math
 import gstools as gs
 import numpy as np
 
-from cskern._utils._types import FloatArray
+from cskern._utils._types import ArrayFunction, FloatArray
 from cskern.models._base._derived import require_model
 from cskern.models._gstools._derivatives import derivatives_of
 from cskern.models._gstools._support import summands, support_of
-from cskern.radial._checks._spectral_scan import Correlation
 
 
-def unit_correlation(model: gs.CovModel) -> tuple[Correlation, float]:
+def unit_correlation(model: gs.CovModel) -> tuple[ArrayFunction, float]:
     """Return the correlation in units of the support, and the support."""
     require_model(model, "model")
     support = support_of(model)

@@ -6,14 +6,8 @@ import numpy as np
 from scipy import special
 
 from cskern._numerics._special import ball_volume
-from cskern._utils._types import FloatArray
-from cskern.radial._checks._spectral_scan import Correlation
-from cskern.radial._minimum_variance import _squared_zero
-
-
-def first_bessel_zero(dim: int) -> float:
-    """Return the first positive zero of the Bessel function of order dim/2 - 1."""
-    return math.sqrt(_squared_zero(dim))
+from cskern._utils._types import ArrayFunction, FloatArray
+from cskern.radial._minimum_variance import first_bessel_zero
 
 
 def pointwise_bound(dim: int, r: FloatArray) -> FloatArray:
@@ -36,7 +30,7 @@ def curvature_bound(dim: int) -> float:
     return 4 * first_bessel_zero(dim) ** 2 / dim
 
 
-def estimate_curvature(cor: Correlation) -> float:
+def estimate_curvature(cor: ArrayFunction) -> float:
     """Return ``-cor''(0)`` to about four digits; infinity if there is none."""
     r = np.ldexp(np.ones(59), -np.arange(1, 60))
     drop = 1 - cor(r)

@@ -88,22 +88,14 @@ class RootTester:
         return np.append(np.cumsum(rises[::-1])[::-1], 0.0) + beyond
 
     def run(self, x1: float, x2: float, A: float) -> RootTest:
-        """Return the test's figures for the given parameters."""
         edges = np.linspace(0, A, math.ceil(A) + 1)
         y, weights = gauss_on(edges[:-1], edges[1:])
         integral = float(_sines(x1, x2, y) * self._sqrt_f(y) @ weights)
         sqrt_f = self._sqrt_f(np.array([A]))[0]
         rest = float(_rest(x1, x2, sqrt_f, np.interp(A, self.w, self.rises)))
         applies = self.positive_to > A
-        return RootTest(
-            x1,
-            x2,
-            A,
-            integral,
-            rest,
-            applies,
-            applies and self._margin(integral, rest) > 1,
-        )
+        rules_out = applies and self._margin(integral, rest) > 1
+        return RootTest(x1, x2, A, integral, rest, applies, rules_out)
 
     def _margin(self, integral: float, rest: float) -> float:
         """Return |I| over the most that E can be, given the error of its tail."""

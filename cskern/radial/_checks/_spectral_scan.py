@@ -1,6 +1,5 @@
 """Moments and spectrum of any function on [0, 1], from its values alone."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +9,7 @@ from scipy import special
 from cskern._numerics._adaptive_quadrature import Panels, bisect_panels
 from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._numerics._special import omega
-from cskern._utils._types import BoolArray, FloatArray
-
-Correlation = Callable[[FloatArray], FloatArray]
+from cskern._utils._types import ArrayFunction, BoolArray, FloatArray
 
 _MAX_SPLITS = 600
 # The spectrum is entire, of exponential type 1, so 40 terms resolve 32 wave numbers.
@@ -34,7 +31,7 @@ class SpectralScan:
     known. The rule resolves wave numbers up to ``MAX_WAVE_NUMBER``.
     """
 
-    def __init__(self, cor: Correlation, dim: int) -> None:
+    def __init__(self, cor: ArrayFunction, dim: int) -> None:
         self.dim = dim
         # Graded panels cannot overlook a correlation that falls within a short lag.
         even = np.linspace(0, 1, 2 * _BANDS + 1)

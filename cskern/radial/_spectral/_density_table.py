@@ -5,7 +5,8 @@ Where a source cannot split S so, the octave is cut into short panels.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.polynomial.chebyshev import chebder, chebint, chebval
 
 from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._numerics._quadrature import filon_weights, gauss_legendre
-from cskern._utils._types import FloatArray
+from cskern._utils._types import ArrayFunction, FloatArray
 from cskern.radial._spectral._piecewise import Piecewise
 
 LAST_OCTAVE = 1000
@@ -115,17 +116,15 @@ class WaveTable:
     """
 
     def __init__(
-        self,
-        source: DensitySource,
-        closed_form: Callable[[FloatArray], Any] | None = None,
+        self, source: DensitySource, closed_form: ArrayFunction | None = None
     ) -> None:
         self._source, self._closed_form = source, closed_form
         # Entries never change in place, and are right whichever thread stores them.
-        self._splits: dict[tuple[float, float], tuple[_Panel | None, bool]] = {}
-        self._short_panels: dict[float, _Panel] = {}
+        self._split = cache(self._make_split)
+        self._short_panel = cache(self._make_short_panel)
         self._integrals: dict[Any, Piecewise] = {}
 
-    def _split(self, lower: float, upper: float) -> tuple[_Panel | None, bool]:
+    def _make_split(self, lower: float, upper: float) -> tuple[_Panel | None, bool]:
         """Return a panel of A and B, if any, and whether it is right at its ends."""
         ends = np.array([1.0, -1.0])
         places = np.insert(ends, 1, _NODES)
@@ -147,9 +146,7 @@ class WaveTable:
     def _long_panel(self, w: float, lower: float, upper: float) -> _Panel | None:
         """Return the part of an octave around w on which A and B are smooth enough."""
         for _ in range(_MOST_HALVINGS + 1):
-            if (lower, upper) not in self._splits:
-                self._splits[lower, upper] = self._split(lower, upper)
-            panel, fits = self._splits[lower, upper]
+            panel, fits = self._split(lower, upper)
             if fits or panel is None:
                 return panel
             middle = (lower + upper) / 2
@@ -158,7 +155,6 @@ class WaveTable:
         return panel if lower >= 2**11 else None
 
     def _panel(self, w: float) -> _Panel:
-        """Return the panel that holds w."""
         octave = max(math.frexp(w)[1], 0)
         lower, upper = 2.0 ** (octave - 1) if octave else 0.0, 2.0**octave
         if octave > _FIRST_SPLIT and (panel := self._long_panel(w, lower, upper)):
@@ -171,11 +167,11 @@ class WaveTable:
         if lower > _SHORT:
             lower = w // _SHORT * _SHORT
             upper = lower + _SHORT
-        if lower not in self._short_panels:
-            logs = self._source.direct(lower + (upper - lower) * (1 + _NODES) / 2)
-            smooth = _Series(logs, real=True, try_logs=False)
-            self._short_panels[lower] = _Panel(lower, upper, smooth)
-        return self._short_panels[lower]
+        return self._short_panel(lower, upper)
+
+    def _make_short_panel(self, lower: float, upper: float) -> _Panel:
+        logs = self._source.direct(lower + (upper - lower) * (1 + _NODES) / 2)
+        return _Panel(lower, upper, _Series(logs, real=True, try_logs=False))
 
     def _grouped(self, w: FloatArray) -> Iterator[tuple[_Panel, Any]]:
         """Yield the panels that hold some of the wave numbers, with their indices."""
@@ -205,9 +201,8 @@ class WaveTable:
         first = self._panel(0.0)
         result = np.empty_like(w)
         low = w < first.upper
-        result[low] = first.integral(
-            w[low], 0.0, power, log_factor + power * np.log(w[low])
-        )
+        scales = log_factor + power * np.log(w[low])
+        result[low] = first.integral(w[low], 0.0, power, scales)
         if not low.all():
             known = self._integrals.get(key) or Piecewise.starting(
                 first.upper, first.integral(np.ones(1), 0.0, *key).item()
@@ -227,10 +222,8 @@ class WaveTable:
         position = least * w.min(initial=math.inf)
         while position < w.max(initial=0.0):
             panel = self._panel(position)
-            chosen = (least * w < panel.upper) & (w > panel.lower)
-            result[chosen] += panel.integral(
-                w[chosen], least, power, log_factor[chosen]
-            )
+            rows = (least * w < panel.upper) & (w > panel.lower)
+            result[rows] += panel.integral(w[rows], least, power, log_factor[rows])
             ahead = least * w[w > panel.upper].min(initial=math.inf)
             position = max(panel.upper, ahead)
         return result

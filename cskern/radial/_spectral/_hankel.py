@@ -37,13 +37,9 @@ class HankelSource:
     def _whole(self) -> tuple[FloatArray, FloatArray]:
         """Radii, and weights that include the function."""
         neg_log_r = self._function.table.edges
-        edges = np.unique(
-            [
-                *np.exp(-neg_log_r[(neg_log_r > 1e-10) & (neg_log_r < 50)]),
-                *4.0 ** np.arange(-36, 0),
-                *np.linspace(0, 1, _LARGEST_DIRECT // 12 + 2),
-            ]
-        )
+        kept = neg_log_r[(neg_log_r > 1e-10) & (neg_log_r < 50)]
+        even = np.linspace(0, 1, _LARGEST_DIRECT // 12 + 2)
+        edges = np.unique(np.r_[np.exp(-kept), 4.0 ** np.arange(-36, 0), even])
         r, weights = gauss_on(edges[:-1], edges[1:])
         values = self._function.tabulated(-np.log(r)).values()
         weights *= values * r ** (self._dim - 1)
@@ -53,9 +49,7 @@ class HankelSource:
     @cached_property
     def _window(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Phases, weights that include the window, and Omega."""
-        edges = np.array(
-            [0, *4.0 ** np.arange(-26, 2), *np.arange(8, 2.1 * _CENTRE, 8)]
-        )
+        edges = np.r_[0, 4.0 ** np.arange(-26, 2), np.arange(8, 2.1 * _CENTRE, 8)]
         x, weights = gauss_on(edges[:-1], edges[1:])
         return x, weights * erfc((x - _CENTRE) / _WIDTH) / 2, omega(self._dim, x)
 
@@ -84,7 +78,5 @@ class HankelSource:
             log_abs + log_omega_wave(self._dim, w[:, None] - x),
             outer.sign * weights * np.exp(-1j * x),
         )
-        return (
-            smooth,
-            None if growth.min() > _MOST_GROWTH else wave + self._constant - log_w,
-        )
+        wave = wave + self._constant - log_w
+        return smooth, None if growth.min() > _MOST_GROWTH else wave

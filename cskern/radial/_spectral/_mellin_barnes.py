@@ -43,9 +43,7 @@ class BarnesSource:
         self._log_mellin, self._dim = log_mellin, dim
         self._constant = math.log(2) - dim / 2 * math.log(4 * math.pi)
         pole = (origin_power + dim) / 2
-        shares = np.append(
-            special.expit(np.arange(-14, 14, 0.4)), np.arange(1, 64) / 64
-        )
+        shares = np.r_[special.expit(np.arange(-14, 14, 0.4)), np.arange(1, 64) / 64]
         self._crossings = pole * shares
         self._clearances = np.minimum(self._crossings, pole - self._crossings)
         # Looking off the axis keeps a zero of the integrand from posing as a saddle.

@@ -1,18 +1,19 @@
 """The spectral density of a kernel, and the distribution of the wave number."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 from scipy.special import exprel
 
 from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._numerics._special import log_sphere_area
 from cskern._utils._threads import spans
-from cskern._utils._types import BoolArray, FloatArray
+from cskern._utils._types import ArrayFunction, BoolArray, FloatArray
 from cskern.radial._spectral._density_table import LAST_OCTAVE, WaveTable
 from cskern.radial._spectral._piecewise import Piecewise
 
@@ -25,9 +26,9 @@ _CHUNK = 2**15
 class SpectrumTerm(NamedTuple):
     """The density ``scale * w**power * table(w)``."""
 
-    scale: float
-    power: int
     table: WaveTable
+    scale: float = 1.0
+    power: int = 0
 
 
 class Spectrum:
@@ -35,26 +36,19 @@ class Spectrum:
 
     def __init__(self, terms: Sequence[SpectrumTerm], dim: int) -> None:
         self.terms, self.dim = [term for term in terms if term.scale], dim
-        self._cdf_at_octave: dict[int, float] = {}
+        self._cdf_below = cache(lambda w: self._cdf(np.nextafter([w], 0)).item())
 
     def _density(self, w: FloatArray, log_factor: FloatArray) -> FloatArray:
-        return sum(
-            (
-                scale * table.density(w, log_factor + power * np.log(w))
-                for scale, power, table in self.terms
-            ),
-            np.zeros_like(w),
-        )
+        total = np.zeros_like(w)
+        for table, scale, power in self.terms:
+            total += scale * table.density(w, log_factor + power * np.log(w))
+        return total
 
     def _cdf(self, w: FloatArray) -> FloatArray:
-        area = log_sphere_area(self.dim)
-        return sum(
-            (
-                scale * table.cumulative(w, self.dim + power, area)
-                for scale, power, table in self.terms
-            ),
-            np.zeros_like(w),
-        )
+        total, area = np.zeros_like(w), log_sphere_area(self.dim)
+        for table, scale, power in self.terms:
+            total += scale * table.cumulative(w, self.dim + power, area)
+        return total
 
     def density(
         self, w: FloatArray, log_factor: float = 0.0, power: int = 0
@@ -71,10 +65,7 @@ class Spectrum:
         """Yield the powers of two, each with its cdf, until no mass is left."""
         below = 0.0
         for octave in range(LAST_OCTAVE):
-            if octave not in self._cdf_at_octave:
-                top = np.nextafter([2.0**octave], 0)
-                self._cdf_at_octave[octave] = self._cdf(top).item()
-            mass = self._cdf_at_octave[octave]
+            mass = self._cdf_below(2.0**octave)
             yield 2.0**octave, mass
             if abs(1 - mass) < 1e-14 or (mass > 0.999 and abs(mass - below) < 1e-16):
                 return
@@ -97,20 +88,12 @@ class Spectrum:
             if mass > largest or top >= 2.0**_LAST_QUANTILE_OCTAVE:
                 break
         octaves = math.log2(top)
-        steps = [
-            -990.0,
-            *-(2.0 ** np.arange(9, 2, -1)),
-            *np.arange(-4, min(octaves, 8), 1 / 8),
-        ]
-        grid = np.nextafter(
-            2 ** np.append(steps, np.arange(min(octaves, 8), octaves + 1)), 0
-        )
-        masses = np.maximum.accumulate(self._cdf(grid))
-
+        tiny = np.append(-990.0, -(2.0 ** np.arange(9, 2, -1)))
+        bulk = np.arange(-4, min(octaves, 8), 1 / 8)
+        tail = np.arange(min(octaves, 8), octaves + 1)
+        grid = np.nextafter(2 ** np.concatenate([tiny, bulk, tail]), 0)
         outside = np.select([q == 0, q == 1], [0.0, math.inf], math.nan)
-        return _where(
-            inside, lambda q: quantiles(self._cdf, q, grid, masses), q, outside
-        )
+        return _where(inside, quantile_function(self._cdf, grid), q, outside)
 
 
 class MixedSpectrum(Spectrum):
@@ -128,14 +111,11 @@ class MixedSpectrum(Spectrum):
     def _mixed(
         self, w: FloatArray, least: float, power: float, log_factor: FloatArray
     ) -> FloatArray:
-        return sum(
-            (
-                scale
-                * table.mixed(w, least, power + shift, log_factor + shift * np.log(w))
-                for scale, shift, table in self.terms
-            ),
-            np.zeros_like(w),
-        )
+        total = np.zeros_like(w)
+        for table, scale, shift in self.terms:
+            factor = log_factor + shift * np.log(w)
+            total += scale * table.mixed(w, least, power + shift, factor)
+        return total
 
     def _density(self, w: FloatArray, log_factor: FloatArray) -> FloatArray:
         power, total, top = self._eps + self.dim, np.zeros_like(w), 1.0
@@ -143,9 +123,8 @@ class MixedSpectrum(Spectrum):
         shrink = max(0.25, math.exp(-10 / max(power, 1.0)))
         while top > self._ratio and self._decay * math.log(top) > -40:
             least = max(shrink, self._ratio / top)
-            total += self._mixed(
-                top * w, least, power, log_factor + power * math.log(top)
-            )
+            factor = log_factor + power * math.log(top)
+            total += self._mixed(top * w, least, power, factor)
             top = self._ratio if least > shrink else top * shrink
         return total / self._mass
 
@@ -154,9 +133,8 @@ class MixedSpectrum(Spectrum):
         """The distribution function where most of the mass is, for speed."""
         table = Piecewise.starting(1.0, self._exact_cdf(np.ones(1)).item())
         edges = np.array([1.0, 2, 4, *range(8, 129, 8)])
-        nodes = (
-            edges[:-1, None] + np.diff(edges)[:, None] * (1 + chebyshev_nodes(32)) / 2
-        )
+        shares = (1 + chebyshev_nodes(32)) / 2
+        nodes = edges[:-1, None] + np.outer(np.diff(edges), shares)
         values = self._exact_cdf(nodes.ravel()).reshape(nodes.shape)
         for end, series in zip(edges[1:], chebyshev_series(values), strict=True):
             table = table.continued(end, series, np.zeros(1))
@@ -178,24 +156,24 @@ class MixedSpectrum(Spectrum):
         return below + (between - self._density(w, weight)) / self._eps
 
 
-def quantiles(
-    cdf: Callable[[FloatArray], FloatArray],
-    q: FloatArray,
-    grid: FloatArray,
-    masses: FloatArray,
-) -> FloatArray:
-    """Invert a distribution function that has the ``masses`` on a positive ``grid``."""
-    above = np.searchsorted(masses, q).clip(1, len(grid) - 1)
-    ends = np.log(grid[above - 1]), np.log(grid[above])
-    found = find_root(
-        lambda x, q: cdf(np.minimum(np.exp(x), grid[-1])) / q - 1,
-        ends,
-        args=(np.maximum(q, _SMALLEST),),
-        tolerances={"fatol": 4e-15, "xatol": 1e-13},
-    )
-    # Rounding, or the end of the grid, may leave the root just outside.
-    nearer = np.where(found.f_bracket[0] > 0, *ends)
-    return np.exp(np.where(found.success, found.x, nearer))
+def quantile_function(cdf: ArrayFunction, grid: FloatArray) -> ArrayFunction:
+    """Invert a distribution function, whose quantiles a positive ``grid`` brackets."""
+    masses = np.maximum.accumulate(cdf(grid))
+
+    def quantiles(q: FloatArray) -> FloatArray:
+        above = np.searchsorted(masses, q).clip(1, len(grid) - 1)
+        ends = np.log(grid[above - 1]), np.log(grid[above])
+        found = find_root(
+            lambda x, q: cdf(np.minimum(np.exp(x), grid[-1])) / q - 1,
+            ends,
+            args=(np.maximum(q, _SMALLEST),),
+            tolerances={"fatol": 4e-15, "xatol": 1e-13},
+        )
+        # Rounding, or the end of the grid, may leave the root just outside.
+        nearer = np.where(found.f_bracket[0] > 0, *ends)
+        return np.exp(np.where(found.success, found.x, nearer))
+
+    return quantiles
 
 
 def mixture_mass(power: float, ratio: float) -> float:
@@ -204,10 +182,7 @@ def mixture_mass(power: float, ratio: float) -> float:
 
 
 def _where(
-    chosen: BoolArray,
-    function: Callable[[FloatArray], FloatArray],
-    x: FloatArray,
-    otherwise: FloatArray | float,
+    chosen: BoolArray, function: ArrayFunction, x: FloatArray, otherwise: ArrayLike
 ) -> FloatArray:
     """Apply a function of vectors to the chosen entries, in chunks; NaN stays."""
     result = np.where(np.isnan(x), np.nan, otherwise)

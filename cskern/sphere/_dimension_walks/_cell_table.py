@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -28,7 +29,7 @@ class CellTable:
     """Chebyshev series on cells that double in size away from zero.
 
     ``on_grid(angles, lags)`` gives the function for all combinations. It is zero from
-    ``reaches`` on, and errors are judged against ``size``, by default its value at
+    ``reaches`` on, and errors are relative to ``size``, by default its value at
     the origin. A value does not depend on what was asked before.
     """
 
@@ -39,13 +40,10 @@ class CellTable:
         lag_scale: float,
         size: float | None = None,
     ) -> None:
-        self._on_grid = on_grid
-        self._reaches = reaches
-        self._units = (
-            min(reaches[0], math.pi),
-            reaches[1] if reaches[1] < math.inf else lag_scale,
-        )
-        self._series: dict[Cell, FloatArray] = {}
+        self._on_grid, self._reaches = on_grid, reaches
+        lag_unit = reaches[1] if reaches[1] < math.inf else lag_scale
+        self._units = min(reaches[0], math.pi), lag_unit
+        self._fitted = cache(self._fit)
         if size is None:
             size = self._fitted(((0.0, 0.0), (0.0, 0.0))).item()
         self._tolerance = _TOLERANCE * abs(size)
@@ -68,9 +66,8 @@ class CellTable:
 
     def _grid(self, angles: FloatArray, lags: FloatArray) -> FloatArray:
         out = np.zeros((angles.size, lags.size))
-        for (across, rows), (along, columns) in product(
-            self._panels(0, angles), self._panels(1, lags)
-        ):
+        cells = product(self._panels(0, angles), self._panels(1, lags))
+        for (across, rows), (along, columns) in cells:
             axes = angles[rows], lags[columns]
             out[rows[:, None], columns] = self._evaluate((across, along), axes, True)
         return out
@@ -84,15 +81,12 @@ class CellTable:
         for end in np.unique(ends).tolist():
             yield (end / 2, end), inside[ends == end]
 
-    def _fitted(self, cell: Cell) -> FloatArray:
-        if cell not in self._series:
-            axes = [
-                low + (high - low) / 2 * (1 + _NODES) if high else np.zeros(1)
-                for low, high in cell
-            ]
-            in_lag = chebyshev_series(self._on_grid(*axes))
-            self._series[cell] = chebyshev_series(in_lag.T).T
-        return self._series[cell]
+    def _fit(self, cell: Cell) -> FloatArray:
+        axes = [
+            low + (high - low) / 2 * (1 + _NODES) if high else np.zeros(1)
+            for low, high in cell
+        ]
+        return chebyshev_series(chebyshev_series(self._on_grid(*axes)).T).T
 
     def _evaluate(
         self, cell: Cell, points: Sequence[FloatArray], grid: bool, splits: int = 0

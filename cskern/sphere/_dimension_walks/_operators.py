@@ -62,9 +62,8 @@ def schoenberg(
         With an absolute error of about ``1e-13 * var`` at low degrees.
     """
     if isinstance(model, gs.CovModel) and not (model.latlon or model.temporal):
-        kernel: SphereKernel = SpaceKernel(
-            derivatives_of(model), model.geo_scale, chordal=False
-        )
+        profile = derivatives_of(model)
+        kernel: SphereKernel = SpaceKernel(profile, model.geo_scale, chordal=False)
     else:
         require_on_sphere(model, "model")
         kernel = sphere_kernel_of(model)
@@ -134,11 +133,9 @@ class DimensionWalk(Wrapper):
             )
         if axes:
             part.lag_anis = 1.0
-        space: dict[str, Any] = {
-            "sphere_dim": dim + around,
-            "euclidean_dim": axes + along,
-        }
-        space |= {"lag_angles": 0.0} if along else {}
+        if along:
+            kwargs.setdefault("lag_angles", 0.0)
+        space = {"sphere_dim": dim + around, "euclidean_dim": axes + along}
         super().__init__({"model": part}, model, **space | kwargs)
 
     @property
@@ -184,11 +181,10 @@ class DimensionWalk(Wrapper):
         while self.operator == getattr(source, "operator", None) == "montee_both":
             source, times = source._inner, times + source.times
         kernel = sphere_kernel_of(source)
-        if along:
-            walk = (
-                _walk_kernels.LagDerivative if along > 0 else _walk_kernels.LagIntegral
-            )
-            kernel = walk(kernel, times)
+        if along < 0:
+            kernel = _walk_kernels.LagIntegral(kernel, times)
+        elif along > 0:
+            kernel = _walk_kernels.LagDerivative(kernel, times)
         if around < 0:
             dim = _dimensions(self._inner)[0] + around
             return _walk_kernels.angle_montee(kernel, times, dim)
@@ -200,9 +196,8 @@ class DimensionWalk(Wrapper):
     def _validity_on(self, sphere_dim: int) -> Validity:
         dim, around = _dimensions(self._inner)[0], self._gains()[0]
         if sphere_dim > dim + around:
-            return Validity(
-                "invalid", f"it is known up to sphere_dim = {dim + around} only"
-            )
+            reason = f"it is known up to sphere_dim = {dim + around} only"
+            return Validity("invalid", reason)
         try:
             if not 0 < self.divisor < np.inf:
                 raise ValueError("The result is zero or not finite.")

@@ -2,12 +2,12 @@
 
 import math
 from abc import abstractmethod
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from cskern._numerics._adaptive_quadrature import Family, graded_edges, resolve
-from cskern._utils._types import FloatArray
+from cskern._numerics._adaptive_quadrature import graded_edges, resolve
+from cskern._utils._types import ArrayFunction, FloatArray
 from cskern.sphere._dimension_walks._cell_table import CellTable
 from cskern.sphere._models._correlations import SphereKernel
 from cskern.sphere._spectral._gegenbauer import expansion, gegenbauer
@@ -75,16 +75,11 @@ class _Integral(WalkKernel):
 
     def __init__(self, base: SphereKernel, times: int) -> None:
         super().__init__(base, times)
-        self._tables: dict[tuple[int, int], CellTable] = {}
+        self._table = cache(self._make_table)
 
-    def _table(self, times: int, other_order: int) -> CellTable:
-        if (times, other_order) not in self._tables:
-            self._tables[times, other_order] = CellTable(
-                partial(self._on_grid, times, other_order),
-                (self.angle_reach, self.lag_reach),
-                self.lag_scale,
-            )
-        return self._tables[times, other_order]
+    def _make_table(self, times: int, other_order: int) -> CellTable:
+        on_grid = partial(self._on_grid, times, other_order)
+        return CellTable(on_grid, (self.angle_reach, self.lag_reach), self.lag_scale)
 
     @abstractmethod
     def _on_grid(
@@ -95,9 +90,8 @@ class _Integral(WalkKernel):
 
 def _cauchy_weights(lengths: FloatArray, times: int) -> FloatArray:
     """Return the weights that turn a repeated integral into a single one."""
-    return np.where(lengths > 0, lengths ** (times - 1), 0.0) / math.factorial(
-        times - 1
-    )
+    powers = np.where(lengths > 0, lengths ** (times - 1), 0.0)
+    return powers / math.factorial(times - 1)
 
 
 class AngleIntegral(_Integral, _AngleOperator):
@@ -160,7 +154,9 @@ class LagIntegral(_Integral):
         return (weights @ masses + rest).T[1:]
 
 
-def _tail(family: Family, start: float, times: int) -> tuple[FloatArray, FloatArray]:
+def _tail(
+    family: ArrayFunction, start: float, times: int
+) -> tuple[FloatArray, FloatArray]:
     """Return doubling edges, and the integral of v**(2 times - 1) phi past them."""
     largest = 0.0
     for count in range(4, max(32, _MAX_EXPONENT // (2 * times)), 4):
@@ -185,9 +181,8 @@ class Corrected(_AngleOperator):
 
     def __init__(self, base: SphereKernel, times: int, dim: int) -> None:
         super().__init__(base, times, dim)
-        self.dim = dim
-        self.angle_reach = math.inf
-        self._tables: dict[tuple[int, int], CellTable] = {}
+        self.dim, self.angle_reach = dim, math.inf
+        self._schoenberg = cache(self._make_schoenberg)
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
@@ -200,20 +195,18 @@ class Corrected(_AngleOperator):
                 (degree - i) * (degree + i + self.dim - 1) / (self.dim + 2 * i)
                 for i in range(x_order)
             )
-            out = out - factor * polynomial * self._coefficient(degree, lag_order, lag)
+            coefficient = self._schoenberg(degree, lag_order)(_ZERO, lag)
+            out = out - factor * polynomial * coefficient
         return out
 
-    def _coefficient(self, degree: int, lag_order: int, lag: FloatArray) -> FloatArray:
-        if (degree, lag_order) not in self._tables:
-            function = partial(self.base, lag_order=lag_order)
-            reach, degrees = self.base.angle_reach, np.array([degree])
-            self._tables[degree, lag_order] = CellTable(
-                lambda _, lags: expansion(function, reach, self.dim, degrees, lags),
-                (math.inf, self.lag_reach),
-                self.lag_scale,
-                self.base.at_origin(0, lag_order),
-            )
-        return self._tables[degree, lag_order](_ZERO, lag)
+    def _make_schoenberg(self, degree: int, lag_order: int) -> CellTable:
+        function, reach = partial(self.base, lag_order=lag_order), self.base.angle_reach
+        return CellTable(
+            lambda _, lags: expansion(function, reach, self.dim, [degree], lags),
+            (math.inf, self.lag_reach),
+            self.lag_scale,
+            self.base.at_origin(0, lag_order),
+        )
 
 
 def angle_montee(base: SphereKernel, times: int, dim: int) -> SphereKernel:

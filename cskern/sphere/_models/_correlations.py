@@ -9,6 +9,7 @@ Both kinds keep a function positive definite, and so are positive at the origin.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -42,15 +43,13 @@ class SphereKernel(ABC):
 
 def _chain_rule(outer: Sequence[FloatArray], inner: Sequence[FloatArray]) -> FloatArray:
     """Return the n-th derivative of a composition from both parts' orders 1 to n."""
-    bell: dict[tuple[int, int], FloatArray] = {}
+    bell: dict[tuple[int, int], FloatArray | int] = {}
     for n in range(1, len(inner) + 1):
         bell[n, 1] = inner[n - 1]
         for k in range(2, n + 1):
-            bell[n, k] = np.asarray(
-                sum(
-                    math.comb(n - 1, i - 1) * inner[i - 1] * bell[n - i, k - 1]
-                    for i in range(1, n - k + 2)
-                )
+            bell[n, k] = sum(
+                math.comb(n - 1, i - 1) * inner[i - 1] * bell[n - i, k - 1]
+                for i in range(1, n - k + 2)
             )
     return np.asarray(sum(f * bell[len(inner), k] for k, f in enumerate(outer, 1)))
 
@@ -96,9 +95,8 @@ class SpaceKernel(SphereKernel):
             values = np.zeros_like(angle)
         elif self.chordal:
             chord = 2 * self.radius * np.sin(angle / 2)
-            values = self.profile.descente(chord, x_order) * self.radius ** (
-                2 * x_order
-            )
+            scale = self.radius ** (2 * x_order)
+            values = self.profile.descente(chord, x_order) * scale
         else:
             values = _along_arc(self.profile, angle, self.radius, x_order)
         if lag.size == 1 or lag.shape == angle.shape:
@@ -110,10 +108,7 @@ class ProductSumKernel(SphereKernel):
     """w1 S g + w2 S + w3 g, for a kernel S and a profile g of the lag."""
 
     def __init__(
-        self,
-        space: SphereKernel,
-        profile: Derivatives,
-        weights: Sequence[float] = (1, 0, 0),
+        self, space: SphereKernel, profile: Derivatives, weights: Sequence[float]
     ) -> None:
         self.space, self.profile, self.weights = space, profile, weights
         both, space_alone, lag_alone = weights
@@ -133,44 +128,38 @@ class ProductSumKernel(SphereKernel):
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
     ) -> FloatArray:
         both, space_alone, lag_alone = self.weights
+        # A term of one argument has no derivative in the other.
+        space_weight = 0.0 if lag_order else space_alone
+        lag_weight = 0.0 if x_order else lag_alone
         if not (both or space_alone):
-            values = self.profile.descente(lag, lag_order) * (x_order == 0)
+            values = lag_weight * self.profile.descente(lag, lag_order)
             return values + np.zeros_like(angle)
         space = self.space(angle, lag, x_order)
         if not (both or lag_alone):
-            return space * (lag_order == 0) + np.zeros_like(lag)
+            return space_weight * space + np.zeros_like(lag)
         factor = self.profile.descente(lag, lag_order)
         out = space * factor
         for n in range(1, lag_order + 1):
             slope = self.space(angle, lag, x_order, n)
-            out += (
-                math.comb(lag_order, n)
-                * slope
-                * self.profile.descente(lag, lag_order - n)
-            )
+            other = self.profile.descente(lag, lag_order - n)
+            out += math.comb(lag_order, n) * slope * other
         if space_alone or lag_alone:
-            out *= both
-            out += space_alone * (lag_order == 0) * space
-            out += lag_alone * (x_order == 0) * factor
+            return both * out + space_weight * space + lag_weight * factor
         return out
 
 
+@dataclass(eq=False, kw_only=True)
 class GneitingKernel(SphereKernel):
     """The angle stretches the scale of the lag."""
 
     angular_terms = ()
 
-    def __init__(
-        self,
-        angle_scale: float,
-        lag_scale: float,
-        alpha: float,
-        beta: float,
-        gamma: float,
-        tau: float,
-    ) -> None:
-        self.angle_scale, self.lag_scale = angle_scale, lag_scale
-        self.alpha, self.beta, self.gamma, self.tau = alpha, beta, gamma, tau
+    angle_scale: float
+    lag_scale: float
+    alpha: float
+    beta: float
+    gamma: float
+    tau: float
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
@@ -186,6 +175,7 @@ class GneitingKernel(SphereKernel):
         return out * (2 / self.lag_scale**2) ** lag_order
 
 
+@dataclass(eq=False, kw_only=True)
 class DynamicKernel(SphereKernel):
     """The lag shrinks the support of a profile whose support is 1."""
 
@@ -194,17 +184,12 @@ class DynamicKernel(SphereKernel):
     # definite in the lag.
     angular_terms = ()
 
-    def __init__(
-        self,
-        profile: Derivatives,
-        angle_reach: float,
-        lag_scale: float,
-        alpha: float,
-        beta: float,
-        delta: float,
-    ) -> None:
-        self.profile, self.angle_reach, self.lag_scale = profile, angle_reach, lag_scale
-        self.alpha, self.beta, self.delta = alpha, beta, delta
+    profile: Derivatives
+    angle_reach: float
+    lag_scale: float
+    alpha: float
+    beta: float
+    delta: float
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
@@ -232,25 +217,19 @@ class MultiquadricKernel(SphereKernel):
         log_base = np.log1p(rate * (1 - g + 2 * g * np.sin(angle / 2) ** 2))
 
         def in_product(n: int) -> FloatArray:
-            return (
-                special.poch(self.tau, n) * rate**n * np.exp(-(self.tau + n) * log_base)
-            )
+            factor = special.poch(self.tau, n) * rate**n
+            return factor * np.exp(-(self.tau + n) * log_base)
 
         def in_g(n: int) -> FloatArray:
-            return np.asarray(
-                sum(
-                    math.comb(n, i)
-                    * math.perm(x_order, i)
-                    * g ** (x_order - i)
-                    * np.cos(angle) ** (n - i)
-                    * in_product(x_order + n - i)
-                    for i in range(min(n, x_order) + 1)
-                )
-            )
+            total = np.zeros_like(log_base)
+            for i in range(min(n, x_order) + 1):
+                ways = math.comb(n, i) * math.perm(x_order, i)
+                powers = g ** (x_order - i) * np.cos(angle) ** (n - i)
+                total += ways * powers * in_product(x_order + n - i)
+            return total
 
         if lag_order == 0:
             return in_g(0) if x_order else in_product(0)
         orders = range(1, lag_order + 1)
-        return _chain_rule(
-            [in_g(n) for n in orders], [self.profile.descente(lag, n) for n in orders]
-        )
+        slopes = [self.profile.descente(lag, n) for n in orders]
+        return _chain_rule([in_g(n) for n in orders], slopes)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import gstools as gs
 import numpy as np
 
+from cskern.models._base._derived import require_covmodel
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Part
 from cskern.models._base._validity import Validity
@@ -23,11 +24,7 @@ from cskern.sphere._models._sphere_model import SphereModel
 
 def as_correlation(model: Any, name: str) -> Any:
     """Return a copy of a model with variance 1 and no nugget."""
-    if not isinstance(model, gs.CovModel):
-        raise TypeError(
-            f"{name} must be an instance of gstools.CovModel, such as "
-            f"cskern.Wendland(dim=3), not {model!r}."
-        )
+    require_covmodel(model, name)
     if isinstance(model, gs.SumModel) and model.var == 0:
         raise ValueError(f"{name} has no variance, and so no correlation.")
     for parameter, value in zip(model.arg, model.arg_list, strict=True):
@@ -48,17 +45,8 @@ class Wrapper(SphereModel):
     """A model around one whose ``len_scale`` it shares, the first of its parts."""
 
     def __init__(self, parts: Mapping[str, Any], inner: Any, **kwargs: Any) -> None:
-        inherited = {
-            name: getattr(inner, name)
-            for name in (
-                "var",
-                "nugget",
-                "len_scale",
-                "geo_scale",
-                *SphereModel._settings,
-            )
-            if hasattr(inner, name)
-        }
+        names = "var", "nugget", "len_scale", "geo_scale", *SphereModel._settings
+        inherited = {n: getattr(inner, n) for n in names if hasattr(inner, n)}
         radius = kwargs.get("geo_scale", inner.geo_scale)
         if radius != inner.geo_scale and (inner.geo_scale != 1 or inner.latlon):
             raise ValueError(
@@ -123,11 +111,8 @@ class GreatCircle(Wrapper):
 
     def _fit_parts(self) -> None:
         super()._fit_parts()
-        # In the dimension that counts, the model's fits stay within valid shapes.
-        inner, dim = (
-            self._inner,
-            euclidean_dim_for(self.sphere_dim),
-        )
+        # Raised to the dimension that validity needs, its fits keep to valid shapes.
+        inner, dim = self._inner, euclidean_dim_for(self.sphere_dim)
         lower = isinstance(inner, CheckedModel) and not inner.latlon and inner.dim < dim
         if lower and inner.validity(dim).status == "valid":
             self._change_inner(dim=dim)
@@ -148,8 +133,7 @@ def require_on_sphere(model: Any, name: str) -> None:
     """Refuse all but our models and GSTools' chordal ones."""
     if isinstance(model, SphereModel):
         return
-    if not isinstance(model, gs.CovModel):
-        raise TypeError(f"{name} must be a covariance model, not {model!r}.")
+    require_covmodel(model, name)
     if not model.latlon or model.temporal:
         raise ValueError(
             f"{name} must be a model of cskern.sphere, such as GreatCircle(model), or "
@@ -169,7 +153,5 @@ def validity_on_sphere(model: Any, sphere_dim: int) -> Validity:
     if isinstance(model, SphereModel):
         return model.validity(sphere_dim)
     status, reason = validity_of(model, sphere_dim + 1)
-    return Validity(
-        status,
-        f"along chords {model.name} must be valid in R^{sphere_dim + 1}: {reason}",
-    )
+    need = f"along chords {model.name} must be valid in R^{sphere_dim + 1}"
+    return Validity(status, f"{need}: {reason}")

@@ -23,9 +23,8 @@ def euclidean_dim_for(sphere_dim: int) -> int:
 
 def great_circle_validity(model: Any, sphere_dim: int, radius: float) -> Validity:
     """Return what is proven about the model as a function of arc length."""
-    return weakest(
-        *(_term_validity(term, sphere_dim, radius) for term in summands(model))
-    )
+    terms = [_term_validity(term, sphere_dim, radius) for term in summands(model)]
+    return weakest(*terms)
 
 
 def longest_len_scale(model: Any, sphere_dim: int, radius: float) -> float:
@@ -46,12 +45,10 @@ def _term_validity(model: Any, sphere_dim: int, radius: float) -> Validity:
     dim = euclidean_dim_for(sphere_dim)
     status, reason = validity_of(model, dim)
     if status == "invalid":
-        return Validity(
-            status, f"{model.name} must be valid in R^{dim}, where {reason}"
-        )
-    if not reaches(math.pi * radius, support) and not _allows_any_support(
-        model, sphere_dim
-    ):
+        reason = f"{model.name} must be valid in R^{dim}, where {reason}"
+        return Validity(status, reason)
+    is_too_long = not reaches(math.pi * radius, support)
+    if is_too_long and not _allows_any_support(model, sphere_dim):
         longest = math.pi * radius * model.len_scale / support
         return Validity(
             "invalid",
@@ -88,7 +85,5 @@ def _unbounded_validity(model: Any, sphere_dim: int, radius: float) -> Validity:
             f"the Schoenberg coefficient of degree {spectrum.argmin()} is "
             f"{spectrum.min():.3g}, below 0; {_CHORDAL}",
         )
-    return Validity(
-        "unproven",
-        f"{model.name} is not known to be compact or completely monotone",
-    )
+    reason = f"{model.name} is not known to be compact or completely monotone"
+    return Validity("unproven", reason)

@@ -15,11 +15,7 @@ from cskern.sphere._models._correlations import (
     MultiquadricKernel,
     SphereKernel,
 )
-from cskern.sphere._models._products import (
-    LAG_PART,
-    lag_model_validity,
-    split_lag_model,
-)
+from cskern.sphere._models._products import LAG_PART, WithLagModel, split_lag_model
 from cskern.sphere._models._sphere_model import SphereModel
 
 # Rules get the model's dim, which is 3 + k.
@@ -93,7 +89,9 @@ class Gneiting(SphereModel):
         return at_least("tau", shape.tau, _least_tau(shape, dim), "beta * k / 2")
 
     def _make_kernel(self) -> SphereKernel:
-        return GneitingKernel(self.len_scale / self.geo_scale, **self._shape)
+        return GneitingKernel(
+            angle_scale=self.len_scale / self.geo_scale, **self._shape
+        )
 
 
 def _least_mu(shape: Shape, dim: int) -> float:
@@ -163,32 +161,22 @@ class DynamicWendland(SphereModel):
         euclidean_dim: int = 1,
         **kwargs: Any,
     ) -> None:
-        kwargs |= {
-            "kappa": kappa,
-            "mu": mu,
-            "alpha": alpha,
-            "beta": beta,
-            "delta": delta,
-        }
-        kwargs |= {"len_scale": len_scale, "lag_scale": lag_scale}
+        kwargs |= {"kappa": kappa, "mu": mu, "alpha": alpha, "beta": beta}
+        kwargs |= {"delta": delta, "len_scale": len_scale, "lag_scale": lag_scale}
         super().__init__(euclidean_dim=euclidean_dim, **kwargs)
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         mu, alpha = _least_mu(shape, dim), _least_alpha(shape, dim)
-        return weakest(
-            at_least(
-                "alpha", shape.alpha, alpha, f"2 kappa + {alpha - 2 * shape.kappa:.0f}"
-            )
-            if reaches(shape.mu, shape.kappa + 4)
-            else Validity("valid", ""),
-            at_least("mu", shape.mu, mu, f"kappa + {mu - shape.kappa:.0f}"),
-        )
+        of_mu = at_least("mu", shape.mu, mu, f"kappa + {mu - shape.kappa:.0f}")
+        if not reaches(shape.mu, shape.kappa + 4):  # no alpha makes up for that
+            return of_mu
+        formula = f"2 kappa + {alpha - 2 * shape.kappa:.0f}"
+        return weakest(at_least("alpha", shape.alpha, alpha, formula), of_mu)
 
     def _validity_on(self, sphere_dim: int) -> Validity:
         if max(sphere_dim, self.euclidean_dim) > 3:
-            return Validity(
-                "invalid", "it needs sphere_dim <= 3 and euclidean_dim <= 3"
-            )
+            reason = "it needs sphere_dim <= 3 and euclidean_dim <= 3"
+            return Validity("invalid", reason)
         if not reaches(longest := math.pi * self.geo_scale, self.len_scale):
             return Validity(
                 "invalid",
@@ -202,17 +190,15 @@ class DynamicWendland(SphereModel):
         return 0.0, math.pi * self.geo_scale
 
     def _make_kernel(self) -> SphereKernel:
+        shape = dict(self._shape)
+        profile = GeneralizedWendland(3, kappa=shape.pop("kappa"), mu=shape.pop("mu"))
+        reach = min(self.len_scale / self.geo_scale, math.pi)
         return DynamicKernel(
-            derivatives_of(GeneralizedWendland(dim=3, kappa=self.kappa, mu=self.mu)),
-            min(self.len_scale / self.geo_scale, math.pi),
-            self.lag_scale,
-            self.alpha,
-            self.beta,
-            self.delta,
+            profile=derivatives_of(profile), angle_reach=reach, **shape
         )
 
 
-class Multiquadric(SphereModel):
+class Multiquadric(WithLagModel):
     r"""The multiquadric family, with a correlation g of the lag inside it.
 
     At the angle :math:`\theta`, the correlation is
@@ -245,28 +231,16 @@ class Multiquadric(SphereModel):
         inherited = geometry | {"var": lag_model.var, "nugget": lag_model.nugget}
         super().__init__(parts={"lag_model": part}, q=q, tau=tau, **inherited | kwargs)
 
-    @property
-    def lag_model(self) -> gs.CovModel:
-        """:class:`gstools.CovModel`: A copy of the correlation of the lag."""
-        return self._lag_part()
-
     def default_arg_bounds(self) -> dict[str, Any]:
         """Return GSTools' bounds, except that ``len_scale`` is fixed at 1."""
         return super().default_arg_bounds() | {"len_scale": (1.0, 1.0, "cc")}
-
-    def _lag_axes(self) -> int:
-        return self._parts["lag_model"].dim
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         return Validity("valid", "it is a power series with positive terms")
 
     def _validity_on(self, sphere_dim: int) -> Validity:
-        return weakest(
-            super()._validity_on(sphere_dim),
-            lag_model_validity(self._parts["lag_model"]),
-        )
+        return weakest(super()._validity_on(sphere_dim), self._lag_validity())
 
     def _make_kernel(self) -> SphereKernel:
-        return MultiquadricKernel(
-            derivatives_of(self._parts["lag_model"]), self.q, self.tau
-        )
+        profile = derivatives_of(self._parts["lag_model"])
+        return MultiquadricKernel(profile, self.q, self.tau)

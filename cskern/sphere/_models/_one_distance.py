@@ -56,7 +56,6 @@ class OneDistance:
 
     def calc_integral_scale(self: Any) -> float:
         """Return the integral of the correlation at lag 0 along half a great circle."""
-        circle = expansion(
-            self._sphere_kernel, self._sphere_kernel.angle_reach, 1, *np.zeros((2, 1))
-        )
+        kernel = self._sphere_kernel
+        circle = expansion(kernel, kernel.angle_reach, 1, [0], np.zeros(1))
         return math.pi * self.geo_scale * circle.item()

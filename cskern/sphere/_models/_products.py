@@ -7,6 +7,7 @@ import gstools as gs
 import numpy as np
 
 from cskern._utils._inputs import as_finite
+from cskern.models._base._derived import require_covmodel
 from cskern.models._base._parameter import Parameter, Part, Unit
 from cskern.models._base._validity import Validity, weakest
 from cskern.models._fit._parameter_bounds import ShapeBounds
@@ -35,21 +36,33 @@ def split_lag_model(lag_model: Any) -> tuple[Any, dict[str, Any]]:
         )
     if not part.len_scale > 0:
         raise ValueError("lag_model: len_scale must be positive, not 0.")
-    geometry = {
-        "euclidean_dim": part.dim,
-        "lag_anis": part.anis,
-        "lag_angles": part.angles,
-    }
+    geometry = {"euclidean_dim": part.dim}
+    geometry |= {"lag_anis": part.anis, "lag_angles": part.angles}
     part.anis, part.angles = 1.0, 0.0
     return part, geometry
 
 
-def lag_model_validity(lag_model: Any) -> Validity:
-    status, reason = validity_of(lag_model, lag_model.dim)
-    return Validity(status, f"lag_model must be valid in R^{lag_model.dim}: {reason}")
+class WithLagModel(SphereModel):
+    """A model with the part ``lag_model``, whose dimension is its k."""
+
+    @property
+    def lag_model(self) -> gs.CovModel:
+        """:class:`gstools.CovModel`: A copy of the correlation of the lag."""
+        model = self._part("lag_model")
+        if self.euclidean_dim > 1:
+            model.anis, model.angles = self.lag_anis, self.lag_angles
+        return model
+
+    def _lag_axes(self) -> int:
+        return self._parts["lag_model"].dim
+
+    def _lag_validity(self) -> Validity:
+        dim = self._lag_axes()
+        status, reason = validity_of(self._parts["lag_model"], dim)
+        return Validity(status, f"lag_model must be valid in R^{dim}: {reason}")
 
 
-class _SpaceLagModel(Wrapper):
+class _SpaceLagModel(Wrapper, WithLagModel):
     """A model on the sphere, and a model of the lag."""
 
     _layout: ClassVar = {"space": Part(), "lag_model": LAG_PART}
@@ -73,30 +86,14 @@ class _SpaceLagModel(Wrapper):
         """:class:`gstools.CovModel`: A copy of the correlation on the sphere."""
         return self._part("space")
 
-    @property
-    def lag_model(self) -> gs.CovModel:
-        """:class:`gstools.CovModel`: A copy of the correlation of the lag."""
-        return self._lag_part()
-
-    def _lag_axes(self) -> int:
-        return self._parts["lag_model"].dim
-
     def _fit_parts(self) -> None:
         super()._fit_parts()
         if isinstance(self._inner, SphereModel):
             self._change_inner(sphere_dim=self.sphere_dim)
 
     def _validity_on(self, sphere_dim: int) -> Validity:
-        return weakest(
-            validity_on_sphere(self._inner, sphere_dim),
-            lag_model_validity(self._parts["lag_model"]),
-        )
-
-
-def _check_arguments(space: Any, lag_model: Any) -> None:
-    require_on_sphere(space, "space")
-    if not isinstance(lag_model, gs.CovModel):
-        raise TypeError(f"lag_model must be a covariance model, not {lag_model!r}.")
+        space = validity_on_sphere(self._inner, sphere_dim)
+        return weakest(space, self._lag_validity())
 
 
 class Product(_SpaceLagModel):
@@ -123,15 +120,14 @@ class Product(_SpaceLagModel):
     def __init__(
         self, space: gs.CovModel, lag_model: gs.CovModel, **kwargs: Any
     ) -> None:
-        _check_arguments(space, lag_model)
-        super().__init__(
-            space, lag_model, **{"var": space.var * lag_model.var} | kwargs
-        )
+        require_on_sphere(space, "space")
+        require_covmodel(lag_model, "lag_model")
+        kwargs.setdefault("var", space.var * lag_model.var)
+        super().__init__(space, lag_model, **kwargs)
 
     def _make_kernel(self) -> SphereKernel:
-        return ProductSumKernel(
-            sphere_kernel_of(self._inner), derivatives_of(self._parts["lag_model"])
-        )
+        lags = derivatives_of(self._parts["lag_model"])
+        return ProductSumKernel(sphere_kernel_of(self._inner), lags, (1, 0, 0))
 
 
 class ProductSum(_SpaceLagModel):
@@ -162,7 +158,8 @@ class ProductSum(_SpaceLagModel):
     def __init__(
         self, space: gs.CovModel, lag_model: gs.CovModel, weights: Any, **kwargs: Any
     ) -> None:
-        _check_arguments(space, lag_model)
+        require_on_sphere(space, "space")
+        require_covmodel(lag_model, "lag_model")
         if getattr(space, "euclidean_dim", 0):
             raise ValueError(f"space must live on the sphere alone, unlike {space!r}.")
         variances = np.array([space.var * lag_model.var, space.var, lag_model.var])
@@ -173,12 +170,8 @@ class ProductSum(_SpaceLagModel):
     @property
     def weights(self) -> tuple[float, float, float]:
         """:class:`tuple`: The three terms' shares of ``var``, which sum to 1."""
-        rest = 1 - self.product_share
-        return (
-            self.product_share,
-            rest * self.space_share,
-            rest * (1 - self.space_share),
-        )
+        both, space = self.product_share, self.space_share
+        return both, (1 - both) * space, (1 - both) * (1 - space)
 
     @weights.setter
     def weights(self, weights: Any) -> None:
@@ -198,10 +191,8 @@ class ProductSum(_SpaceLagModel):
         return ProductSumKernel(sphere_kernel_of(self._inner), lags, self.weights)
 
     def _shown(self) -> dict[str, Any]:
-        shown = super()._shown()
-        return {"weights": self.weights} | {
-            n: shown[n] for n in shown if n not in self._shape
-        }
+        shown = {n: v for n, v in super()._shown().items() if n not in self._shape}
+        return {"weights": self.weights} | shown
 
 
 def _checked_weights(weights: Any) -> Any:

@@ -163,9 +163,8 @@ class SphereModel(OneDistance, CheckedModel):
         dim : int, optional
             The dimension of the sphere, by default ``sphere_dim``.
         """
-        return self._validity_on(
-            self.sphere_dim if dim is None else as_count(dim, "dim", 1)
-        )
+        dim = self.sphere_dim if dim is None else as_count(dim, "dim", 1)
+        return self._validity_on(dim)
 
     @property
     def support(self) -> float:
@@ -262,9 +261,8 @@ class SphereModel(OneDistance, CheckedModel):
         if any(ratio != 1 for ratio in self.lag_anis):
             matrix = matrix_isometrize(len(rest), self.lag_angles, self.lag_anis)
             rest = list(np.linalg.solve(matrix, rest))
-        return np.array(
-            [*np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]), *rest]
-        )
+        lat, lon = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        return np.array([lat, lon, *rest])
 
     # Parameters
 
@@ -291,16 +289,15 @@ class SphereModel(OneDistance, CheckedModel):
                 f"This {self.name} cannot have euclidean_dim = {self.euclidean_dim}; "
                 f"the nearest possible value is {self._lag_axes()}."
             )
-        for name, plain in ("anis", 1), ("rescale", 1):
-            if np.any(getattr(self, name) != plain):
+        for name in "anis", "rescale":
+            if np.any(getattr(self, name) != 1):
                 raise ValueError(f"{name} cannot be set. {_NOT_TAKEN[name]}")
         if len(self.anis) != self.dim - 1:
             self.anis, self.angles = 1.0, 0.0
 
     def _len_scale_for(self, integral_scale: float) -> float:
-        raise ValueError(
-            f"integral_scale cannot be set. {_NOT_TAKEN['integral_scale']}"
-        )
+        advice = _NOT_TAKEN["integral_scale"]
+        raise ValueError(f"integral_scale cannot be set. {advice}")
 
     def _ratio_names(self) -> list[str]:
         return [f"{_RATIO}{axis}" for axis in range(1, int(self.euclidean_dim))]
@@ -338,18 +335,11 @@ class SphereModel(OneDistance, CheckedModel):
     def _shape_bounds(
         self, selection: Mapping[str, bool], as_offsets: bool
     ) -> ShapeBounds:
-        free = 0.0, math.inf
-        ratios = [
-            Coordinate(
-                name,
-                getattr(self, name),
-                lower=self._user_bounds.get(name, free)[0],
-                upper=self._user_bounds.get(name, free)[1],
-                is_scale=True,
-            )
-            for name in self._ratio_names()
-            if selection.get(name, name in self._user_bounds)
-        ]
+        ratios = []
+        for name, ratio in zip(self._ratio_names(), self.lag_anis, strict=True):
+            if selection.get(name, name in self._user_bounds):
+                lower, upper = self._user_bounds.get(name, (0.0, math.inf))[:2]
+                ratios.append(Coordinate(name, ratio, lower, upper, is_scale=True))
         return super()._shape_bounds(selection, as_offsets) + plain_bounds(*ratios)
 
     def _shape_units(self) -> dict[str, Unit]:
@@ -364,10 +354,9 @@ class SphereModel(OneDistance, CheckedModel):
             return bounds
         (lower, upper), ends = self._len_scale_limits(), (*bounds, "cc")[2]
         upper = max(upper, self.len_scale)
-        ends = ("c" if lower > bounds[0] else ends[0]) + (
-            "c" if upper < bounds[1] else ends[1]
-        )
-        return float(max(lower, bounds[0])), float(min(upper, bounds[1])), ends
+        left = "c" if lower > bounds[0] else ends[0]
+        right = "c" if upper < bounds[1] else ends[1]
+        return float(max(lower, bounds[0])), float(min(upper, bounds[1])), left + right
 
     @len_scale_bounds.setter
     def len_scale_bounds(self, bounds: Any) -> None:
@@ -375,12 +364,6 @@ class SphereModel(OneDistance, CheckedModel):
 
     def _part(self, name: str) -> Any:
         return copy.deepcopy(self._parts[name])
-
-    def _lag_part(self) -> Any:
-        model = self._part("lag_model")
-        if self.euclidean_dim > 1:
-            model.anis, model.angles = self.lag_anis, self.lag_angles
-        return model
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

@@ -59,9 +59,6 @@ def expansion(
 
     batches = spans(lags.size, _LAGS_PER_RULE)
     out = np.hstack([integrals(lags[start:stop]) for start, stop in batches])
-    return out * _harmonics(dim, degrees)[:, None] / special.beta(dim / 2, 0.5)
-
-
-def _harmonics(dim: int, degrees: FloatArray) -> FloatArray:
-    """Count the spherical harmonics of each degree."""
-    return special.comb(degrees + dim, dim) - special.comb(degrees + dim - 2, dim)
+    # The number of spherical harmonics of each degree.
+    counts = special.comb(degrees + dim, dim) - special.comb(degrees + dim - 2, dim)
+    return out * counts[:, None] / special.beta(dim / 2, 0.5)

@@ -275,6 +275,5 @@ def _recurrence(degree: int) -> FloatArray:
     """Return the factors that step Schmidt's Legendre functions up by one degree."""
     n, order = np.tril_indices(degree + 1)
     scale = np.sqrt(np.maximum(n**2 - order**2, 1))
-    return (
-        np.array([2 * n - 1, np.sqrt(np.maximum((n - 1) ** 2 - order**2, 0))]) / scale
-    )
+    second = np.sqrt(np.maximum((n - 1) ** 2 - order**2, 0))
+    return np.array([2 * n - 1, second]) / scale

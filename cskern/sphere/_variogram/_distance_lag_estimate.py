@@ -132,9 +132,8 @@ def vario_estimate(
     if lag_edges is None:
         lag_edges = _default_edges(_diagonal(points[2:]), _LAG_BINS)
     distance_edges = as_edges(distance_edges, "distance_edges").copy()
-    lag_edges = as_edges(
-        as_floats(lag_edges, "lag_edges", time_unit), "lag_edges"
-    ).copy()
+    lag_edges = as_floats(lag_edges, "lag_edges", time_unit)
+    lag_edges = as_edges(lag_edges, "lag_edges").copy()
 
     def binned(fields: FloatArray, estimator: str = "matheron") -> Any:
         gamma, counts = binned_variogram(
@@ -150,23 +149,14 @@ def vario_estimate(
 
     gamma, counts = binned(values[None], estimator)
     # The variogram of the coordinates themselves is their mean squared distance.
-    chord, lag = (
-        np.sqrt(2 * len(axes) * binned(axes)[0]) for axes in (units, points[2:])
-    )
+    chord, lag = (np.sqrt(2 * len(x) * binned(x)[0]) for x in (units, points[2:]))
     distance = 2 * radius * np.arcsin(np.minimum(chord / 2, 1))
     rows = _without_empty_first(counts) if default_distances else slice(None)
     columns = _without_empty_first(counts.T) if default_lags else slice(None)
-    return Variogram(
-        gamma[rows, columns],
-        counts[rows, columns],
-        distance[rows, columns],
-        lag[rows, columns],
-        distance_edges[rows],
-        lag_edges[columns],
-        radius,
-        time_unit,
-        tuple(ratios.tolist()),
-    )
+    gamma, counts = gamma[rows, columns], counts[rows, columns]
+    distance, lag = distance[rows, columns], lag[rows, columns]
+    edges, anis = (distance_edges[rows], lag_edges[columns]), tuple(ratios.tolist())
+    return Variogram(gamma, counts, distance, lag, *edges, radius, time_unit, anis)
 
 
 def _observations(

@@ -21,10 +21,7 @@ def _check_match(model: Any, estimate: Variogram) -> None:
             f"The variogram has lags, but this {model.name} lives on the sphere alone. "
             "Estimate it with lag_edges=[0, 0], or fit a cskern.sphere.Product."
         )
-    if (
-        None not in (model.time_unit, estimate.time_unit)
-        and model.time_unit != estimate.time_unit
-    ):
+    if model.time_unit and estimate.time_unit not in (None, model.time_unit):
         raise ValueError(
             f"The model counts time in {model.time_unit!r}, but the variogram in "
             f"{estimate.time_unit!r}. Give both the same time_unit."
