@@ -9,9 +9,12 @@ import threading
 import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future
+from functools import partial
 from types import SimpleNamespace
 from typing import Generic, TypeVar
 from weakref import WeakValueDictionary
+
+from gstools import config
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -23,6 +26,8 @@ MAX_TASKS = 32
 # The objects that this process has. A worker cannot know when its client has finished,
 # so it keeps the latest one alive.
 _built = SimpleNamespace(lock=threading.RLock(), all=WeakValueDictionary(), latest=None)
+# The tasks that run here on a client's number of threads, and this process's own one.
+_guests = SimpleNamespace(count=0, own_threads=None)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         after_in_child=lambda: setattr(_built, "lock", threading.RLock())
@@ -60,6 +65,7 @@ def executor_map(
     """Apply a picklable function to the items on an executor, or here without one.
 
     ``done`` is called after each item. An error or Ctrl-C cancels the remaining tasks.
+    The tasks follow this process's ``gstools.config.NUM_THREADS``, if that is set.
     """
     items = list(items)
     if executor is not None and not hasattr(executor, "submit"):
@@ -71,6 +77,8 @@ def executor_map(
     results = []
     try:
         if executor is not None:
+            if config.NUM_THREADS is not None:
+                function = partial(_with_threads, config.NUM_THREADS, function)
             futures.extend(executor.submit(function, item) for item in items)
         for number, item in enumerate(items):
             results.append(futures[number].result() if futures else function(item))
@@ -80,3 +88,21 @@ def executor_map(
         for future in futures[len(results) :]:
             future.cancel()
     return results
+
+
+def _with_threads(
+    threads: int, function: Callable[[Item], Result], item: Item
+) -> Result:
+    """Run a task under the client's setting, and give the worker its own back."""
+    with _built.lock:
+        if not _guests.count:
+            _guests.own_threads = config.NUM_THREADS
+        _guests.count += 1
+        config.NUM_THREADS = threads
+    try:
+        return function(item)
+    finally:
+        with _built.lock:
+            _guests.count -= 1
+            if not _guests.count:
+                config.NUM_THREADS = _guests.own_threads

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,6 +13,7 @@ _ALWAYS_FITS = 32 * 2**20
 # The most that is spent on keeping a matrix that could be computed again.
 _STORED_BYTES = 1.5 * 2**30
 
+_OVERRIDE = "CSKERN_MEMORY_GIB"
 _PROC = Path("/proc")
 _CGROUP = Path("/sys/fs/cgroup")
 
@@ -24,7 +26,8 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     if not size <= available:
         raise MemoryError(
             f"{what} needs about {size / 2**30:,.2f} GiB of memory, but only "
-            f"{available / 2**30:,.2f} GiB is available. {remedy}"
+            f"{available / 2**30:,.2f} GiB is available (the environment variable "
+            f"{_OVERRIDE} overrides this figure). {remedy}"
         )
 
 
@@ -34,19 +37,51 @@ def entries_to_keep() -> float:
 
 
 def available_memory() -> float:
-    """Return the bytes left under the machine's, container's and process's limits."""
-    return max(0.0, min(_machine_room(), *_container_room(), *_process_room()))
+    """Return the bytes left under the machine's, container's and process's limits.
+
+    A figure that the user has put in the environment replaces them all.
+    """
+    if given := os.environ.get(_OVERRIDE):
+        with suppress(ValueError):
+            if float(given) > 0:
+                return float(given) * 2**30
+        raise ValueError(
+            f'{_OVERRIDE} must be a positive number of GiB, or "inf", not {given!r}.'
+        )
+    return max(0.0, min([_machine_room(), *_container_room(), *_process_room()]))
+
+
+def control_groups(controller: str) -> Iterator[tuple[int, Path]]:
+    """Yield the version and folder of each cgroup that may limit this process."""
+    for line in _read(_PROC / "self/cgroup").split("\n"):
+        if line.count(":") < 2:
+            continue
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            version, root = 2, _CGROUP
+        elif controller in controllers.split(","):
+            # Controllers that share a folder usually have a link each as well.
+            shared = _CGROUP / controllers
+            version, root = 1, shared if shared.is_dir() else _CGROUP / controller
+        else:
+            continue
+        relative = Path(group.lstrip("/"))
+        for part in relative, *relative.parents:
+            yield version, root / part
+
+
+def _read(path: Path) -> str:
+    """Return the text of a system file, or none if it is missing."""
+    with suppress(OSError):
+        # Names may be any bytes: Linux cuts that of a script even inside a letter.
+        return os.fsdecode(path.read_bytes())
+    return ""
 
 
 def _read_table(path: Path) -> dict[str, int]:
-    """Read lines of "name value [kB]" as bytes; a missing file has none."""
-    table = {}
-    with suppress(OSError):
-        for name, *words in map(str.split, path.read_text().splitlines()):
-            if words and words[0].isdigit():
-                unit = 1024 if words[-1] == "kB" else 1
-                table[name.rstrip(":")] = int(words[0]) * unit
-    return table
+    """Read lines of "name value [kB]" as bytes."""
+    rows = re.findall(r"^(\w+):?[ \t]+([0-9]+)( kB)?$", _read(path), re.MULTILINE)
+    return {name: int(value) * (1024 if unit else 1) for name, value, unit in rows}
 
 
 def _machine_room() -> float:
@@ -58,30 +93,25 @@ def _machine_room() -> float:
 
 
 def _container_room() -> Iterator[float]:
-    """Yield the room in this process's control groups and in their ancestors."""
-    yield math.inf
-    memberships = []
-    with suppress(OSError):
-        memberships = (_PROC / "self/cgroup").read_text().splitlines()
-    for line in memberships:
-        _, controllers, group = line.split(":", 2)
-        if not controllers:
-            root, limit, usage = _CGROUP, "memory.max", "memory.current"
-            cache = "inactive_file"
-        elif "memory" in controllers.split(","):
-            root, limit = _CGROUP / "memory", "memory.limit_in_bytes"
-            usage, cache = "memory.usage_in_bytes", "total_inactive_file"
+    """Yield the room under each limit of this process's control groups."""
+    for version, folder in control_groups("memory"):
+        if version == 2:
+            # Above memory.high a process is not killed, but slowed to a crawl.
+            limits, usage = ["memory.max", "memory.high"], "memory.current"
+            cache = ["active_file", "inactive_file", "slab_reclaimable"]
+            unwritten = ["file_dirty", "file_writeback"]
         else:
-            continue
-        relative = Path(group.lstrip("/"))
-        for folder in (root / part for part in (relative, *relative.parents)):
-            # An unlimited group holds the word "max".
-            with suppress(OSError, ValueError):
-                yield (
-                    int((folder / limit).read_text())
-                    - int((folder / usage).read_text())
-                    + _read_table(folder / "memory.stat").get(cache, 0)
-                )
+            limits, usage = ["memory.limit_in_bytes"], "memory.usage_in_bytes"
+            cache = ["total_active_file", "total_inactive_file"]
+            unwritten = ["total_dirty", "total_writeback"]
+        for limit in limits:
+            with suppress(ValueError):  # the file is missing, or holds the word "max"
+                room = int(_read(folder / limit)) - int(_read(folder / usage))
+                # The usage includes cached files, which give way once they are on disk.
+                stat = _read_table(folder / "memory.stat")
+                cached = sum(stat.get(name, 0) for name in cache)
+                dirty = sum(stat.get(name, 0) for name in unwritten)
+                yield room + max(0, cached - dirty)
 
 
 def _process_room() -> Iterator[float]:

@@ -4,11 +4,12 @@ Pools live for one call. That keeps forked processes safe, needs no OpenMP, and
 leaves the calling thread free to answer Ctrl-C between tasks.
 """
 
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from queue import SimpleQueue
 from types import SimpleNamespace
@@ -18,21 +19,48 @@ from gstools import config
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from cskern._utils._memory import control_groups
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_in_pool = threading.local()
+
+class _ThreadState(threading.local):
+    """Whether a thread is one of our workers, and its own limits on BLAS."""
+
+    def __init__(self) -> None:
+        self.in_pool = False
+        self.requests: list[int] = []
+        self.original: dict[Any, int] = {}
+
+
+_this_thread = _ThreadState()
 
 
 def thread_count() -> int:
-    """Return the threads to use: ``gstools.config.NUM_THREADS``, or all cores."""
-    if getattr(_in_pool, "active", False):
+    """Return the threads to use: ``gstools.config.NUM_THREADS``, or all our cores."""
+    if _this_thread.in_pool:
         return 1
     if config.NUM_THREADS is not None:
         return max(1, int(config.NUM_THREADS))
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
+        return min([len(os.sched_getaffinity(0)), *_cpu_quotas()])
     return os.cpu_count() or 1
+
+
+@cache
+def _cpu_quotas() -> list[int]:
+    """Return each CPU quota of this process's control groups, in whole cores."""
+    files = {1: ["cpu.cfs_quota_us", "cpu.cfs_period_us"], 2: ["cpu.max"]}
+    quotas = []
+    for version, folder in control_groups("cpu"):
+        # A group without a quota holds "max" or -1.
+        with suppress(OSError, ValueError):
+            text = " ".join((folder / name).read_text() for name in files[version])
+            quota, period = map(int, text.split())
+            if quota > 0:
+                quotas.append(math.ceil(quota / period))
+    return quotas
 
 
 def spans(count: int, size: int) -> list[tuple[int, int]]:
@@ -67,11 +95,13 @@ def parallel_map(
     finished: SimpleQueue[int | BaseException] = SimpleQueue()
 
     def work() -> None:
-        _in_pool.active = True
+        _this_thread.in_pool = True
         try:
-            while (index := pending.popleft()) is not None:
-                results[index] = function(items[index])
-                finished.put(index)
+            # Some BLAS keep a limit for each thread, so the caller's would not do.
+            with single_blas_thread():
+                while (index := pending.popleft()) is not None:
+                    results[index] = function(items[index])
+                    finished.put(index)
         except BaseException as error:
             finished.put(error)
 
@@ -106,37 +136,64 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-# BLAS's thread count is global, so overlapping callers get their lowest limit.
-_limit = SimpleNamespace(lock=threading.Lock(), requests=[], original=[])
+# Where BLAS's thread count is global, overlapping callers get their lowest limit.
+_process = SimpleNamespace(lock=threading.Lock(), requests=[], original={})
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        after_in_child=lambda: setattr(_limit, "lock", threading.Lock())
+        after_in_child=lambda: setattr(_process, "lock", threading.Lock())
     )
 
 
-def _apply_limit() -> None:
-    for library, count in zip(_blas().lib_controllers, _limit.original, strict=True):
-        library.set_num_threads(min([count, *_limit.requests]))
-        # threadpoolctl 3.8 would ignore every other thread from now on, and so leave
-        # the limit in place if another one is the last to finish.
-        if hasattr(library, "clear_controlling_thread"):
-            library.clear_controlling_thread()
+def _set_threads(library: Any, count: int) -> None:
+    if library.num_threads != count:
+        library.set_num_threads(count)
+    # threadpoolctl 3.8 would ignore every other thread from now on, and so leave the
+    # limit in place if another one is the last to finish.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
+
+
+@cache
+def _counts_per_thread(library: Any) -> bool:
+    """Find out whether a limit binds only the thread that sets it, as with OpenMP."""
+    count, elsewhere = library.num_threads, []
+    reader = threading.Thread(target=lambda: elsewhere.append(library.num_threads))
+    try:
+        _set_threads(library, 1)
+        reader.start()
+        reader.join()
+        return elsewhere != [library.num_threads]
+    finally:
+        _set_threads(library, count)
+
+
+def _apply_limit(scope: Any) -> None:
+    for library, count in scope.original.items():
+        _set_threads(library, min([count, *scope.requests]))
 
 
 @contextmanager
 def blas_threads(count: int) -> Iterator[None]:
     """Hold BLAS to at most ``count`` threads."""
-    with _limit.lock:
-        if not _limit.requests:
-            _limit.original = [lib.num_threads for lib in _blas().lib_controllers]
-        _limit.requests.append(count)
-        _apply_limit()
+    scopes: list[Any] = [_process, _this_thread]
+    with _process.lock:
+        for scope in scopes:
+            if not scope.requests:
+                scope.original = {
+                    library: library.num_threads
+                    for library in _blas().lib_controllers
+                    if _counts_per_thread(library) == (scope is _this_thread)
+                }
+        for scope in scopes:
+            scope.requests.append(count)
+            _apply_limit(scope)
     try:
         yield
     finally:
-        with _limit.lock:
-            _limit.requests.remove(count)
-            _apply_limit()
+        with _process.lock:
+            for scope in scopes:
+                scope.requests.remove(count)
+                _apply_limit(scope)
 
 
 def single_blas_thread() -> AbstractContextManager[None]:
