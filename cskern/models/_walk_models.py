@@ -164,5 +164,5 @@ class TurningBandsModel(WalkModel, SpectralModel):
 
     @property
     def roughness(self) -> float:
-        """:class:`float`: The power of the lag with which the variogram starts."""
+        """:class:`float`: The power of the lag with which the correlation falls."""
         return min(2.0, float(self._source.origin_power))

@@ -113,3 +113,21 @@ def test_integral_scale_can_be_set():
 def test_bad_factors_are_named(model, taper, message):
     with pytest.raises(ValueError, match=message):
         ck.Tapered(model, taper)
+
+
+def test_a_nugget_is_not_taken_for_roughness(monkeypatch):
+    """After 1.7, GSTools estimates every model's roughness, and a nugget makes it 0."""
+
+    class Silent(gs.CovModel):
+        def cor(self, h):
+            return 1 / (1 + np.abs(h) ** 1.5)
+
+    class Declared(Silent):
+        roughness = property(lambda self: 0.0 if self.nugget else 1.5)
+
+    measured = ck.Tapered(Silent(dim=2), TAPER).roughness
+    estimate = property(lambda self: 0.0 if self.nugget else 1.3)
+    monkeypatch.setattr(gs.CovModel, "roughness", estimate, raising=False)
+    for nugget in 0, 0.1:
+        assert ck.Tapered(Declared(dim=2, nugget=nugget), TAPER).roughness == 1.5
+        assert ck.Tapered(Silent(dim=2, nugget=nugget), TAPER).roughness == measured

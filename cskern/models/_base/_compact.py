@@ -143,7 +143,7 @@ class CompactModel(SpectralModel):
 
     @property
     def roughness(self) -> float:
-        """:class:`float`: The power of the lag with which the variogram starts."""
+        """:class:`float`: The power of the lag with which the correlation falls."""
         return min(2.0, float(self._kernel.origin_power))
 
     def cor(self, h: Any) -> FloatArray:

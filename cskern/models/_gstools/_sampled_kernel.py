@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import gstools as gs
 import numpy as np
 
 from cskern._numerics._logspace import Logs
 from cskern._utils._types import FloatArray
 from cskern.models._gstools._known_models import facts_of
+from cskern.models._gstools._private_api import copy_of
 from cskern.models._gstools._support import is_plain_sum, support_of
 from cskern.radial._function import Sampled
 from cskern.radial._kernel import Kernel
@@ -17,14 +19,25 @@ Correlation = Callable[[FloatArray], FloatArray]
 
 
 def known_roughness(model: Any) -> float | None:
-    """Return the power of the lag with which a variogram starts, if it is known."""
+    """Return the power of the lag with which a correlation falls, if it is known."""
     if facts := facts_of(model):
         return min(2.0, facts.origin_power)
     if is_plain_sum(model):
         powers = [known_roughness(term) for term in model.models if term.var]
         known = [power for power in powers if power is not None]
         return min(known) if known and len(known) == len(powers) else None
-    return getattr(model, "roughness", None)
+    # Versions of GSTools after 1.7 give every model a roughness. It is only an estimate
+    # unless the class has its own, and it is 0 with a nugget.
+    inherited = getattr(gs.CovModel, "roughness", None)
+    if inherited is not None and type(model).roughness is inherited:
+        return None
+    power = getattr(model, "roughness", None)
+    if power == 0 and model.nugget:
+        model = copy_of(model)
+        model.set_arg_bounds(check_args=False, nugget=(0.0, math.inf, "co"))
+        model.nugget = 0.0
+        power = model.roughness
+    return min(2.0, power) if power else None
 
 
 def kernel_of(model: Any) -> Kernel:
