@@ -61,15 +61,18 @@ def _count_time(times: Any, name: str, unit: str | None) -> FloatArray:
     return np.asarray(times / np.timedelta64(1, unit))  # type: ignore[call-overload]
 
 
-def as_finite(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
-    """Return ``data`` as float64, and refuse NaN, masked and infinite entries."""
+def as_finite(
+    data: Any, name: str, time_unit: str | None = None, allow_nan: bool = False
+) -> FloatArray:
+    """Return ``data`` as float64; refuse infinite entries, and NaN unless allowed."""
     array = as_floats(data, name, time_unit)
-    bad = ~np.isfinite(array)
+    bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
     if bad.any():
         first = [int(i) for i in np.argwhere(np.atleast_1d(bad))[0]]
+        kind = "infinite" if allow_nan else "NaN, masked or infinite"
         raise ValueError(
-            f"{name} must be finite, but {bad.sum()} of its entries are NaN, masked or "
-            f"infinite, the first at index {first}."
+            f"{name} must be finite, but {bad.sum()} of its entries are {kind}, the "
+            f"first at index {first}."
         )
     return array
 

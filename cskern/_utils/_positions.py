@@ -4,6 +4,7 @@ Results may share memory with the input: copy them before writing or keeping.
 """
 
 from collections.abc import Collection
+from functools import partial, reduce
 from typing import Any
 
 import gstools as gs
@@ -69,7 +70,7 @@ def as_coordinates(
 
 
 def _check_latitudes(latitudes: FloatArray, name: str) -> None:
-    worst = latitudes[np.argmax(np.abs(latitudes))]
+    worst = latitudes[np.argmax(np.abs(np.nan_to_num(latitudes)))]
     # The slack admits the rounding of np.arange(-90, 90.1, 0.1).
     if abs(worst) > 90 * (1 + 1e-12):
         raise ValueError(
@@ -84,9 +85,11 @@ def as_positions(
     name: str = "pos",
     latlon: bool = False,
     time_unit: str | None = None,
+    allow_nan: bool = False,
 ) -> FloatArray:
     """Return scattered points as a finite array of shape (dim, n), n >= 1."""
-    points = as_finite(as_coordinates(pos, dim, name, time_unit), name)
+    points = as_coordinates(pos, dim, name, time_unit)
+    points = as_finite(points, name, allow_nan=allow_nan)
     if latlon:
         _check_latitudes(points[0], name)
     return points
@@ -98,13 +101,14 @@ def as_axes(
     name: str = "pos",
     latlon: bool = False,
     time_unit: str | None = None,
+    allow_nan: bool = False,
 ) -> tuple[FloatArray, ...]:
     """Return the ``dim`` axes of a structured grid."""
     if dim == 1:
-        return tuple(as_positions(pos, 1, name, latlon, time_unit))
+        return tuple(as_positions(pos, 1, name, latlon, time_unit, allow_nan))
     if not hasattr(pos, "__len__") or len(pos) != dim:
         raise ValueError(f"{name} must hold {dim} axes, one for each dimension.")
-    axes = tuple(as_finite(axis, name, time_unit).ravel() for axis in pos)
+    axes = tuple(as_finite(axis, name, time_unit, allow_nan).ravel() for axis in pos)
     if not all(axis.size for axis in axes):
         raise ValueError(f"{name} has an empty axis: at least one point is needed.")
     if latlon:
@@ -162,6 +166,7 @@ class CheckedPositions(gs.field.Field):
 
     pos: Any
     mesh_type: str
+    _allows_nan = False
 
     def set_pos(
         self, pos: Any, mesh_type: str = "unstructured", info: bool = False
@@ -175,7 +180,7 @@ class CheckedPositions(gs.field.Field):
             self.pos is not None
             and self.mesh_type == mesh_type
             and len(self.pos) == len(pos)
-            and all(map(np.array_equal, self.pos, pos))
+            and all(map(partial(np.array_equal, equal_nan=True), self.pos, pos))
         )
         self.mesh_type = mesh_type
         self.pos = pos
@@ -183,12 +188,45 @@ class CheckedPositions(gs.field.Field):
             self.delete_fields()
         return {"deleted": deleted} if info else None
 
+    def post_field(
+        self, field: Any, name: str = "field", process: bool = True, save: bool = True
+    ) -> FloatArray:
+        """Shape, transform and store a field, with NaN where a position is missing."""
+        if self.pos is not None and (missing := missing_points(self.pos)).any():
+            field = np.where(missing, np.nan, np.reshape(field, self.field_shape))
+        return super().post_field(field, name, process, save)
+
     def _read_pos(self, pos: Any, mesh_type: str) -> Positions:
         """Return a clean copy of scattered points or of the axes of a grid."""
         form = position_format(self.model)
+        form["allow_nan"] = self._allows_nan
         if not is_structured(mesh_type):
             return as_positions(pos, **form).copy()
         return tuple(axis.copy() for axis in as_axes(pos, **form))
+
+
+def missing_points(pos: Positions) -> BoolArray:
+    """Mark the points, or the nodes of a grid, of which a coordinate is NaN."""
+    if isinstance(pos, tuple):
+        return reduce(np.logical_or.outer, map(np.isnan, pos))
+    return np.asarray(np.isnan(pos).any(axis=0))
+
+
+def with_stand_ins(pos: Positions, spare: FloatArray) -> Positions:
+    """Put each missing point on a known one, or on the first of ``spare`` if none is.
+
+    Solvers then need not know of missing points, whose results are blanked later.
+    """
+    if isinstance(pos, tuple):
+        return tuple(
+            with_stand_ins(axis[None], row[None])[0]
+            for axis, row in zip(pos, spare, strict=True)
+        )
+    missing = missing_points(pos)
+    if not missing.any():
+        return pos
+    known = spare if missing.all() else pos[:, ~missing]
+    return np.where(missing, known[:, :1], pos)
 
 
 def all_points(pos: Positions) -> FloatArray:

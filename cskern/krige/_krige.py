@@ -22,10 +22,12 @@ from cskern._utils._positions import (
     all_points,
     as_observations,
     position_format,
+    with_stand_ins,
 )
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting import vario_estimate
 from cskern.krige._system import KrigingSystem
+from cskern.models._gstools._private_api import replaced_kriging_steps
 from cskern.sparse._choice import Choice, as_choice, solver_for
 from cskern.sparse._covariance import check_model, pair_covariance
 from cskern.sparse._drift import DriftFunction, as_drift_functions
@@ -95,6 +97,7 @@ class Krige(CheckedPositions, gs.Krige):
         If rounding limits the accuracy of the result.
     """
 
+    _allows_nan = True
     _lock: Any
     _solved: _Solved | None
     _progress: bool
@@ -127,6 +130,12 @@ class Krige(CheckedPositions, gs.Krige):
         solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
+        if steps := replaced_kriging_steps(type(self)):
+            raise TypeError(
+                f"{self.name} overrides {', '.join(steps)}, which cskern's solvers "
+                "never call. Derive it from GSTools' own class (import gstools), or "
+                "override __call__ instead."
+            )
         self._choice = as_choice(solver)
         # GSTools' constructor calls set_condition, which needs these.
         self._lock, self._solved, self._progress = threading.RLock(), None, progress
@@ -159,6 +168,7 @@ class Krige(CheckedPositions, gs.Krige):
         ----------
         pos : array_like, optional
             Points of shape (dim, m), or the axes of a grid. Default: the last ones.
+            Where a coordinate is NaN or masked, the result is NaN.
         mesh_type : {"unstructured", "structured"}, optional
             Which of the two ``pos`` holds.
         ext_drift : array_like, optional
@@ -198,7 +208,7 @@ class Krige(CheckedPositions, gs.Krige):
                 raise ValueError(f"{self.name}: no position tuple 'pos' present.")
             _, system, _, solution = self._solve(progress)
         checked = self._read_pos(pos, mesh_type)
-        points = all_points(checked)
+        points = all_points(with_stand_ins(checked, self.cond_pos))
         external = self._target_drift(ext_drift, points.shape[1])
         if only_mean:
             coefficients = system.predictor.coefficients(solution)
@@ -271,7 +281,11 @@ class Krige(CheckedPositions, gs.Krige):
         """
         points = all_points(self._read_pos(pos, mesh_type))
         external = self._target_drift(ext_drift, points.shape[1])
-        return self._solve().system.excess_variance(points, external)
+        known = ~np.isnan(points).any(axis=0)
+        if not known.any():
+            raise ValueError("pos is NaN at every target.")
+        external = None if external is None else external[:, known]
+        return self._solve().system.excess_variance(points[:, known], external)
 
     def get_mean(self, post_process: bool = True) -> float | None:
         """Return the given or estimated mean, or None if it is not constant.

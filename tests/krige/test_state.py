@@ -203,3 +203,31 @@ def test_constructors_show_the_arguments_of_gstools_and_their_own(name):
     defaults = [[(n, p.default) for n, p in one.items()] for one in (ours, theirs)]
     assert defaults[0][: len(theirs)] == defaults[1]
     assert ours["progress"].kind is inspect.Parameter.KEYWORD_ONLY
+
+
+@pytest.mark.parametrize(
+    ("solver", "only_mean"), [("global", False), ("global", True), ("local", False)]
+)
+def test_a_missing_target_gets_nan_as_in_gstools(solver, only_mean):
+    ours = ck.Krige(model(), POS, VAL, "linear", solver=solver)
+    theirs = gs.Krige(model(), POS, VAL, "linear")
+    axes = [np.nan, 0.2, 0.4], [0.1, np.nan, 0.7]
+    for pos, mesh_type in (
+        (axes, "structured"),
+        (axes, "unstructured"),
+        (([np.nan], [0.1, 0.2]), "structured"),
+        (([np.nan], [0.1]), "unstructured"),
+    ):
+        results = (k(pos, mesh_type, only_mean=only_mean) for k in (ours, theirs))
+        assert_allclose(*results, atol=1e-9)
+        assert not ours.set_pos(pos, mesh_type, info=True)["deleted"]
+    assert ours.excess_variance(axes) == ours.excess_variance([[0.4], [0.7]])
+
+
+@pytest.mark.parametrize(
+    "step", ["_summate", "_get_krige_mat", "_get_dists", "_krige_cond", "pre_pos"]
+)
+def test_an_override_that_would_be_skipped_is_refused(step):
+    theirs = type("Theirs", (gs.Krige,), {step: lambda self: None})
+    with pytest.raises(TypeError, match=f"Mine overrides {step}, which"):
+        type("Mine", (ck.Krige, theirs), {})(model(), POS, VAL)

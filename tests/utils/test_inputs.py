@@ -40,6 +40,8 @@ POSITIONS_ONLY = {
     "CondSRF": lambda pos: ck.CondSRF(ck.Krige(model(), POS + 0.5, VAL))(pos, seed=1),
     "simulate": lambda pos: ck.extremes.BrownResnick(model()).simulate(pos, 2, seed=1),
 }
+# As in GSTools, these give NaN at a missing target.
+ANSWER_NAN = {"targets"}
 ENTRY_POINTS = WITH_VALUES | {
     name: lambda pos, values, call=call: call(pos)
     for name, call in POSITIONS_ONLY.items()
@@ -135,8 +137,14 @@ def test_bad_positions_are_named(name):
         np.where(POS[0, 3] == POS, np.nan, POS),
         np.ma.masked_equal(POS, POS[0, 3]),
     ):
-        with pytest.raises(ValueError, match="NaN"):
-            call(hole, VAL)
+        if name in ANSWER_NAN:
+            missing = (POS[0, 3] == POS).any(axis=0)
+            assert (np.isnan(call(hole, VAL)) == missing).all()
+        else:
+            with pytest.raises(ValueError, match="NaN"):
+                call(hole, VAL)
+    with pytest.raises(ValueError, match="infinite"):
+        call(np.where(POS[0, 3] == POS, np.inf, POS), VAL)
     with pytest.raises(ValueError, match="empty"):
         call(np.empty((2, 0)), [])
     with pytest.raises(ValueError, match="length"):

@@ -1,6 +1,7 @@
-"""What the models know of GSTools beyond its documented interface."""
+"""What cskern knows of GSTools beyond its documented interface."""
 
 import copy
+import re
 from functools import cache
 from typing import Any
 
@@ -30,3 +31,13 @@ def copy_of(model: gs.CovModel) -> gs.CovModel:
 def base_attributes() -> frozenset[str]:
     """Return the names under which a ``CovModel`` keeps its own state."""
     return frozenset(vars(gs.Gaussian(dim=1)))
+
+
+def replaced_kriging_steps(kind: type) -> list[str]:
+    """Return the steps of GSTools' dense kriging that a subclass of it overrides."""
+    private = [name for name in vars(gs.Krige) if re.match("_[a-z]", name)]
+    return [
+        name
+        for name in (*private, "pre_pos")
+        if getattr(kind, name) is not getattr(gs.Krige, name)
+    ]
