@@ -23,6 +23,13 @@ def as_entropy(seed: Any) -> int:
     return as_count(seed, "seed")
 
 
+def as_legacy_seed(seed: Any) -> Any:
+    """Return a seed that GSTools takes: a number from a NumPy object, else the same."""
+    random = np.random
+    sources = SeedSequence, random.BitGenerator, random.Generator, random.RandomState
+    return as_entropy(seed) % 2**32 if isinstance(seed, sources) else seed
+
+
 def stream(entropy: int, member: int, *purpose: int) -> SeedSequence:
     """Return the seed for one draw or one part of it, whoever makes it and whenever."""
     return SeedSequence(entropy, spawn_key=(member, *purpose))

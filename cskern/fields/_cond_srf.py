@@ -77,6 +77,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
         *,
         ext_drift: ArrayLike | None = None,
         chunk_size: int | None = None,
+        only_mean: bool = False,
+        return_var: bool = True,
         progress: bool = False,
     ) -> FloatArray:
         """Draw one conditioned field.
@@ -92,9 +94,10 @@ class CondSRF(gs.CondSRF, SimulatedField):
             The same for the ``field`` and ``krige_var`` of ``krige``. A draw does not
             need the variance, so ``[True, False]`` or False saves its time.
         ext_drift : array_like, optional
-            The external drifts at the targets. Without ``pos``, those of the last call.
-        chunk_size : int, optional
-            Accepted as in GSTools, and not needed.
+            The external drifts at the targets. Default: those of the last call, if its
+            targets were the same.
+        chunk_size, only_mean, return_var : optional
+            Keywords of `Krige`, which are accepted as in GSTools and have no effect.
 
         Returns
         -------
@@ -104,7 +107,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         krige_names, krige_save = self.krige.get_store_config(krige_store, fld_cnt=2)
         layout = self._layout(pos, mesh_type)
         self.generator.update(self.model, seed)
-        ready = self._prepare(layout, ext_drift, pos is None, krige_save[1], progress)
+        ready = self._prepare(layout, ext_drift, krige_save[1], progress)
         entropy = entropy_for(self.generator, np.nan)
         error, raw = ready.simulation.draw_with_source(entropy, range(1))
         self.set_pos(layout.pos, layout.mesh_type)
@@ -151,7 +154,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         layout = self._layout(pos, mesh_type)
         entropy = entropy_for(self.generator, seed)
         fields = self._empty_ensemble(layout, size)
-        ready = self._prepare(layout, ext_drift, pos is None, False, progress)
+        ready = self._prepare(layout, ext_drift, False, progress)
         ready.simulation.fill(fields, entropy, executor, progress)
         fields += ready.mean
         return self._finish_ensemble(layout, fields, post_process)
@@ -160,14 +163,13 @@ class CondSRF(gs.CondSRF, SimulatedField):
         self,
         layout: Layout,
         ext_drift: ArrayLike | None,
-        same_targets: bool,
         with_variance: bool,
         progress: bool,
     ) -> _Prepared:
         """Return the simulation and the kriging, redoing only what has changed."""
         krige, last = self.krige, self._prepared
         _, system, _, solution = krige._solve(progress)
-        if ext_drift is None and krige.ext_drift_no and same_targets:
+        if ext_drift is None and krige.ext_drift_no:
             targets, ext_drift = self._last_drift or (None, None)
             if ext_drift is None or targets != layout:
                 raise ValueError(

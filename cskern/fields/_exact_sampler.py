@@ -40,7 +40,7 @@ def exact_sampler(
     model = covariance.model
     if covariance.variance == 0:
         return ZeroSampler(layout.size + layout.extra.shape[1])
-    euclidean = covariance.is_euclidean and not model.latlon
+    euclidean = covariance.is_euclidean and not model.latlon and covariance.is_compact
     if method != "sparse" and euclidean and layout.lattice is not None:
         grid = _Grid(model, layout, layout.lattice)
         if sampler := grid.sampler(forced=method == "circulant"):

@@ -14,23 +14,24 @@ from numpy.random import SeedSequence, default_rng
 from numpy.typing import ArrayLike
 
 from cskern._utils._inputs import as_number
-from cskern._utils._positions import as_positions
+from cskern._utils._positions import all_points, as_positions
 from cskern._utils._seeds import as_entropy, keeps_seed, stream
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
 from cskern.fields._exact_sampler import Method, exact_sampler
 from cskern.fields._layout import Layout
+from cskern.fields._modes._mode_generators import STAND_INS, ModeGenerator
 from cskern.fields._moving_average import MovingAverageSource
 from cskern.fields._samplers import FieldSource
 from cskern.fields._simulation import NUGGET, Simulation, SourceFactory
 from cskern.models._convolution_roots import section_root
 from cskern.models._gstools._support import summands
-from cskern.sparse._covariance import PairCovariance, pair_covariance, require_compact
+from cskern.sparse._covariance import PairCovariance, pair_covariance
 
 # The arguments of GSTools' default generator, which a script may still pass.
 _RANDOMIZATION_OPTIONS = {"mode_no", "sampling"}
-# The subclasses of SeededGenerator, including those in higher layers.
-_BY_NAME: dict[str, type] = {}
+# The subclasses of SeededGenerator join these, including those in higher layers.
+_BY_NAME = dict(STAND_INS)
 
 
 class SeededGenerator(Generator):
@@ -58,9 +59,7 @@ class SeededGenerator(Generator):
 
     def _snapshot(self, model: gs.CovModel) -> PairCovariance:
         """Return the model as it is now, or refuse one that the method cannot draw."""
-        covariance = pair_covariance(model)
-        require_compact(covariance)
-        return covariance
+        return pair_covariance(model)
 
     def _simulation(
         self, covariance: PairCovariance, layout: Layout, progress: bool = False
@@ -79,6 +78,10 @@ class SeededGenerator(Generator):
         if not keeps_seed(seed):
             self._entropy = as_entropy(seed)
             self._seed = None if seed is None else self._entropy
+
+    def reset_seed(self, seed: Any = np.nan) -> None:
+        """Take a seed, as GSTools' generators do; NaN keeps the present one."""
+        self.update(seed=seed)
 
     def __call__(self, pos: ArrayLike, add_nugget: bool = True) -> FloatArray:
         """Return the field at positions (dim, n) mapped by ``model.isometrize``."""
@@ -230,7 +233,7 @@ class MovingAverage(SeededGenerator):
 
 
 class _ForeignSource(FieldSource):
-    """Draws from a generator that is not cskern's, such as GSTools' ``RandMeth``."""
+    """Draws from a generator that has only GSTools' interface, such as ``RandMeth``."""
 
     def __init__(
         self,
@@ -240,20 +243,25 @@ class _ForeignSource(FieldSource):
         progress: bool,
     ) -> None:
         self.generator, self.model = generator, covariance.model
-        self.points = self.model.isometrize(layout.points())
-        self.width = self.points.size
+        self.pos = layout.points() if layout.extra.size else layout.pos
+        self.width = self.model.dim * (layout.size + layout.extra.shape[1])
 
     def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
         generator, fields = copy.deepcopy(self.generator), []
         for seed in seeds:
             generator.update(self.model, int(seed.generate_state(1)[0]))
-            fields.append(np.ravel(generator(self.points, add_nugget=False)))
+            if isinstance(generator, ModeGenerator):
+                field = generator._at(self.pos, add_nugget=False)
+            else:
+                points = self.model.isometrize(all_points(self.pos))
+                field = generator(points, add_nugget=False)
+            fields.append(np.ravel(field))
         return np.array(fields)
 
 
 def by_name(generator: Any) -> Any:
-    """Return cskern's generator class of this name, or else the argument."""
-    if isinstance(generator, str):
+    """Return cskern's generator for a name or a class, or else the argument."""
+    if isinstance(generator, str | type):
         return _BY_NAME.get(generator, generator)
     return generator
 

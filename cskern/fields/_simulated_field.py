@@ -25,10 +25,13 @@ class SimulatedField(CheckedPositions):
             raise ValueError(f"{self.name}: no position tuple 'pos' present.")
         return Layout(self._read_pos(pos, mesh_type))
 
+    def _values_at(self, layout: Layout) -> int:
+        return layout.size * (self.dim if self.value_type == "vector" else 1)
+
     def _empty_ensemble(self, layout: Layout, size: Any) -> FloatArray:
         """Return room for the flat fields, or refuse before any of them is drawn."""
         size = as_count(size, "size", 1)
-        width = layout.size * (self.dim if self.value_type == "vector" else 1)
+        width = self._values_at(layout)
         in_work = min(size * width, thread_count() * max(width, BATCH_NUMBERS))
         require_memory(
             8.0 * (size * width + 4 * in_work),

@@ -1,5 +1,6 @@
-"""Exact random fields with the interface of ``gstools.SRF``."""
+"""Random fields with the interface of ``gstools.SRF``."""
 
+import copy
 from concurrent.futures import Executor
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cskern._utils._inputs import as_finite
+from cskern._utils._seeds import keeps_seed
 from cskern._utils._types import FloatArray
 from cskern.fields._generators import (
     SeededGenerator,
@@ -16,9 +18,10 @@ from cskern.fields._generators import (
     source_factory,
 )
 from cskern.fields._layout import Layout
+from cskern.fields._modes._mode_generators import ModeGenerator, RandMeth
 from cskern.fields._simulated_field import SimulatedField
 from cskern.fields._simulation import Simulation
-from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._covariance import PairCovariance, lacks_support
 
 
 class SRF(gs.SRF, SimulatedField):
@@ -47,6 +50,9 @@ class SRF(gs.SRF, SimulatedField):
         The generator's arguments, such as ``seed``.
     """
 
+    # The generator's arguments if "auto" chose it, for when the model changes its kind.
+    _auto_options: dict[str, Any] | None = None
+
     def __init__(
         self,
         model: gs.CovModel,
@@ -54,7 +60,7 @@ class SRF(gs.SRF, SimulatedField):
         normalizer: Any = None,
         trend: Any = None,
         upscaling: str = "no_scaling",
-        generator: Any = "Exact",
+        generator: Any = "auto",
         **generator_kwargs: Any,
     ) -> None:
         super().__init__(
@@ -63,7 +69,21 @@ class SRF(gs.SRF, SimulatedField):
 
     def set_generator(self, generator: Any, **generator_kwargs: Any) -> None:
         """Replace the generator; the arguments are as in the constructor."""
+        options = None
+        if generator == "auto":
+            options = {k: v for k, v in generator_kwargs.items() if k != "seed"}
+            generator = "RandMeth" if lacks_support(self.model) else "Exact"
         super().set_generator(by_name(generator), **generator_kwargs)
+        self._auto_options = options
+
+    def _fitting_generator(self) -> Any:
+        """Return the generator, after "auto" has seen the model as it is now."""
+        options, generator = self._auto_options, self.generator
+        sums_modes = isinstance(generator, RandMeth)
+        if options is not None and sums_modes != lacks_support(self.model):
+            seed = None if generator.seed is None else generator.seed % 2**32
+            self.set_generator("auto", seed=seed, **options)
+        return self.generator
 
     def __call__(
         self,
@@ -99,8 +119,8 @@ class SRF(gs.SRF, SimulatedField):
         -------
         numpy.ndarray
         """
-        generator = self.generator
-        if not isinstance(generator, SeededGenerator):
+        generator = self._fitting_generator()
+        if not isinstance(generator, SeededGenerator | ModeGenerator):
             return super().__call__(
                 pos, seed, point_volumes, mesh_type, post_process, store
             )
@@ -108,8 +128,12 @@ class SRF(gs.SRF, SimulatedField):
         layout = self._layout(pos, mesh_type)
         scale = self._upscaling_factor(layout, point_volumes)
         generator.update(self.model, seed)
-        simulation = generator._simulation(generator._covariance, layout, progress)
-        field = simulation.draw(generator._entropy, range(1))[0] * scale
+        if isinstance(generator, ModeGenerator):
+            field = generator._at(layout.pos)
+        else:
+            simulation = generator._simulation(generator._covariance, layout, progress)
+            field = simulation.draw(generator._entropy, range(1))[0]
+        field = field.ravel() * scale
         self.set_pos(layout.pos, layout.mesh_type)
         return self.post_field(field, name, post_process, save)
 
@@ -127,9 +151,9 @@ class SRF(gs.SRF, SimulatedField):
     ) -> FloatArray:
         """Draw independent fields in batches, through one factor or spectrum.
 
-        Field i depends on the seed and i alone, and with cskern's generators field 0
-        is the one that a call gives. The stored positions, fields and seed stay as
-        they are.
+        Field i depends on the seed and i alone. Field 0 is the one that a call gives,
+        unless one of GSTools' generators was asked for. The stored positions, fields
+        and seed stay as they are.
 
         Parameters
         ----------
@@ -146,23 +170,32 @@ class SRF(gs.SRF, SimulatedField):
         numpy.ndarray, shape (size, ...)
             The other axes are those of one field.
         """
-        generator, layout = self.generator, self._layout(pos, mesh_type)
+        generator, layout = self._fitting_generator(), self._layout(pos, mesh_type)
         entropy = entropy_for(generator, seed)
         scale = self._upscaling_factor(layout, point_volumes)
         fields = self._empty_ensemble(layout, size)
         if isinstance(generator, SeededGenerator):
             snapshot = generator._snapshot(self.model)
             simulation = generator._simulation(snapshot, layout, progress)
-        else:  # which may take a model without compact support
+        else:
             snapshot = PairCovariance(self.model)
             simulation = Simulation(source_factory(generator), snapshot, layout)
         simulation.fill(fields, entropy, executor, progress)
-        fields.reshape(-1, layout.size)[...] *= scale
+        if isinstance(generator, RandMeth) and self._auto_options is not None:
+            # GSTools' streams are not numbered, so field 0 is not yet that of a call.
+            twin = copy.deepcopy(generator)
+            twin.update(self.model, seed if keeps_seed(seed) else entropy % 2**32)
+            if twin.seed is not None:
+                twin.reset_seed()  # rewinds the nugget's stream
+            fields[0] = twin._at(layout.pos)
+        fields *= scale
         return self._finish_ensemble(layout, fields, post_process)
 
     def _upscaling_factor(self, layout: Layout, point_volumes: ArrayLike) -> Any:
         volumes = as_finite(point_volumes, "point_volumes").ravel()
-        if volumes.size not in (1, layout.size) or (volumes < 0).any():
+        if self.value_type == "vector" and volumes.size == layout.size:
+            volumes = np.tile(volumes, self.dim)
+        if volumes.size not in (1, self._values_at(layout)) or (volumes < 0).any():
             raise ValueError(
                 f"point_volumes must be one volume or {layout.size}, none negative."
             )

@@ -98,7 +98,7 @@ def covariance_matrix(
         If the matrix cannot fit, before it is allocated.
     """
     # A wrong model must not be reported as wrong positions.
-    require_compact(pair_covariance(model))
+    require_compact(model)
     form = position_format(model)
     pos = as_positions(pos, **form)
     covariance = pair_covariance(model, near=pos)

@@ -173,17 +173,22 @@ def check_model(model: gs.CovModel) -> None:
             raise ValueError(f"{part.name}: len_scale must be positive, not 0.")
 
 
-def require_compact(covariance: PairCovariance) -> None:
+def lacks_support(model: gs.CovModel) -> bool:
+    """Tell whether this is a model of Euclidean distance without compact support."""
+    check_model(model)
+    return not hasattr(model, "_pair_covariance") and support_of(model) == math.inf
+
+
+def require_compact(model: gs.CovModel) -> None:
     """Refuse a model of Euclidean distance that has no compact support."""
-    if not covariance.is_euclidean:
+    if not lacks_support(model):
         return
-    for part in summands(covariance.model):
-        if support_of(part) == math.inf and covariance.blocks[0].reach == math.inf:
+    for part in summands(model):
+        if support_of(part) == math.inf:
             raise ValueError(
-                f"{part.name} has no compact support, which a sparse matrix and exact "
-                "fields need (kriging and likelihoods do not). Use a compact model "
-                "such as cskern.Wendland, or taper this one with cskern.Tapered(model, "
-                "cskern.Wendland(...)); gstools.SRF draws approximate fields from it. "
-                "If it is zero beyond some distance, give its class a `support` "
-                "property that returns that distance."
+                f"{part.name} has no compact support, which a sparse matrix needs "
+                "(kriging, likelihoods and fields do not). Use a compact model such as "
+                "cskern.Wendland, or taper this one with cskern.Tapered(model, "
+                "cskern.Wendland(...)). If it is zero beyond some distance, give its "
+                "class a `support` property that returns that distance."
             )

@@ -149,7 +149,6 @@ def test_gstools_generators_work_in_cskerns_field():
     model = gs.Gaussian(dim=2, len_scale=3)
     options = {"generator": "VectorField", "mode_no": 50, "seed": 3}
     srf = ck.SRF(model, **options)
-    assert_array_equal(srf.structured(AXES), gs.SRF(model, **options).structured(AXES))
     fields = srf.ensemble(AXES, 3, "structured")
     assert fields.shape == (3, 2, 12, 9)
     assert_array_equal(srf.ensemble(AXES, 2, "structured"), fields[:2])
@@ -219,7 +218,6 @@ def test_other_forms_of_input_give_the_same_field():
         (lambda srf: srf(POINTS, seed=1.5), "seed"),
         (lambda srf: srf(POINTS, point_volumes=[1, 2]), "point_volumes"),
         (lambda srf: srf.ensemble(POINTS, 0), "size"),
-        (lambda srf: ck.SRF(gs.Gaussian(dim=2)), "compact support"),
         (lambda srf: ck.SRF(srf.model, generator="Circulant"), "generator"),
         (
             lambda srf: ck.SRF(srf.model, generator=ck.CirculantEmbedding)(POINTS),

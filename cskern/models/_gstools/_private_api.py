@@ -6,6 +6,10 @@ from functools import cache
 from typing import Any
 
 import gstools as gs
+import numpy as np
+from gstools.field.generator import Fourier, Generator
+
+from cskern._utils._types import FloatArray
 
 # The Hankel transform, which GSTools replaces whenever its settings change.
 SHARED_STATE = frozenset({"_sft"})
@@ -41,3 +45,35 @@ def replaced_kriging_steps(kind: type) -> list[str]:
         for name in (*private, "pre_pos")
         if getattr(kind, name) is not getattr(gs.Krige, name)
     ]
+
+
+def random_modes(generator: Generator) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the wave vectors (modes, dim), and the factors on cosines and on sines."""
+    if isinstance(generator, Fourier):
+        vectors, scale = generator.modes, generator._spectrum_factor
+    else:
+        vectors = generator._cov_sample
+        scale = np.sqrt(generator.model.var / generator.mode_no)
+    vectors = np.ascontiguousarray(vectors.T, dtype=float)
+    return vectors, scale * generator._z_1, scale * generator._z_2
+
+
+def forget_model(generator: Generator) -> None:
+    """Make the next update of one of GSTools' generators take its model as new."""
+    generator._model = None
+
+
+def state_of(generator: Generator) -> dict[str, Any]:
+    """Return a generator's state for `restore_state`, without GSTools' lambda.
+
+    That does not pickle, and makes a deep copy draw from the original's stream.
+    """
+    stream = generator._rng._master_rng._master_rng_fct
+    return vars(generator) | {"_rng": stream.get_state()}
+
+
+def restore_state(generator: Generator, state: dict[str, Any]) -> None:
+    """Fill an empty generator from the result of `state_of`."""
+    vars(generator).update(state)
+    generator._rng = gs.random.RNG(generator.seed)
+    generator._rng._master_rng._master_rng_fct.set_state(state["_rng"])

@@ -8,29 +8,13 @@
  * at the edge of the support. The tables' variable is depth = -log(x).
  */
 #include <float.h>
-#include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
 
-#define BLOCK 256
+#include "_vectorise.h"
+
 #define STRIP 32
 #define TERMS 20         /* coefficients on a panel */
 #define FIRST_OCTAVE -56 /* the panels cover -log(x) from 2^-56 to 2^10 */
 #define OCTAVES 66
-
-#if defined(__GNUC__)
-#define LOOP static inline __attribute__((always_inline))
-#define PREFETCH(address) __builtin_prefetch(address)
-#else
-#define LOOP static inline
-#define PREFETCH(address)
-#endif
-#if defined(__GNUC__) && defined(__x86_64__)
-#define HAS_WIDE_VECTORS 1
-#else
-#define HAS_WIDE_VECTORS 0
-#endif
 
 typedef struct {
     /* With terms > 0: gap^exponent (sum of coefficients[i] x^i) / x^pole. */
@@ -56,12 +40,6 @@ typedef struct {
 } Units;
 
 static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
-
-LOOP uint64_t bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
-LOOP double from_bits(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
-
-/* Series are summed in pairs, whose products need not wait for each other. */
-LOOP double pair(double a, double b, double x) { return a + b * x; }
 
 /* -log(x) for 0 < x < 1, from the series of atanh. */
 LOOP double minus_log(double x, double gap) {
