@@ -117,7 +117,7 @@ class LikelihoodTerms(ABC):
     #: The number of data whose density it is.
     size: int
     #: Whether the information is Fisher's, and not the average information.
-    is_fisher = False
+    is_fisher: bool = False
     #: log det K, plus log det(F' inv(K) F) of the drift columns F if restricted.
     log_determinant: float
     #: r' inv(K) r, of the residual r.

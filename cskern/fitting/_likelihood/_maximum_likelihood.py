@@ -2,30 +2,36 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from cskern._utils._inputs import as_number
 from cskern._utils._threads import progress_bar
 from cskern._utils._types import BoolArray, FloatArray
 from cskern._utils._warnings import warn
-from cskern.fitting._likelihood._multistart import Multistart
+from cskern.fitting._likelihood._multistart import Multistart, fine_tolerance
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
-from cskern.fitting._likelihood._objective import Objective
+from cskern.fitting._likelihood._objective import Evaluation, Objective
 from cskern.fitting._likelihood._observations import Observations, read_data
 from cskern.fitting._likelihood._result import LikelihoodFit
 from cskern.fitting._likelihood._space import Space
+from cskern.fitting._likelihood._stages import search_in_stages
 from cskern.fitting._likelihood._standard_errors import standard_errors
 from cskern.fitting._likelihood._trust_region import Optimum
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._model_selection import ModelSelection
 from cskern.models._fit._parameter_bounds import update_model
 from cskern.models._fit._selection import is_flag
-from cskern.sparse._choice import solver_for
+from cskern.sparse._choice import Choice, as_choice, solve_with
+from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._duplicates import find_sites
+from cskern.sparse._solver import Solver
 
 # A variance below this share of the data's has ended at zero.
 _FADED = 1e-6
@@ -46,10 +52,11 @@ def fit_likelihood(
     sill: float | bool | None = None,
     init_guess: str | Mapping[str, Any] = "default",
     max_neighbours: float | None = None,
+    solver: Choice = "auto",
     progress: bool = False,
     **para_select: Any,
 ) -> LikelihoodFit:
-    """Fit a model by exact maximum likelihood, and update it in place.
+    """Fit a model by maximum likelihood, and update it in place.
 
     No starting values are needed: the whole range of supports is scanned, since the
     likelihood may have several maxima in it. If the fit fails or is interrupted, the
@@ -59,8 +66,8 @@ def fit_likelihood(
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support, a sum of such, or one of :mod:`cskern.sphere`.
-        Its ``arg_bounds`` are respected.
+        Any model or sum, those of :mod:`cskern.sphere` included. Its ``arg_bounds``
+        are respected.
     pos, values, drift_functions, ext_drift, mean
         The data and their mean, as for :func:`log_likelihood`.
     method : {"reml", "ml"}
@@ -80,9 +87,15 @@ def fit_likelihood(
         values taken from the data. A support that is given is not scanned: the fit
         goes to the nearest maximum, which is quicker.
     max_neighbours : float, optional
-        The largest mean number of points within the support of one, which decides
-        the cost. The default is ``1e7 / n`` and at least 50, which leaves up to 3,162
-        points without a bound. It does not shorten a support that is held.
+        For the global solver: the largest mean number of points within the support
+        of one, which decides the cost. The default is ``1e7 / n`` and at least 50,
+        which leaves up to 3,162 points without a bound. It does not shorten a support
+        that is held.
+    solver : {"auto", "global", "local"} or LocalSolver
+        The global solver is exact. The local one is Vecchia's approximation, whose
+        time does not depend on the range, so it has no ``max_neighbours``. "auto" is
+        global unless that does not fit in memory, or there are over 3,000 data and no
+        compact support; then it warns.
     progress : bool
         Count the trials on a progress bar.
     **para_select
@@ -99,8 +112,10 @@ def fit_likelihood(
     Raises
     ------
     MemoryError
-        If a support that is worth trying cannot fit, before it is allocated.
+        If ``solver="global"`` and a support that is worth trying cannot fit, before it
+        is allocated.
     """
+    choice = as_choice(solver)
     data = read_data(
         model, pos, values, method, drift_functions, ext_drift, mean, cond_err
     )
@@ -118,24 +133,52 @@ def fit_likelihood(
         max_neighbours = as_number(max_neighbours, "max_neighbours")
         if max_neighbours < 2:
             raise ValueError(f"max_neighbours must be >= 2, not {max_neighbours:g}.")
+        if choice not in ("auto", "global"):
+            raise ValueError(
+                "max_neighbours bounds the global solver's cost, and the local solver "
+                "needs no bound: leave it out. cskern.LocalSolver(conditioning=...) "
+                "sets the number of neighbours that it uses."
+            )
     space, data = _prepare(selection, data)
-    solver = solver_for("global")
     with progress_bar(progress, None, "trials") as bar:
-        objective = Objective(space, data, solver, bar.update)
-        limit = NeighbourLimit(space, objective.likelihood, data.size, max_neighbours)
-        try:
-            optimum = Multistart(objective, limit).run()
-        except MemoryError as error:
-            if space.geometry.any():
-                raise MemoryError(f"{error} In a fit, lower max_neighbours.") from None
-            raise
-        fitted = selection.fixed | _wrapped(space.values(optimum.trial.point), model)
-        result = _describe(objective, limit, optimum, fitted)
+        job = partial(_fit, model, space, data, max_neighbours, bar.update)
+        start = space.covariance(space.start)
+        _, (fitted, result) = solve_with(choice, start, data.size, job, fitting=True)
     # Warnings may be errors, so they come before the model is touched.
     if not result.converged or "max_neighbours" in result.at_bound:
         warn(result.message)
     update_model(model, fitted)
     return result
+
+
+def _fit(
+    model: gs.CovModel,
+    space: Space,
+    data: Observations,
+    max_neighbours: float | None,
+    tick: Callable[[], object],
+    solver: Solver,
+) -> tuple[dict[str, Any], LikelihoodFit]:
+    """Return the values to give the model, and the result."""
+    objective = Objective(space, data, solver, tick)
+    if _is_unbounded(objective):
+        limit = NeighbourLimit(space, objective.likelihood, data.size, math.inf)
+        optimum = search_in_stages(objective, limit)
+    else:
+        limit = NeighbourLimit(space, objective.likelihood, data.size, max_neighbours)
+        try:
+            optimum = Multistart(objective, limit, fine_tolerance(data.size)).run()
+        except MemoryError as error:
+            if space.geometry.any():
+                raise MemoryError(f"{error} In a fit, lower max_neighbours.") from None
+            raise
+    fitted = space.selection.fixed | _wrapped(space.values(optimum.trial.point), model)
+    return fitted, _describe(objective, limit, optimum, fitted)
+
+
+def _is_unbounded(objective: Objective) -> bool:
+    """Tell whether a trial costs the same at any range."""
+    return objective.solver.name == "local" or objective.space.is_dense
 
 
 def _prepare(
@@ -209,6 +252,9 @@ def _describe(
     if bound.any():
         names = dict.fromkeys(space.axes[i].name for i in np.flatnonzero(bound))
         message += f" On a bound: {', '.join(names)}."
+    longest = space.ranges & (trial.point >= space.upper - 1e-9)
+    if longest.any() and _is_unbounded(objective):
+        message += " The likelihood still rises with the range."
     binding = limit.binding(trial.point)
     rising = trial.gradient > 0.1 * np.sqrt(np.diag(trial.information))
     limited = limit.is_near(trial.point)
@@ -220,14 +266,16 @@ def _describe(
             where = f"on the bound max_neighbours={limit.limit:.0f}"
             why = "the likelihood still rises"
         message += (
-            f" The support ended {where}, and {why}. Raise that bound, or take the "
-            "long-range variation into a drift."
+            f" The support ended {where}, and {why}. Raise that bound, take the "
+            'long-range variation into a drift, or pass solver="local", which has no '
+            "bound."
         )
     at_bound = [space.axes[index].name for index in np.flatnonzero(bound)]
     if limited:
         at_bound.append("max_neighbours")
     errors = standard_errors(objective, trial, ~bound)
     final = space.selection.changed(fitted)
+    trial = _as_evaluated_anew(objective, trial, final)
     transform = data.drift.as_given()
     return LikelihoodFit(
         model_name=final.name,
@@ -250,4 +298,18 @@ def _describe(
         neighbours=limit.neighbours(trial.point),
         max_neighbours=limit.limit,
         evaluations=objective.evaluations,
+        solver=objective.solver.name,
     )
+
+
+def _as_evaluated_anew(
+    objective: Objective, trial: Evaluation, model: gs.CovModel
+) -> Evaluation:
+    """Return the optimum as `log_likelihood` has it, from its own neighbours."""
+    covariance = pair_covariance(model, objective.data.pos)
+    if objective.likelihood.distortion(covariance):
+        objective.restart(objective.solver, None)
+        # Only at the edge of singularity can other neighbours have no likelihood.
+        with suppress(LinAlgError):
+            return objective.value_of(trial.point, covariance)
+    return trial

@@ -4,7 +4,6 @@ import math
 from itertools import combinations
 
 import numpy as np
-from numpy.linalg import LinAlgError
 
 from cskern._utils._types import FloatArray
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
@@ -17,25 +16,34 @@ _MOST_ROUNDS = 3
 # Likelihoods closer than this belong to one maximum.
 _SAME = 0.01
 # The tolerance of searches that only have to tell which maximum is the highest.
-_ROUGH = 1e-3
+ROUGH = 1e-3
+
+
+def fine_tolerance(size: int) -> float:
+    """Return the tolerance of the last search on so many data.
+
+    Small problems get many digits. For large ones, where a trial is costly, the
+    parameters are still within a twentieth of their standard errors.
+    """
+    return min(max(1e-13 * size**2, 1e-9), ROUGH)
 
 
 class Multistart:
     """Finds the highest maximum of a likelihood that it can."""
 
-    def __init__(self, objective: Objective, limit: NeighbourLimit) -> None:
+    def __init__(
+        self, objective: Objective, limit: NeighbourLimit, tolerance: float
+    ) -> None:
         self._objective, self._limit, self._space = objective, limit, objective.space
         self._all = np.ones(len(self._space.axes), dtype=bool)
-        # Small problems get many digits. For large ones, where a trial is costly, the
-        # parameters are still within a twentieth of their standard errors.
-        self._tolerance = min(max(1e-13 * objective.data.size**2, 1e-9), _ROUGH)
+        self._tolerance = tolerance
 
     def run(self) -> Optimum:
         space = self._space
         guessed = np.array(
             [a.name in space.selection.guessed for a in space.axes], bool
         )
-        profiled = space.supports & ~guessed
+        profiled = space.ranges & ~guessed
         start = self._limit.retract(space.start)
         starts = [] if start is None else [start]
         alone = (~space.variances).sum() == 1
@@ -49,21 +57,19 @@ class Multistart:
             starts = profile.peaks()
         best = self._best_from(starts, None)
         if best is None:
-            kind = type(self._objective.failure or LinAlgError())
-            raise kind(
-                f"The likelihood exists at none of the starting points. "
-                f"{self._objective.failure} Check that the model is valid in this "
-                "dimension, and leave its nugget free or hold it above zero."
-            )
+            raise self._objective.no_likelihood()
         if profiled.any() and not alone:
             best = self._profile_each_range(best, np.eye(profiled.size)[profiled])
-        if best.obstacle is None and self._tolerance < _ROUGH:
+        if best.obstacle is None and self._tolerance < ROUGH:
             best = maximise(
                 self._objective, self._limit, best.trial, self._all, self._tolerance
             )
-        return self._with_usual_axes(best)
+        return self.with_usual_axes(best)
 
-    def _maximise_from(self, point: FloatArray) -> Optimum | None:
+    def maximise_from(
+        self, point: FloatArray, tolerance: float = ROUGH
+    ) -> Optimum | None:
+        """Return the nearest maximum, or None if the point has no likelihood."""
         objective, allowed = self._objective, self._limit.retract(point)
         trial = objective(allowed, self._all)
         nugget = self._space.of_kind(Kind.NUGGET)
@@ -71,16 +77,14 @@ class Multistart:
             trial = objective(self._space.clip(allowed + 0.01 * nugget), self._all)
         if trial is None:
             return None
-        return maximise(objective, self._limit, trial, self._all, _ROUGH)
+        return maximise(objective, self._limit, trial, self._all, tolerance)
 
     def _best_from(
         self, starts: list[FloatArray], best: Optimum | None
     ) -> Optimum | None:
         for start in starts:
-            found = self._maximise_from(start)
-            if found and (
-                best is None or found.trial.value > best.trial.value + _ROUGH
-            ):
+            found = self.maximise_from(start)
+            if found and (best is None or found.trial.value > best.trial.value + ROUGH):
                 best = found
         return best
 
@@ -122,7 +126,7 @@ class Multistart:
             count = 1 if -1 in (one[1], other[1]) else 2
             point = best.trial.point.copy()
             point[one[:count] + other[:count]] = point[other[:count] + one[:count]]
-            found = self._maximise_from(space.clip(point))
+            found = self.maximise_from(space.clip(point))
             if found is None:
                 continue
             began, ended = (p[one[0]] < p[other[0]] for p in (space.start, point))
@@ -131,7 +135,7 @@ class Multistart:
                 best = found
         return best
 
-    def _with_usual_axes(self, best: Optimum) -> Optimum:
+    def with_usual_axes(self, best: Optimum) -> Optimum:
         """Make the longer axis of an ellipse the main one, if the model allows it.
 
         The axes keep their roles where the given angle was about right for that.

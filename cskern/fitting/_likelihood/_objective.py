@@ -18,6 +18,11 @@ from cskern.sparse._solver import Derivative, Solver
 
 # The step of the central differences that give a derivative to about 1e-10.
 _STEP = 1e-5
+# Forward differences cost half as much, and give the exact slope along a direction that
+# is off by about the step. But above this condition number their rounding biases it.
+_FORWARD_CONDITION = 1e6
+# On more data than this, the local solver's trials are worth sparing.
+FEW_DATA = 2000
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,15 @@ class Evaluation:
 
 
 class Objective:
-    """The likelihood of some data as a function of the coordinates of a space."""
+    """The likelihood of some data as a function of the coordinates of a space.
+
+    Attributes
+    ----------
+    size
+        The number of data in the present likelihood, which may be that of a ``sample``.
+    is_large
+        Whether it is a local fit of so many data that speed matters more than digits.
+    """
 
     def __init__(
         self,
@@ -57,11 +70,30 @@ class Objective:
         tick: Callable[[], object],
     ) -> None:
         self.space, self.data, self._tick = space, data, tick
-        self.likelihood = solver.likelihood(data.for_solver(), space.geometry.any())
-        self.likelihood.begin_fit()
         self.evaluations = 0
         # Why the last point without a likelihood had none.
         self.failure: Exception | None = None
+        self.is_large = solver.name == "local" and data.size > FEW_DATA
+        self.restart(solver, None)
+
+    def restart(self, solver: Solver, sample: int | None) -> None:
+        """Take a new likelihood, of a sample or of all the data.
+
+        If it approximates, it does so for the geometry of the next point.
+        """
+        self.solver, self.sample = solver, sample
+        self.size = min(sample or self.data.size, self.data.size)
+        given = self.data.for_solver()._replace(sample=sample)
+        self.likelihood = solver.likelihood(given, self.space.geometry.any())
+        self.likelihood.begin_fit()
+
+    def no_likelihood(self) -> Exception:
+        """Return the error for a search that cannot start."""
+        return type(self.failure or LinAlgError())(
+            f"The likelihood exists at none of the starting points. {self.failure} "
+            "Check that the model is valid in this dimension, and leave its nugget "
+            "free or hold it above zero."
+        )
 
     def __call__(
         self,
@@ -93,6 +125,11 @@ class Objective:
             self.failure.__context__ = None
             return None
 
+    def value_of(self, point: FloatArray, covariance: PairCovariance) -> Evaluation:
+        """Return the trial of the point's covariance as it is, without derivatives."""
+        nothing = np.zeros(point.size, dtype=bool)
+        return self._evaluate(point, covariance, nothing, math.inf, profile=False)
+
     def _evaluate(
         self,
         point: FloatArray,
@@ -105,7 +142,9 @@ class Objective:
         terms = self.likelihood.terms(covariance, data.noise(covariance))
         if terms.condition_above(CONDITION_LIMIT):
             raise LinAlgError("The covariance matrix is singular to rounding.")
-        scale = terms.squares / data.freedom if profile and space.scalable else 1.0
+        scale = 1.0
+        if profile and space.scalable:
+            scale = terms.squares / data.freedom(terms)
         trial = Evaluation(
             space.scaled(point, scale),
             data.log_likelihood(terms, scale),
@@ -120,9 +159,13 @@ class Objective:
 
         squares, traces = np.zeros((2, point.size))
         information, block = np.zeros_like(trial.information), np.ix_(wanted, wanted)
+        forward = self.is_large and not terms.condition_above(_FORWARD_CONDITION)
+        derivatives = [
+            self._derivative(point, i, covariance, forward)
+            for i in np.flatnonzero(wanted)
+        ]
         squares[wanted], traces[wanted], information[block] = terms.differentiate(
-            [self._derivative(point, i, covariance) for i in np.flatnonzero(wanted)],
-            scale,
+            derivatives, scale
         )
         squares /= scale
 
@@ -133,7 +176,8 @@ class Objective:
         # Average information at most doubles a nugget that is far too small, and
         # takes one that is far too large below zero. This is closer to Fisher's.
         balance = np.ones(point.size)
-        lone = nugget & (squares > 0) & (traces > 0) & (not space.tied)
+        lone = nugget & (squares > 0) & (traces > 0)
+        lone &= not (space.tied or terms.is_fisher)
         balance[lone] = np.sqrt(np.clip(traces[lone] / squares[lone], 1e-2, 1e2))
         return replace(
             trial,
@@ -143,7 +187,11 @@ class Objective:
         )
 
     def _derivative(
-        self, point: FloatArray, index: np.intp, covariance: PairCovariance
+        self,
+        point: FloatArray,
+        index: np.intp,
+        covariance: PairCovariance,
+        forward: bool,
     ) -> Derivative:
         """Return the derivative of the covariance matrix by one coordinate."""
         space, axis = self.space, self.space.axes[index]
@@ -156,14 +204,17 @@ class Objective:
             # The covariance is linear in the variance of a term.
             doubled = space.covariance(point + math.log(2) * np.eye(point.size)[index])
             return Derivative(doubled.at_zero - covariance.at_zero, doubled, covariance)
-        ends = []
-        for sign in 1, -1:
-            end = space.clip(point + sign * _STEP * np.eye(point.size)[index])
+
+        def moved(step: float) -> tuple[float, PairCovariance]:
+            end = space.clip(point + step * np.eye(point.size)[index])
             try:
-                ends.append((end[index], space.covariance(end)))
+                return end[index], space.covariance(end)
             except InvalidParameters:  # a bound that only the model knows
-                ends.append((point[index], covariance))
-        (top, above), (bottom, below) = ends
+                return point[index], covariance
+
+        (top, above), (bottom, below) = moved(_STEP), (point[index], covariance)
+        if not forward or top - bottom < _STEP / 2:
+            bottom, below = moved(-_STEP)
         width = (top - bottom) or 1.0
         diagonal = above.at_zero - below.at_zero + (above.nugget - below.nugget)
         return Derivative(diagonal / width, above, below, width)

@@ -56,10 +56,9 @@ class Observations:
         external = range(self.drift.count - len(names))
         return (*names, *(f"ext_drift[{number}]" for number in external))
 
-    @property
-    def freedom(self) -> int:
-        """The degrees of freedom: REML loses one for each drift term."""
-        return self.size - self.drift.count if self.restricted else self.size
+    def freedom(self, terms: LikelihoodTerms) -> int:
+        """Return the degrees of freedom: REML loses one for each drift term."""
+        return terms.size - self.drift.count if self.restricted else terms.size
 
     @cached_property
     def least_squares(self) -> tuple[FloatArray, FloatArray]:
@@ -80,7 +79,7 @@ class Observations:
 
     def log_likelihood(self, terms: LikelihoodTerms, scale: float = 1.0) -> float:
         """Return the log-likelihood under ``scale`` times the terms' covariance."""
-        constant = self.freedom * math.log(2 * math.pi * scale)
+        constant = self.freedom(terms) * math.log(2 * math.pi * scale)
         return -(constant + terms.log_determinant + terms.squares / scale) / 2
 
     def noise(self, covariance: PairCovariance) -> FloatArray | float:

@@ -107,7 +107,7 @@ class RangeProfile:
         self._extend(-1)
         nodes = sorted(self._nodes, key=lambda node: node.offset)
         # The ripples in a spherical model's likelihood grow like the root of the size.
-        ripple = 3 + 0.1 * math.sqrt(objective.data.size)
+        ripple = 3 + 0.1 * math.sqrt(objective.size)
         self._intervals = [
             Interval(a, b, min(ripple, _variation(a, b))) for a, b in pairwise(nodes)
         ]
@@ -129,7 +129,7 @@ class RangeProfile:
         if trial is None:
             return None
         # A grid point far from the best one needs no exact value.
-        lead = 0.04 * objective.data.size
+        lead = 0.04 * objective.size
         if self._best is not None:
             lead = trial.value + newton_step(space, trial, space.variances)[1]
             lead = abs(lead - self._best.value)

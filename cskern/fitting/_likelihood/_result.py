@@ -20,6 +20,8 @@ class LikelihoodFit:
         The name of the model's class.
     method : str
         "ml" or "reml".
+    solver : str
+        "global", or "local" if the likelihood is Vecchia's approximation.
     parameters : dict
         All parameters of the fitted model by name, the held ones too.
     standard_errors : dict
@@ -31,7 +33,7 @@ class LikelihoodFit:
     drift_names : tuple of str
         What each of these coefficients multiplies.
     log_likelihood : float
-        The maximum, as :func:`log_likelihood` gives it for the same method.
+        The maximum, as :func:`log_likelihood` gives it for the same method and solver.
     parameter_count : int
         The number of fitted parameters and drift coefficients.
     converged : bool
@@ -45,9 +47,10 @@ class LikelihoodFit:
         The number of data.
     neighbours : float
         The mean number of points within the support of one, itself included,
-        estimated from at most 1,000 of them.
+        estimated from at most 1,000 of them. For the local solver, the number of points
+        that each is conditioned on, plus one.
     max_neighbours : float
-        The bound on that number.
+        The bound on that number; infinite for the local solver.
     evaluations : int
         The number of trial models.
     """
@@ -68,6 +71,7 @@ class LikelihoodFit:
     neighbours: float
     max_neighbours: float
     evaluations: int
+    solver: str = "global"  # pickles from before there was a choice have no entry
 
     @property
     def aic(self) -> float:
@@ -104,7 +108,8 @@ class LikelihoodFit:
         return "\n".join(
             [
                 f"{self.model_name} fitted by {self.method.upper()} to {self.size:,} "
-                f"points, with {self.neighbours:,.0f} neighbours each",
+                f"points, with {self.neighbours:,.0f} neighbours each "
+                f"({self.solver} solver)",
                 *(f"{a:<{width}} {b:>13} {c:>11}" for a, b, c in rows),
                 f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}",
                 textwrap.fill(self.message, 79),

@@ -6,7 +6,7 @@ import numpy as np
 
 from cskern._utils._types import FloatArray
 from cskern.fitting._likelihood._observations import Observations
-from cskern.fitting._likelihood._starting_values import starting_axes
+from cskern.fitting._likelihood._starting_values import is_dense, starting_axes
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._model_selection import ModelSelection
 from cskern.models._fit._parameter_space import ParameterSpace
@@ -23,6 +23,10 @@ class Space(ParameterSpace):
         The variances, with the nugget.
     supports
         The lengths that can decide the support.
+    ranges
+        The lengths that are scanned: the supports, or all if the model `is_dense`.
+    is_dense
+        Whether the model is Euclidean and has no compact support.
     geometry
         All that can change the neighbours of a point.
     tied
@@ -38,6 +42,10 @@ class Space(ParameterSpace):
         self._pos, self.tied = data.pos, selection.tied
         self.variances = self.of_kind(Kind.VARIANCE, Kind.NUGGET)
         self.supports = np.array([axis.is_support for axis in self.axes], dtype=bool)
+        self.is_dense = is_dense(selection)
+        self.ranges = self.supports
+        if self.is_dense and selection.mean_length is None:
+            self.ranges = self.of_kind(Kind.LENGTH)
         self.geometry = self.supports | self.of_kind(Kind.RATIO, Kind.ANGLE)
         for index in np.flatnonzero(self.of_kind(Kind.SHAPE)):
             step = np.eye(len(self.axes))[index] / 2

@@ -9,6 +9,8 @@ from cskern.fitting._likelihood._objective import Evaluation, Objective
 
 # The gradient is differenced over this share of a standard error.
 _STEP = 1e-3
+# The same along the principal axes, and the longest such step in any coordinate.
+_PRINCIPAL_STEP, _LONGEST_STEP = 0.03, 0.01
 # A standard error beyond this, in a logarithm, means that the data say nothing.
 _UNINFORMED = 1e3
 
@@ -25,7 +27,8 @@ def standard_errors(
     block = np.ix_(interior, interior)
     norms = np.sqrt(np.diag(trial.information[block]))
     unit = np.outer(norms, norms)
-    observed = _observed_information(objective, trial, interior)
+    observe = _along_principal_axes if objective.is_large else _observed_information
+    observed = observe(objective, trial, interior)
     if observed is None or np.any(np.linalg.eigvalsh(observed / unit) <= 0):
         # At a kink, differences of the gradient mean nothing.
         observed = trial.information[block]
@@ -56,3 +59,34 @@ def _observed_information(
             return None
         columns[column] = (trial.gradient - moved.gradient)[interior] / step
     return (columns + columns.T) / 2
+
+
+def _along_principal_axes(
+    objective: Objective, trial: Evaluation, interior: BoolArray
+) -> FloatArray | None:
+    """Return the observed information, from steps along the axes of the expected one.
+
+    Many data fix a ratio of variance and range far better than either. Steps in one
+    coordinate are then so short that rounding hides the curvature along that ridge.
+    """
+    space, expected = objective.space, trial.information[np.ix_(interior, interior)]
+    norms = np.sqrt(np.diag(expected))
+    levels, vectors = np.linalg.eigh(expected / np.outer(norms, norms))
+    steps = vectors.T / norms
+    steps *= np.minimum(
+        _PRINCIPAL_STEP / np.sqrt(np.maximum(levels, 1e-16)),
+        _LONGEST_STEP / np.abs(steps).max(axis=1, initial=0.0),
+    )[:, None]
+    changes = np.empty_like(steps)
+    for row, step in enumerate(steps):
+        point = trial.point.copy()
+        point[interior] += step
+        sign = 1 if np.array_equal(point, space.clip(point)) else -1
+        point[interior] = trial.point[interior] + sign * step
+        if not np.array_equal(point, space.clip(point)):
+            return None
+        if (moved := objective(point, interior, profile=False)) is None:
+            return None
+        changes[row] = sign * (trial.gradient - moved.gradient)[interior]
+    observed = np.linalg.solve(steps, changes)
+    return np.asarray((observed + observed.T) / 2, float)

@@ -70,6 +70,12 @@ def starting_axes(selection: ModelSelection, data: Observations) -> list[Axis]:
     return axes + list(_length_axes(selection, lengths, scales))
 
 
+def is_dense(selection: ModelSelection) -> bool:
+    """Tell whether the model is Euclidean and has no compact support."""
+    covariance = pair_covariance(selection.template)
+    return covariance.is_euclidean and not covariance.is_compact
+
+
 def _clip(value: float, lower: float, upper: float) -> float:
     return min(max(value, lower), upper)
 
@@ -152,6 +158,8 @@ def _length_axes(
         if support < math.inf and support != reach(axis, lengths(supports, 0.5, 0)):
             if axis in supports:
                 radius = lengths([axis], 1, 0)[axis.name] / support
+        elif is_dense(selection) and selection.mean_length is None:
+            start = spacing / 2  # it is scanned from here upward, like a support
         elif not supports:
             start = min(support / 3, math.sqrt(spacing * extent))
         start *= radius / _TERM_RATIO ** (terms.index(axis) if axis in terms else 0)

@@ -171,7 +171,7 @@ def test_a_failed_fit_leaves_the_model_unchanged(monkeypatch, error):
     model = gs.Spherical(dim=2, var=3.0) + ck.Askey(dim=2)
     before = copy.deepcopy(model)
     with pytest.raises(error, match="stopped"):
-        fit(model, nugget=0.5, anis=0.5, var_1=4.0)
+        fit(model, nugget=0.5, anis=0.5, var_1=4.0, solver="global")
     assert model == before
 
 

@@ -1,5 +1,6 @@
 """Vecchia's likelihood and factor against dense algebra and the global solver."""
 
+import _thread
 import copy
 from functools import partial
 
@@ -315,6 +316,31 @@ def test_too_large_a_job_is_refused_at_once(monkeypatch):
     pos = np.random.default_rng(5).random((2, 20_000))
     with pytest.raises(MemoryError, match=r"20,000 points on 5,000 .* conditioning"):
         ck.log_likelihood(MODEL, pos, pos[0], solver=local(5000))
+
+
+def test_ctrl_c_is_answered_between_tasks(monkeypatch):
+    monkeypatch.setattr(gs.config, "NUM_THREADS", 1)
+    original, tasks = _vecchia_factor.Conditionals, []
+
+    def interrupted(*arguments):
+        tasks.append(len(arguments[1]))
+        _thread.interrupt_main()
+        return original(*arguments)
+
+    monkeypatch.setattr(_vecchia_factor, "Conditionals", interrupted)
+    pos = np.random.default_rng(6).random((2, 5000))
+    with pytest.raises(KeyboardInterrupt):
+        ck.log_likelihood(MODEL, pos, pos[0], solver="local")
+    assert sum(tasks) < 500
+
+
+def test_a_formulas_error_passes_through_the_compiled_loops():
+    class Broken(gs.CovModel):
+        def cor(self, h):
+            return np.where((h > 0) & (h < 0.02), np.nan, np.exp(-h))
+
+    with pytest.raises(LinAlgError, match="Broken is not finite at the distance"):
+        ck.log_likelihood(Broken(dim=2), POS, VAL, solver=local(3))
 
 
 def test_progress_is_shown(capsys):
