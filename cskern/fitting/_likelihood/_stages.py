@@ -8,6 +8,8 @@ nugget and short ranges as well as long ones.
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from cskern._utils._types import FloatArray
 from cskern.fitting._likelihood._multistart import ROUGH, Multistart, fine_tolerance
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
@@ -22,6 +24,9 @@ from cskern.sparse._solver import Solver
 _FIRST_SAMPLE, _FIRST_CONDITIONING = FEW_DATA, 20
 # Up to so many data, a dense matrix costs no more than that.
 _FEW_DENSE = 400
+# With less information on a variance or a length, the sample may have missed a faint
+# structure, which no climb would find again. The wide search is repeated on more data.
+_FAINT = 10.0
 # Each later sample is this much larger, and is searched to this tolerance.
 _GROWTH, _SAMPLE_TOLERANCE = 8, 0.1
 # Neighbours are chosen anew after this `distortion`, but only so often in one stage.
@@ -39,6 +44,12 @@ def search_in_stages(objective: Objective, limit: NeighbourLimit) -> Optimum:
     objective.restart(cheap, _FIRST_SAMPLE)
     search = Multistart(objective, limit, ROUGH)
     best = _with_own_neighbours(objective, search, search.run(), ROUGH)
+    information = np.diag(best.trial.information)
+    if np.any(
+        information[objective.space.of_kind(Kind.VARIANCE, Kind.LENGTH)] < _FAINT
+    ):
+        objective.restart(cheap, _GROWTH * _FIRST_SAMPLE)
+        best = _with_own_neighbours(objective, search, search.run(), ROUGH)
     for sample, tolerance in _later_stages(solver, size):
         objective.restart(solver, sample)
         best = _continued(objective, search, best.trial.point, tolerance)

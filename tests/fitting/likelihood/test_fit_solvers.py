@@ -159,6 +159,15 @@ def test_a_fit_of_several_ranges_beats_the_truth(kind):
 
 
 @pytest.mark.usefixtures("staged")
+def test_a_structure_too_faint_for_the_first_sample_is_found():
+    truth = ck.Wendland(dim=2, var=0.15, len_scale=0.05, nugget=1.0)
+    data = draw(truth, 1600, seed=1)
+    result = ck.fit_likelihood(ck.Wendland(dim=2), *data, solver=FEW)
+    assert result.log_likelihood > ck.log_likelihood(truth, *data, "reml", solver=FEW)
+    assert 0.02 < result.parameters["len_scale"] < 0.12
+
+
+@pytest.mark.usefixtures("staged")
 def test_a_nugget_may_go_to_zero():
     data = draw(ck.Wendland(dim=2, k=1, len_scale=0.3), 1000)
     result = ck.fit_likelihood(gs.Exponential(dim=2), *data, solver=FEW)
