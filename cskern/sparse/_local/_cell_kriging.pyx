@@ -136,7 +136,7 @@ cdef class CellKriging:
         self.cell, self.first, self.end = -1, 0, 0
 
     cdef Py_ssize_t next_batch(self, const double[:, ::1] targets) except -1 nogil:
-        """Move on, fill `vectors` with the covariances, and count the batch's visits."""
+        """Move on, fill `vectors` with covariances, and count the batch's visits."""
         self.first = self.end
         if self.first == self.visitor.shape[0]:
             return 0
