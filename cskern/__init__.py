@@ -1,13 +1,13 @@
-"""Compactly supported covariances for GSTools.
+"""Compactly supported covariances, and faster kriging and fields, for GSTools.
 
-Write ``ck.`` where you wrote ``gs.``: kriging, likelihood and simulation then use
-the sparsity that compact support gives, and stay exact.
+Write ``import cskern as gs``. What cskern does not replace is GSTools' own, and the
+stubs beside this file show those names to type checkers and editors.
 """
 
 import sys as _sys
 
 from cskern import extremes, fields, fitting, krige, models, radial, sparse, sphere
-from cskern._utils import _pickles
+from cskern._utils import _forwarding, _pickles
 from cskern._utils._warnings import ApproximationWarning, ValidityWarning
 from cskern.fields import *
 from cskern.fitting import *
@@ -28,3 +28,5 @@ __all__ += sparse.__all__
 
 _pickles.claim_exports(_sys.modules[__name__], krige, sphere, extremes)
 _pickles.restore_old_modules()
+# Last, so that only cskern's own exports are claimed above.
+_forwarding.forward_gstools(_sys.modules[__name__], krige)

@@ -10,6 +10,10 @@ author = "The cskern developers"
 copyright = "2026, the cskern developers"
 release = cskern.__version__
 
+# GSTools documents the names that are only forwarded.
+for package in cskern, cskern.krige:
+    package.__all__ = [name for name in package.__all__ if name in vars(package)]
+
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 myst_enable_extensions = ["dollarmath"]

@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
+from helpers.public_names import is_forwarded
 
 import cskern as ck
 from cskern.sparse import _solver
@@ -29,6 +30,8 @@ FILES = sorted(
     path.relative_to(PACKAGE.parent)
     for path in PACKAGE.rglob("*")
     if path.suffix in (".py", ".pyi", ".pyx", ".pxd")
+    # The stubs at the top only describe forwarded names; test_forwarding.py has them.
+    and not (path.suffix == ".pyi" and path.parent == PACKAGE)
 )
 # Those inside functions and under TYPE_CHECKING count too.
 IMPORT = re.compile(
@@ -98,6 +101,7 @@ def test_imports_point_down():
             assert package not in ("_numerics", "radial") or top != "gstools", name
             if top == "cskern":
                 assert parts, f"{name} imports the whole package"
+                assert parts[0] in LAYERS, f"{name} imports the forwarded {module}"
                 assert LAYERS[parts[0]] <= LAYERS[package], f"{name}: {module}"
 
 
@@ -150,4 +154,4 @@ def test_public_names_are_documented(package):
     module = importlib.import_module(package)
     assert module.__all__
     for name in module.__all__:
-        assert getattr(module, name).__doc__, name
+        assert is_forwarded(module, name) or getattr(module, name).__doc__, name

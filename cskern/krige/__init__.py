@@ -1,10 +1,18 @@
 """Kriging, with the classes and arguments of ``gstools.krige``.
 
 ``_krige`` has the general class and ``_methods`` its five named kinds. ``_system``
-takes their positions, drifts and repeated points to a solver.
+takes their positions, drifts and repeated points to a solver. The modules of
+``gstools.krige`` are forwarded.
 """
+
+from typing import TYPE_CHECKING
 
 from cskern.krige._krige import Krige
 from cskern.krige._methods import Detrended, ExtDrift, Ordinary, Simple, Universal
+
+if TYPE_CHECKING:
+    from gstools.krige import base as base
+    from gstools.krige import methods as methods
+    from gstools.krige import tools as tools
 
 __all__ = ["Detrended", "ExtDrift", "Krige", "Ordinary", "Simple", "Universal"]

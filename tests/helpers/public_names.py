@@ -16,13 +16,20 @@ PACKAGES = (
 )
 
 
+def is_forwarded(package, name):
+    """Tell whether a name is exported only because GSTools exports it."""
+    stored = name in vars(package) and not inspect.ismodule(vars(package)[name])
+    return not stored or name == "__version__"
+
+
 def exports():
-    """Return all exported objects, by names such as ``ck.krige.Simple``."""
+    """Return cskern's own exported objects, by names such as ``ck.krige.Simple``."""
     packages = {"ck": ck} | {f"ck.{name}": getattr(ck, name) for name in PACKAGES}
     return {
         f"{prefix}.{name}": getattr(package, name)
         for prefix, package in packages.items()
         for name in package.__all__
+        if name in PACKAGES or not is_forwarded(package, name)
     }
 
 
