@@ -3,6 +3,8 @@
 Results may share memory with the input: copy them before writing or keeping.
 """
 
+import datetime
+import math
 import numbers
 from typing import Any
 
@@ -10,6 +12,8 @@ import numpy as np
 
 from cskern._utils._types import BoolArray, FloatArray
 from cskern._utils._warnings import warn
+
+_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 def as_floats(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
@@ -23,7 +27,7 @@ def as_floats(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
         floats = as_floats(data.data, name, time_unit)
         return np.where(np.ma.getmaskarray(data), np.nan, floats)
     if getattr(getattr(data, "dtype", None), "tz", None) is not None:
-        data = np.asarray(data, dtype="datetime64[ns]")  # in UTC
+        data = np.asarray(data, dtype=f"datetime64[{data.dtype.unit}]")  # in UTC
     try:
         # NumPy would drop the masks of arrays that stand in a list.
         if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
@@ -34,19 +38,45 @@ def as_floats(data: Any, name: str, time_unit: str | None = None) -> FloatArray:
     if array.dtype.kind in "mM":
         return _count_time(array, name, time_unit)
     if array.dtype.kind == "O":
-        entries = [_as_float(entry, name) for entry in array.flat]
+        entries = [_as_float(entry, name, time_unit) for entry in array.flat]
         return np.array(entries, dtype=np.float64).reshape(array.shape)
+    if array.dtype.kind in "SUT":
+        raise _text_error(name)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}.")
     return array.astype(np.float64, copy=False)
 
 
-def _as_float(entry: Any, name: str) -> float:
-    if entry is None or type(entry).__name__ == "NAType":  # pandas is optional
+def _as_float(entry: Any, name: str, time_unit: str | None) -> float:
+    # pandas is optional, so its types are known by their names.
+    if entry is None or type(entry).__name__ in ("NAType", "NaTType"):
         return np.nan
-    if isinstance(entry, str | bytes | complex) or not hasattr(entry, "__float__"):
+    if isinstance(entry, _TIMES):
+        return _count_time(_as_numpy_time(entry), name, time_unit).item()
+    if isinstance(entry, str | bytes):
+        raise _text_error(name)
+    if isinstance(entry, complex) or not hasattr(entry, "__float__"):
         raise TypeError(f"{name} must hold real numbers, not {entry!r}.")
     return float(entry)
+
+
+def _text_error(name: str) -> TypeError:
+    return TypeError(
+        f"{name} must hold real numbers, not text. Parse dates first, with "
+        'pandas.to_datetime(dates) or numpy.array(dates, dtype="datetime64"), and '
+        "numbers with .astype(float)."
+    )
+
+
+def _as_numpy_time(time: Any) -> Any:
+    """Return a date or a duration as NumPy's; one with a time zone is put in UTC."""
+    if hasattr(time, "to_numpy"):  # pandas', which have nanoseconds
+        return time.to_numpy()
+    if isinstance(time, datetime.timedelta | np.timedelta64):
+        return np.timedelta64(time)
+    if getattr(time, "tzinfo", None) is not None:
+        time = time.astimezone(datetime.UTC).replace(tzinfo=None)
+    return np.datetime64(time)
 
 
 def _count_time(times: Any, name: str, unit: str | None) -> FloatArray:
@@ -115,8 +145,9 @@ def as_point_data(data: Any, kept: BoolArray, name: str) -> FloatArray:
     The rows may cover either all the points that were given or just the kept ones.
     """
     rows = np.atleast_2d(as_floats(data, name))
-    if rows.shape[-1] not in (kept.size, kept.sum()) and rows.size == kept.size:
-        rows = rows.reshape(1, -1)
+    is_raster = kept.size in (rows.size, math.prod(rows.shape[1:]))
+    if is_raster and rows.shape[1:] != (kept.sum(),):
+        rows = rows.reshape(-1, kept.size)
     if rows.ndim == 2 and rows.shape[1] == kept.size:
         rows = rows[:, kept]
     if rows.ndim != 2 or rows.shape[1] != kept.sum():

@@ -43,7 +43,7 @@ OLD_MODULES = {
     "fitting._variogram": "vario_estimate",
     "krige._krige": "Krige",
     "krige._methods": "Detrended ExtDrift Ordinary Simple Universal",
-    "krige._positions": "CheckedPositions:._utils._positions",
+    "krige._positions": "CheckedPositions:._utils._checked_field",
     "models._checked": "CheckedModel:_base._model",
     "models._compact": "CompactModel SpectralModel:_base._compact",
     "models._convolutions": "EuclidHat MinimumVariance Spherical Wu",

@@ -4,7 +4,7 @@ Results may share memory with the input: copy them before writing or keeping.
 """
 
 from collections.abc import Collection
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import gstools as gs
@@ -12,6 +12,7 @@ import numpy as np
 
 from cskern._utils._inputs import as_finite, as_floats, as_measurements
 from cskern._utils._memory import require_memory
+from cskern._utils._rasters import match_coordinates, match_points
 from cskern._utils._types import BoolArray, FloatArray, OffsetArray
 
 Positions = FloatArray | tuple[FloatArray, ...]
@@ -44,7 +45,8 @@ def as_coordinates(
 ) -> FloatArray:
     """Return positions as (dim, n), without looking at their values."""
     if isinstance(pos, list | tuple) and len(pos) == dim:
-        rows = [as_floats(row, name, time_unit).ravel() for row in pos]
+        matched = match_coordinates(list(pos), name)
+        rows = [as_floats(row, name, time_unit).ravel() for row in matched]
         if len({row.size for row in rows}) > 1:
             raise ValueError(
                 f"The coordinates in {name} have different lengths, "
@@ -108,7 +110,15 @@ def as_axes(
         return tuple(as_positions(pos, 1, name, latlon, time_unit, allow_nan))
     if not hasattr(pos, "__len__") or len(pos) != dim:
         raise ValueError(f"{name} must hold {dim} axes, one for each dimension.")
-    axes = tuple(as_finite(axis, name, time_unit, allow_nan).ravel() for axis in pos)
+    arrays = [as_finite(axis, name, time_unit, allow_nan) for axis in pos]
+    for array in arrays:
+        if array.squeeze().ndim > 1:
+            raise ValueError(
+                f"{name} has an axis of shape {array.shape}, as from numpy.meshgrid. A "
+                "structured mesh takes the one-dimensional axes themselves; arrays of "
+                'coordinates take mesh_type="unstructured".'
+            )
+    axes = tuple(array.ravel() for array in arrays)
     if not all(axis.size for axis in axes):
         raise ValueError(f"{name} has an empty axis: at least one point is needed.")
     if latlon:
@@ -144,6 +154,9 @@ def as_observations(
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Return copies of the points and values that are not missing, and their mask."""
     points = as_coordinates(pos, dim, names[0], time_unit)
+    values = match_points(
+        values, names[1], pos, dim=dim, latlon=latlon, time_unit=time_unit
+    )
     observed = as_measurements(values, names[1]).ravel()
     if observed.size != points.shape[1]:
         raise ValueError(
@@ -156,53 +169,6 @@ def as_observations(
     # A point without a value needs no position.
     points = as_positions(np.where(kept, points, 0.0), dim, names[0], latlon)
     return points[:, kept], observed[kept], kept
-
-
-class CheckedPositions(gs.field.Field):
-    """A field that refuses malformed positions, and never keeps a stale result.
-
-    GSTools takes positions within a relative 1e-5 as unchanged: 50 m on a map grid.
-    """
-
-    pos: Any
-    mesh_type: str
-    _allows_nan = False
-
-    def set_pos(
-        self, pos: Any, mesh_type: str = "unstructured", info: bool = False
-    ) -> dict[str, bool] | None:
-        """Set the positions, and delete the stored fields if they have changed.
-
-        With ``info``, return ``{"deleted": bool}``.
-        """
-        pos = self._read_pos(pos, mesh_type)
-        deleted = not (
-            self.pos is not None
-            and self.mesh_type == mesh_type
-            and len(self.pos) == len(pos)
-            and all(map(partial(np.array_equal, equal_nan=True), self.pos, pos))
-        )
-        self.mesh_type = mesh_type
-        self.pos = pos
-        if deleted:
-            self.delete_fields()
-        return {"deleted": deleted} if info else None
-
-    def post_field(
-        self, field: Any, name: str = "field", process: bool = True, save: bool = True
-    ) -> FloatArray:
-        """Shape, transform and store a field, with NaN where a position is missing."""
-        if self.pos is not None and (missing := missing_points(self.pos)).any():
-            field = np.where(missing, np.nan, np.reshape(field, self.field_shape))
-        return super().post_field(field, name, process, save)
-
-    def _read_pos(self, pos: Any, mesh_type: str) -> Positions:
-        """Return a clean copy of scattered points or of the axes of a grid."""
-        form = position_format(self.model)
-        form["allow_nan"] = self._allows_nan
-        if not is_structured(mesh_type):
-            return as_positions(pos, **form).copy()
-        return tuple(axis.copy() for axis in as_axes(pos, **form))
 
 
 def missing_points(pos: Positions) -> BoolArray:

@@ -8,6 +8,7 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cskern._utils._positions import Positions
 from cskern._utils._types import FloatArray
 from cskern.fields._generators import by_name, entropy_for, source_factory
 from cskern.fields._kriging_error import ErrorSimulation
@@ -106,6 +107,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         names, save = self.get_store_config(store, fld_cnt=3)
         krige_names, krige_save = self.krige.get_store_config(krige_store, fld_cnt=2)
         layout = self._layout(pos, mesh_type)
+        ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
         self.generator.update(self.model, seed)
         ready = self._prepare(layout, ext_drift, krige_save[1], progress)
         entropy = entropy_for(self.generator, np.nan)
@@ -152,6 +154,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
             The other axes are those of one field.
         """
         layout = self._layout(pos, mesh_type)
+        ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
         entropy = entropy_for(self.generator, seed)
         fields = self._empty_ensemble(layout, size)
         ready = self._prepare(layout, ext_drift, False, progress)
@@ -200,6 +203,9 @@ class CondSRF(gs.CondSRF, SimulatedField):
             mean = simulation.kriged(solution)
         self._prepared = ready = _Prepared(key, simulation, solution, mean, variance)
         return ready
+
+    def _west(self, pos: Positions) -> float:
+        return self.krige._west(pos)
 
     def __getstate__(self) -> dict[str, Any]:
         caches = "_prepared", "_last_drift"

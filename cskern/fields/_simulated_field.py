@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from gstools.tools.misc import eval_func
 
+from cskern._utils._checked_field import CheckedPositions
 from cskern._utils._inputs import as_count
 from cskern._utils._memory import require_memory
-from cskern._utils._positions import CheckedPositions
 from cskern._utils._threads import thread_count
 from cskern._utils._types import FloatArray
 from cskern.fields._layout import Layout
@@ -47,7 +47,8 @@ class SimulatedField(CheckedPositions):
         components = (self.dim,) if self.value_type == "vector" else ()
         fields = fields.reshape(len(fields), *components, *layout.shape)
         if post_process:
-            where = (layout.pos, self.dim, layout.mesh_type, self.value_type, True)
+            pos = self._for_functions(layout.pos)
+            where = (pos, self.dim, layout.mesh_type, self.value_type, True)
             fields += eval_func(self.mean, *where)
             # A normalizer makes several copies of what it is given.
             parts = min(len(fields), math.ceil(fields.size / 2**20))

@@ -120,12 +120,13 @@ class SRF(gs.SRF, SimulatedField):
         numpy.ndarray
         """
         generator = self._fitting_generator()
+        layout = self._layout(pos, mesh_type)
+        point_volumes = self._match(point_volumes, "point_volumes", pos, mesh_type)
         if not isinstance(generator, SeededGenerator | ModeGenerator):
             return super().__call__(
                 pos, seed, point_volumes, mesh_type, post_process, store
             )
         name, save = self.get_store_config(store)
-        layout = self._layout(pos, mesh_type)
         scale = self._upscaling_factor(layout, point_volumes)
         generator.update(self.model, seed)
         if isinstance(generator, ModeGenerator):
@@ -171,6 +172,7 @@ class SRF(gs.SRF, SimulatedField):
             The other axes are those of one field.
         """
         generator, layout = self._fitting_generator(), self._layout(pos, mesh_type)
+        point_volumes = self._match(point_volumes, "point_volumes", pos, mesh_type)
         entropy = entropy_for(generator, seed)
         scale = self._upscaling_factor(layout, point_volumes)
         fields = self._empty_ensemble(layout, size)

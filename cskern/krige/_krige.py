@@ -8,24 +8,21 @@ from typing import Any, NamedTuple
 import gstools as gs
 import numpy as np
 from gstools.normalizer import apply_mean_norm_trend
+from gstools.tools.misc import eval_func
 from numpy.typing import ArrayLike
 
-from cskern._utils._inputs import (
-    as_count,
-    as_error_variances,
-    as_finite,
-    as_floats,
-    as_point_data,
-)
+from cskern._utils._checked_field import CheckedPositions
+from cskern._utils._inputs import as_count, as_finite, as_floats
+from cskern._utils._longitudes import west_of_data
 from cskern._utils._positions import (
-    CheckedPositions,
+    Positions,
     all_points,
-    as_observations,
     position_format,
     with_stand_ins,
 )
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting import vario_estimate
+from cskern.krige._conditions import Conditions, read_conditions
 from cskern.krige._system import KrigingSystem
 from cskern.models._gstools._private_api import replaced_kriging_steps
 from cskern.sparse._choice import Choice, as_choice, solver_for
@@ -107,6 +104,9 @@ class Krige(CheckedPositions, gs.Krige):
     _data_val: FloatArray
     _data_drift: FloatArray
     _data_error: str | float | FloatArray = "nugget"
+    # As in `Conditions`. Pickles of 0.1.0 know only of the points that were kept.
+    _kept: BoolArray | None = None
+    _idle: dict[str, FloatArray] | None = None
     _functions: list[DriftFunction]
 
     def __init__(
@@ -209,6 +209,7 @@ class Krige(CheckedPositions, gs.Krige):
             _, system, _, solution = self._solve(progress)
         checked = self._read_pos(pos, mesh_type)
         points = all_points(with_stand_ins(checked, self.cond_pos))
+        ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
         external = self._target_drift(ext_drift, points.shape[1])
         if only_mean:
             coefficients = system.predictor.coefficients(solution)
@@ -251,7 +252,7 @@ class Krige(CheckedPositions, gs.Krige):
         if post_process:
             transforms = self.mean, self.normalizer, self.trend
             mean = apply_mean_norm_trend(
-                self.cond_pos, mean, *transforms, check_shape=False
+                self._for_functions(self.cond_pos), mean, *transforms, check_shape=False
             )
         return mean, variance
 
@@ -280,6 +281,7 @@ class Krige(CheckedPositions, gs.Krige):
             A fraction: 0.01 means variances that are 1 % too large. 0 if global.
         """
         points = all_points(self._read_pos(pos, mesh_type))
+        ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
         external = self._target_drift(ext_drift, points.shape[1])
         known = ~np.isnan(points).any(axis=0)
         if not known.any():
@@ -315,38 +317,25 @@ class Krige(CheckedPositions, gs.Krige):
     ) -> None:
         """Replace the data, or part of them; arguments are as in the constructor.
 
+        Without ``cond_pos``, the others have an entry for each point that was given,
+        or for each that was kept. A point that had no value is used again once it has
+        one, with its external drifts and error.
+
         New values at the same points reuse the factor. Refused data change nothing.
         """
         check_model(self.model)  # before any long work
-        known = vars(self).get
-        if cond_pos is None and ext_drift is None:
-            ext_drift = known("_data_drift")
-        cond_pos = known("_data_pos") if cond_pos is None else cond_pos
-        cond_val = known("_data_val") if cond_val is None else cond_val
-        if cond_pos is None or cond_val is None:
-            raise ValueError(f"{self.name}: cond_pos and cond_val are both needed.")
-        pos, values, kept = as_observations(
-            cond_pos,
-            cond_val,
-            names=("cond_pos", "cond_val"),
-            **position_format(self.model),
-        )
-        drift = np.array([])
-        if ext_drift is not None and as_floats(ext_drift, "ext_drift").size:
-            drift = as_point_data(ext_drift, kept, "ext_drift")
-        error = self._read_error(
-            self._data_error if cond_err is None else cond_err, kept
-        )
+        data = self._read_conditions(cond_pos, cond_val, ext_drift, cond_err)
         with self._lock:
             # The fits work in place, on objects that the caller may hold too.
             fits = (self.model, fit_variogram), (self.normalizer, fit_normalizer)
             before = [(part, vars(copy.deepcopy(part))) for part, fit in fits if fit]
             before.append((self, vars(self).copy()))
             try:
-                self._data_pos, self._data_val = pos, values
-                self._data_drift, self._data_error = drift, error
+                self._data_pos, self._data_val = data.pos, data.values
+                self._data_drift, self._data_error = data.drift, data.error
+                self._kept, self._idle = data.kept, data.idle
                 if fit_normalizer:
-                    self.normalizer.fit(values - self.cond_trend)
+                    self.normalizer.fit(self.cond_val - self.cond_trend)
                 if fit_variogram:
                     self._fit_variogram()
                 self._solve(progress or self._progress)
@@ -424,11 +413,38 @@ class Krige(CheckedPositions, gs.Krige):
             )
         return drift.reshape(rows, count) if rows else None
 
-    def _read_error(self, error: Any, kept: BoolArray) -> str | float | FloatArray:
-        variances = as_error_variances(error, kept)
-        if variances is not None and self.exact:
+    def _read_conditions(
+        self, pos: Any = None, values: Any = None, drift: Any = None, error: Any = None
+    ) -> Conditions:
+        last = None
+        if "_data_pos" in vars(self):
+            kept = np.ones(self.cond_no, bool) if self._kept is None else self._kept
+            present = self._data_pos, self._data_val, self._data_drift, self._data_error
+            last = Conditions(*present, kept, self._idle or {})
+        elif pos is None or values is None:
+            raise ValueError(f"{self.name}: cond_pos and cond_val are both needed.")
+        form = position_format(self.model)
+        data = read_conditions(last, form, pos, values, drift, error)
+        if self.exact and not isinstance(data.error, str):
             raise ValueError("cond_err cannot be given to an exact interpolator.")
-        return "nugget" if variances is None else variances
+        return data
+
+    def _west(self, pos: Positions) -> float:
+        return west_of_data(self.cond_pos[1])
+
+    def _at_data(self, function: Any) -> float | FloatArray:
+        pos = self._for_functions(self.cond_pos)
+        return eval_func(function, pos, self.dim, broadcast=True)
+
+    @property
+    def cond_mean(self) -> float | FloatArray:
+        """The given mean at the data."""
+        return self._at_data(self.mean)
+
+    @property
+    def cond_trend(self) -> float | FloatArray:
+        """The trend at the data."""
+        return self._at_data(self.trend)
 
     @property
     def solver(self) -> str:
@@ -463,7 +479,8 @@ class Krige(CheckedPositions, gs.Krige):
 
     @cond_err.setter
     def cond_err(self, value: Any) -> None:
-        self._data_error = self._read_error(value, np.ones(self.cond_no, dtype=bool))
+        data = self._read_conditions(error=value)
+        self._data_error, self._idle = data.error, data.idle
 
     @property
     def drift_functions(self) -> list[DriftFunction]:

@@ -35,7 +35,8 @@ class KrigingSystem:
         progress: bool = False,
     ) -> None:
         self.covariance = covariance
-        self.drift = Drift(pos, unbiased, functions, external)
+        latlon = covariance.model.latlon
+        self.drift = Drift(pos, unbiased, functions, external, latlon=latlon)
         points = covariance.embed(pos)
         self.sites = find_sites(covariance, points, noise)
         self.sites.warn_if_merged()

@@ -10,6 +10,13 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from cskern._utils._inputs import as_finite
+from cskern._utils._longitudes import (
+    DATE_LINE,
+    unbroken_west,
+    usual_west,
+    west_of_data,
+    wrap_longitudes,
+)
 from cskern._utils._threads import single_blas_thread
 from cskern._utils._types import FloatArray
 
@@ -60,7 +67,8 @@ class Drift:
 
     With a constant, the other columns are taken about the centre of the data, since
     map coordinates would leave few digits of their squares. That changes neither the
-    space that they span nor any determinant.
+    space that they span nor any determinant. With ``latlon``, the functions get each
+    place's longitude from one range, which the data decide.
 
     Attributes
     ----------
@@ -74,8 +82,12 @@ class Drift:
         constant: bool,
         functions: Sequence[DriftFunction] = (),
         external: FloatArray | None = None,
+        *,
+        latlon: bool,
     ) -> None:
         self.constant, self.functions = constant, list(functions)
+        self._west = self._choose_west(pos[1]) if latlon and self.functions else None
+        pos = self._wrap(pos)
         self._centre = np.zeros((len(pos), 1))
         last = self.functions[-1] if self.functions else None
         # Only a complete polynomial spans the same space about another origin.
@@ -93,6 +105,17 @@ class Drift:
         self.count = raw.shape[1]
         self._require_independent(np.linalg.norm(raw, axis=0))
 
+    def _choose_west(self, lon: FloatArray) -> float:
+        if not all(isinstance(function, Monomial) for function in self.functions):
+            return west_of_data(lon)
+        # A polynomial must not depend on how the data are written. A constant makes up
+        # for whole turns, and then the coefficients can be for the user's longitudes.
+        west = unbroken_west(lon, DATE_LINE)
+        return west if self.constant else usual_west(lon, west)
+
+    def _wrap(self, pos: FloatArray) -> FloatArray:
+        return pos if self._west is None else wrap_longitudes(pos, self._west)
+
     def _evaluate(self, pos: FloatArray, external: FloatArray | None) -> FloatArray:
         size = pos.shape[1]
         rows = [np.ones(size)] if self.constant else []
@@ -107,7 +130,7 @@ class Drift:
 
     def at(self, pos: FloatArray, external: FloatArray | None = None) -> FloatArray:
         """Return the centred columns at other positions."""
-        return self._evaluate(pos, external) - self._levels
+        return self._evaluate(self._wrap(pos), external) - self._levels
 
     def _require_independent(self, norms: FloatArray) -> None:
         size, count = self.columns.shape

@@ -1,5 +1,7 @@
 """Every entry point reads input in any ordinary form, and names what it cannot read."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -184,6 +186,55 @@ def test_times_need_a_unit():
         assert_array_equal(as_floats(times, "time", "D"), [1, 3.5])
     with pytest.raises(TypeError, match="timedelta64"):
         as_floats(days, "time")
+
+
+DAYS = np.datetime64("2020-06-01") + np.arange(40) % 4
+STAMPS = pd.Series(DAYS)
+ZONED = STAMPS.dt.tz_localize("UTC").dt.tz_convert("America/Denver")
+DATES = {
+    "timestamps": list(STAMPS),
+    "zoned": ZONED,
+    "zoned timestamps": ZONED.to_numpy(),
+    "zoned datetimes": [stamp.to_pydatetime() for stamp in ZONED],
+    "datetimes": tuple(DAYS.astype("datetime64[s]").tolist()),
+    "dates": STAMPS.dt.date,
+    "categories": STAMPS.astype("category"),
+    "objects": np.array(list(DAYS.astype("datetime64[ns]")), dtype=object),
+}
+
+
+def space_time():
+    space = ck.sphere.GreatCircle(ck.Wendland(len_scale=0.3))
+    return ck.sphere.Product(space, ck.Askey(dim=1, len_scale=3), time_unit="D")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda t: ck.Krige(space_time(), (*POS, t), VAL)((*POS + 1, t)),
+        lambda t: ck.Krige(space_time(), (*POS, DAYS), VAL)((3, 4, next(iter(t)))),
+        lambda t: ck.log_likelihood(space_time(), (*POS, t), VAL),
+        lambda t: ck.covariance_matrix(space_time(), (*POS, t)).toarray(),
+        lambda t: ck.SRF(space_time(), seed=1).structured(([1, 2], [3], t[:4])),
+        lambda t: ck.sphere.vario_estimate((*POS, t), VAL, time_unit="D").gamma,
+    ],
+)
+def test_dates_in_any_form(call):
+    expected = call(DAYS)
+    for form, dates in DATES.items():
+        assert_array_equal(call(dates), expected, err_msg=form)
+    for text in DAYS.astype(str), STAMPS.astype(str):
+        with pytest.raises(TypeError, match="to_datetime"):
+            call(text)
+
+
+def test_durations_and_missing_dates():
+    times = [datetime.timedelta(hours=12), pd.Timedelta("36h"), pd.NaT, None]
+    assert_array_equal(as_floats(times, "lag", "D"), [0.5, 1.5, np.nan, np.nan])
+    table = pd.DataFrame({"lat": POS[0], "lon": POS[1], "day": STAMPS})
+    assert_array_equal(as_positions(table.T, 3, time_unit="D")[2], DAYS.astype(int))
+    with pytest.raises(TypeError, match="time_unit"):
+        as_floats(datetime.date(2020, 6, 1), "time")
 
 
 def test_counts():

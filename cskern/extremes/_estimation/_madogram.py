@@ -158,7 +158,8 @@ def madogram(
         radius = as_positive(geo_scale, "geo_scale")
         geometry = Geometry(3, latlon=True, geo_scale=radius)
         limits = chords(edges, radius)
-    points = geometry.embed(geometry.read(pos, mesh_type)[0])
+    sites, maxima = geometry.read_maxima(pos, mesh_type, maxima)
+    points = geometry.embed(sites)
     ranked = RankedMaxima(points, maxima, max(limits[-1], 0.0), correct_bias)
 
     def totals(batch: tuple[int, int]) -> FloatArray:

@@ -98,7 +98,7 @@ def fit_madogram(
     MadogramFit
     """
     require_process(process)
-    sites, _ = process._geometry.read(pos, mesh_type)
+    sites, maxima = process._geometry.read_maxima(pos, mesh_type, maxima)
     choices = para_select | {"anis": anis}
     geometric = anis, choices.get("angles", False)
     if any(not is_flag(choice) or choice for choice in geometric):

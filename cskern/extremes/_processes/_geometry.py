@@ -14,6 +14,7 @@ from cskern._utils._positions import (
     dimension_of,
     is_structured,
 )
+from cskern._utils._rasters import match_points
 from cskern._utils._types import FloatArray
 
 MAX_DIM = 100
@@ -73,6 +74,15 @@ class Geometry:
             return points, points.shape[1:]
         axes = as_axes(pos, dim, latlon=self.latlon)
         return all_points(axes), tuple(axis.size for axis in axes)
+
+    def read_maxima(
+        self, pos: Any, mesh_type: str, maxima: Any
+    ) -> tuple[FloatArray, Any]:
+        """Return the positions as (field_dim, n), and the maxima in their order."""
+        sites, _ = self.read(pos, mesh_type)
+        return sites, match_points(
+            maxima, "maxima", pos, mesh_type, dim=len(sites), latlon=self.latlon
+        )
 
     def embed(self, pos: FloatArray, centred: bool = True) -> FloatArray:
         """Map positions (field_dim, n) to rows whose plain distances are the lags."""

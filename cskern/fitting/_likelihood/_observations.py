@@ -14,7 +14,9 @@ from cskern._utils._inputs import (
     as_point_data,
     as_point_values,
 )
+from cskern._utils._longitudes import west_of_data, wrap_longitudes
 from cskern._utils._positions import as_observations, position_format
+from cskern._utils._rasters import match_points
 from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, Monomial, as_drift_functions
@@ -36,6 +38,7 @@ class Observations:
     external: FloatArray | None
     errors: FloatArray | None
     restricted: bool
+    latlon: bool
 
     @property
     def size(self) -> int:
@@ -43,7 +46,9 @@ class Observations:
 
     @cached_property
     def drift(self) -> Drift:
-        return Drift(self.pos, self.constant, self.functions, self.external)
+        return Drift(
+            self.pos, self.constant, self.functions, self.external, latlon=self.latlon
+        )
 
     @property
     def drift_names(self) -> tuple[str, ...]:
@@ -115,9 +120,13 @@ def read_data(
     pair_covariance(model)
     if str(method).lower() not in ("ml", "reml"):
         raise ValueError(f'method must be "ml" or "reml", not {method!r}.')
-    pos, values, kept = as_observations(pos, values, **position_format(model))
+    given_pos, form = pos, position_format(model)
+    pos, values, kept = as_observations(given_pos, values, **form)
+    ext_drift = match_points(ext_drift, "ext_drift", given_pos, **form)
+    cond_err = match_points(cond_err, "cond_err", given_pos, **form)
     if callable(mean):
-        values -= as_point_values(mean(*pos.copy()), kept[kept], "The result of mean")
+        where = wrap_longitudes(pos, west_of_data(pos[1])) if model.latlon else pos
+        values -= as_point_values(mean(*where.copy()), kept[kept], "The result of mean")
     elif mean is not None:
         values -= as_number(mean, "mean")
     external = None
@@ -128,5 +137,5 @@ def read_data(
     errors = None if given is None else np.full(values.size, given)
     restricted = method.lower() == "reml"
     return Observations(
-        pos, values, mean is None, functions, external, errors, restricted
+        pos, values, mean is None, functions, external, errors, restricted, model.latlon
     )

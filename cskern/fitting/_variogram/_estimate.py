@@ -17,6 +17,7 @@ from cskern._utils._inputs import (
     as_number,
     as_positive,
 )
+from cskern._utils._longitudes import west_of_data, wrap_longitudes
 from cskern._utils._positions import (
     all_points,
     as_axes,
@@ -25,6 +26,7 @@ from cskern._utils._positions import (
     dimension_of,
     is_structured,
 )
+from cskern._utils._rasters import match_points
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting._variogram._binning import Sectors, as_edges, binned_variogram
 
@@ -134,6 +136,8 @@ def vario_estimate(
     sectors = _sectors(dim, direction, angles, angles_tol, bandwidth)
     if latlon and sectors is not None:
         raise ValueError("A directional variogram is not possible with latlon=True.")
+    if latlon and (callable(mean) or callable(trend)):
+        points = wrap_longitudes(points, west_of_data(points[1]))
     if sampling_size is not None:
         size = as_count(sampling_size, "sampling_size", 1)
         if size < count:
@@ -172,14 +176,14 @@ def _observations(
     As in GSTools, a masked point is gone before points are sampled and default
     bins are chosen, while a point whose values are NaN still counts for both.
     """
+    dim = dimension_of(pos, mesh_type, _point_counts(as_floats(field, "field").shape))
+    structured = is_structured(mesh_type)
+    points = all_points(as_axes(pos, dim)) if structured else as_coordinates(pos, dim)
+    field = match_points(field, "field", pos, mesh_type, dim=dim, latlon=latlon)
+    mask = match_points(mask, "mask", pos, mesh_type, dim=dim, latlon=latlon)
     values = as_floats(field, "field")
     shape = values.shape
-    sizes = {values.size, math.prod(shape[1:] or shape)}  # of one field or of several
-    dim = dimension_of(pos, mesh_type, sizes)
-    if is_structured(mesh_type):
-        pos = all_points(as_axes(pos, dim))
-    points = as_coordinates(pos, dim)
-    if (count := points.shape[1]) not in sizes:
+    if (count := points.shape[1]) not in _point_counts(shape):
         raise ValueError(
             f"The lengths do not match: pos has {count} points, but field has shape "
             f"{shape}. Several fields are stacked along the first axis."
@@ -202,6 +206,11 @@ def _observations(
     as_positions(np.where(missing, 0.0, points), dim, latlon=latlon)
     dropped |= ~np.isfinite(points).all(axis=0)
     return points[:, ~dropped], fields[:, ~dropped]
+
+
+def _point_counts(shape: tuple[int, ...]) -> set[int]:
+    """Return the number of points in one field of this shape, and in a stack."""
+    return {math.prod(shape), math.prod(shape[1:] or shape)}
 
 
 def _masked(field: Any, shape: tuple[int, ...]) -> BoolArray:

@@ -58,7 +58,7 @@ class SphereModel(OneDistance, CheckedModel):
         The d of the sphere on which the model must be valid, by default 2. Positions
         lie on S^2 in any case, and on its equator if d is 1.
     time_unit : str, optional
-        The unit in which ``datetime64`` coordinates are counted, such as "D" or "h".
+        The unit in which dates and durations are counted, such as "D" or "h".
     lag_anis, lag_angles : array_like, optional
         GSTools' ``anis`` and ``angles`` for the k Euclidean coordinates. The ratios are
         also the parameters ``lag_anis_1``, ..., which a fit varies on request.

@@ -15,6 +15,7 @@ from cskern._utils._positions import (
     dimension_of,
     is_structured,
 )
+from cskern._utils._rasters import match_points
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.fitting._variogram._binning import as_edges, binned_variogram
 from cskern.sphere import _plot
@@ -104,7 +105,7 @@ def vario_estimate(
     geo_scale : float, optional
         The radius of the sphere, such as ``gs.KM_SCALE``.
     time_unit : str, optional
-        The unit in which ``datetime64`` coordinates are counted, such as "D".
+        The unit in which dates and durations are counted, such as "D".
     lag_anis : array_like, optional
         For k > 1, the ratios by which ``y[1:]`` are divided, as in the models.
     estimator : {"matheron", "cressie"}
@@ -166,7 +167,10 @@ def _observations(
     if dim < 2:
         raise ValueError("pos must be (lat, lon, *y), with at least two coordinates.")
     if is_structured(mesh_type):
-        pos = all_points(as_axes(pos, dim, latlon=True, time_unit=time_unit))
+        form: dict[str, Any] = {"dim": dim, "latlon": True, "time_unit": time_unit}
+        points = all_points(as_axes(pos, **form))
+        field = as_floats(match_points(field, "field", pos, mesh_type, **form), "field")
+        pos, field = points, field.ravel()
     return as_observations(pos, field, dim, True, time_unit, ("pos", "field"))[:2]
 
 
