@@ -1,7 +1,7 @@
 """Run GSTools' own tests with cskern imported in its place. Arguments go to pytest.
 
-pip fetches the source of the installed GSTools into a temporary folder. The run succeeds
-if the tests that fail are exactly those of CORRECTED, each for the reason given there.
+pip fetches the source of the installed GSTools into a temporary folder. The run
+succeeds if exactly the tests of CORRECTED fail, each for the reason given there.
 """
 
 import contextlib
@@ -18,8 +18,8 @@ import pytest
 
 MIGRATING = Path(__file__).resolve().parents[1] / "docs" / "migrating.md"
 
-# For each test that expects what cskern corrects: the subject of the correction's row in
-# docs/migrating.md, and a pattern that the report of the failure must hold.
+# For each test that expects what cskern corrects: the subject of the correction's row
+# in docs/migrating.md, and a pattern that the report of the failure must hold.
 CORRECTED: dict[str, tuple[str, str]] = {
     "tests/test_sum_model.py::TestSumModel::test_generate": (
         "a seeded field of `Spherical`, or of a sum with it",
