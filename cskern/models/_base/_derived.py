@@ -87,4 +87,6 @@ class DerivedModel(CheckedModel):
 
 def _is_same(this: Any, that: Any) -> bool:
     """Compare up to the rounding with which a sum returns its variance and length."""
+    if isinstance(this, float) and isinstance(that, float):  # NumPy is slow on these
+        return abs(this - that) <= 4e-16 * abs(that)
     return np.shape(this) == np.shape(that) and np.allclose(this, that, 4e-16, 0)

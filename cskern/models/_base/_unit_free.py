@@ -36,7 +36,10 @@ class UnitFreeMethods:
         """Raise ``ValueError`` if an argument is outside its bounds."""
         # This runs at every change, and GSTools' check is slow where all is well.
         for name, bounds in self.arg_bounds.items():
-            values = np.asarray(getattr(self, name)).ravel().tolist()
+            value = getattr(self, name)
+            if isinstance(value, float) and is_within(value, bounds):
+                continue
+            values = np.asarray(value).ravel().tolist()
             if not all(is_within(entry, bounds) for entry in values):
                 gs.CovModel.check_arg_bounds(self)
 

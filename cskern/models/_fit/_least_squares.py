@@ -85,6 +85,21 @@ def best_point(
     )
 
 
+def minimise_from(
+    starts: Iterable[tuple[ParameterSpace, FloatArray]],
+    residuals: Residuals,
+    max_nfev: int,
+    **options: Any,
+) -> Solution:
+    """Search a while from each start, and go on only from the best."""
+    budget = min(max_nfev, _PATIENCE)
+    found = (minimise(space, residuals, x, budget, **options) for space, x in starts)
+    best = min(found, key=lambda solution: solution.cost)
+    if best.failure and max_nfev > budget:
+        return minimise(best.space, residuals, best.point, max_nfev - budget, **options)
+    return best
+
+
 def minimise(
     space: ParameterSpace,
     residuals: Residuals,

@@ -30,6 +30,11 @@ class UnusableGuess(ValueError):
         self.rest = rest
 
 
+def _differ(this: Any, that: Any) -> bool:
+    unequal = this != that
+    return unequal if isinstance(unequal, bool) else unequal.any()
+
+
 class ModelSelection(Selection):
     """The free parameters of any ``gstools.CovModel``.
 
@@ -152,7 +157,7 @@ class ModelSelection(Selection):
             model, changes = copy.deepcopy(self.template), values
         else:
             model = last[0]
-            changes = {n: v for n, v in values.items() if np.any(v != last[1][n])}
+            changes = {n: v for n, v in values.items() if _differ(v, last[1][n])}
         # Only the shape that the fit ends with is the user's concern.
         quietly = warnings.catch_warnings(action="ignore", category=ValidityWarning)
         with quietly if self.shapes.coordinates else nullcontext():
