@@ -14,6 +14,7 @@ from cskern.fields._generators import by_name, entropy_for, source_factory
 from cskern.fields._kriging_error import ErrorSimulation
 from cskern.fields._layout import Layout
 from cskern.fields._simulated_field import SimulatedField
+from cskern.fitting._plausibility import check_target_times
 from cskern.krige import Krige
 from cskern.sparse._solver import Solution
 
@@ -196,6 +197,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
             simulation = ErrorSimulation(
                 factory, system, krige.cond_pos, layout, external, progress
             )
+        check_target_times(system.covariance, krige.cond_pos, simulation.targets)
         if with_variance and variance is None:
             points = simulation.targets
             mean, variance = system.predict(solution, points, external, True, progress)

@@ -21,13 +21,15 @@ from cskern._utils._positions import (
     with_stand_ins,
 )
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting import vario_estimate
+from cskern.fitting._automatic_fit import fit_automatically
+from cskern.fitting._normalizer_fit import fit_normalizer_to
+from cskern.fitting._plausibility import check_target_times
 from cskern.krige._conditions import Conditions, read_conditions
 from cskern.krige._system import KrigingSystem
 from cskern.models._gstools._private_api import replaced_kriging_steps
 from cskern.sparse._choice import Choice, as_choice, solver_for
 from cskern.sparse._covariance import check_model, pair_covariance
-from cskern.sparse._drift import DriftFunction, as_drift_functions
+from cskern.sparse._drift import Drift, DriftFunction, as_drift_functions
 from cskern.sparse._solver import Solution
 
 
@@ -76,7 +78,9 @@ class Krige(CheckedPositions, gs.Krige):
     pseudo_inv_type : str or callable, optional
         Accepted as in GSTools, and not used.
     fit_normalizer, fit_variogram : bool, optional
-        Whether to fit the normalizer, or the model, to the data first.
+        Whether to fit the normalizer, or the model, to the data first. The model is
+        fitted in place to what the drift leaves of the values: its ratios too if it
+        is anisotropic, and its time ratio unless it was given one.
     solver : {"auto", "global", "local"} or LocalSolver, optional
         The global solver kriges from all the data. The local one uses neighbourhoods,
         in a time that does not depend on the range. "auto" is global unless that
@@ -215,6 +219,7 @@ class Krige(CheckedPositions, gs.Krige):
             coefficients = system.predictor.coefficients(solution)
             field = system.drift.at(points, external) @ coefficients
         else:
+            check_target_times(system.covariance, self.cond_pos, points)
             field, variance = system.predict(
                 solution, points, external, return_var, progress, executor, chunk_size
             )
@@ -335,7 +340,7 @@ class Krige(CheckedPositions, gs.Krige):
                 self._data_drift, self._data_error = data.drift, data.error
                 self._kept, self._idle = data.kept, data.idle
                 if fit_normalizer:
-                    self.normalizer.fit(self.cond_val - self.cond_trend)
+                    fit_normalizer_to(self.normalizer, self.cond_val - self.cond_trend)
                 if fit_variogram:
                     self._fit_variogram()
                 self._solve(progress or self._progress)
@@ -389,19 +394,12 @@ class Krige(CheckedPositions, gs.Krige):
         return as_finite(normal - self.cond_mean, name)
 
     def _fit_variogram(self) -> None:
-        model, values = self.model, self._residuals()
-        if model.latlon and model.field_dim > 2:
-            raise ValueError(
-                "Krige: can't fit a variogram to spatio-temporal latlon data. Fit the "
-                "model with cskern.fit_likelihood first."
-            )
-        if np.ptp(values) == 0:
-            raise ValueError("Krige: can't fit a variogram to values that do not vary.")
-        options = {"latlon": model.latlon, "geo_scale": model.geo_scale}
-        if not model.is_isotropic:
-            options = {"direction": model.main_axes()}
-        estimate = vario_estimate(self.cond_pos, values, **options)
-        model.fit_variogram(*estimate, sill=np.var(values))
+        external = self.cond_ext_drift if self.ext_drift_no else None
+        terms = self.unbiased, self.drift_functions, external
+        drift = Drift(self.cond_pos, *terms, latlon=self.model.latlon)
+        errors = None if isinstance(self._data_error, str) else self._data_error
+        values = self._residuals()
+        fit_automatically(self.model, self.cond_pos, values, drift.columns, errors)
 
     def _target_drift(self, ext_drift: Any, count: int) -> FloatArray | None:
         drift = as_floats([] if ext_drift is None else ext_drift, "ext_drift")

@@ -179,13 +179,14 @@ def test_set_condition():
 
 
 @pytest.mark.parametrize("anis", [1.0, 0.7])
-def test_fit_variogram(anis):
+def test_a_sound_automatic_fit_is_kept(anis):
+    values = ck.SRF(ck.Spherical(dim=2, len_scale=0.3, nugget=0.2), seed=0)(POS)
     models = [gs.Spherical(dim=2, anis=anis) for _ in range(2)]
-    ours = ck.krige.Ordinary(models[0], POS, VAL, fit_variogram=True)
-    gs.krige.Ordinary(models[1], POS, VAL, fit_variogram=True)
+    ours = ck.krige.Ordinary(models[0], POS, values, fit_variogram=True)
+    gs.krige.Ordinary(models[1], POS, values, fit_variogram=True)
     assert models[0].len_scale != 1
     assert_allclose(np.hstack(models[0].arg_list), np.hstack(models[1].arg_list), 1e-5)
-    assert_same(ours(TARGETS), gs.krige.Ordinary(models[0], POS, VAL)(TARGETS))
+    assert_same(ours(TARGETS), gs.krige.Ordinary(models[0], POS, values)(TARGETS))
 
 
 @pytest.mark.parametrize("kind", ck.krige.__all__)

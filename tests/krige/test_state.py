@@ -191,11 +191,6 @@ def test_a_model_of_another_dimension_is_named_as_the_cause():
         krige(TARGETS)
 
 
-def test_constant_values_have_no_variogram_to_fit():
-    with pytest.raises(ValueError, match="do not vary"):
-        ck.krige.Ordinary(model(), POS, np.ones(80), fit_variogram=True)
-
-
 @pytest.mark.parametrize("name", ck.krige.__all__)
 def test_constructors_show_the_arguments_of_gstools_and_their_own(name):
     ours = inspect.signature(getattr(ck.krige, name)).parameters

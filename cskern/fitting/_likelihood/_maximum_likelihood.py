@@ -24,10 +24,12 @@ from cskern.fitting._likelihood._space import Space
 from cskern.fitting._likelihood._stages import search_in_stages
 from cskern.fitting._likelihood._standard_errors import standard_errors
 from cskern.fitting._likelihood._trust_region import Optimum
+from cskern.fitting._plausibility import check_fitted_range
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._model_selection import ModelSelection
 from cskern.models._fit._parameter_bounds import update_model
 from cskern.models._fit._selection import is_flag
+from cskern.models._fit._time_ratio import lacks_time_ratio, note_fitted_time_ratio
 from cskern.sparse._choice import Choice, as_choice, solve_with
 from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._duplicates import find_sites
@@ -47,7 +49,7 @@ def fit_likelihood(
     mean: float | Callable[..., Any] | None = None,
     cond_err: ArrayLike = "nugget",
     *,
-    anis: bool | ArrayLike = False,
+    anis: bool | ArrayLike | None = None,
     angles: bool | ArrayLike | None = None,
     sill: float | bool | None = None,
     init_guess: str | Mapping[str, Any] = "default",
@@ -60,8 +62,8 @@ def fit_likelihood(
 
     No starting values are needed: the whole range of supports is scanned, since the
     likelihood may have several maxima in it. If the fit fails or is interrupted, the
-    model is unchanged. A fit that ends on ``max_neighbours``, or without converging,
-    gives a warning.
+    model is unchanged. A fit that ends on ``max_neighbours``, without converging, or
+    with a range that the data cannot have shown, gives a warning.
 
     Parameters
     ----------
@@ -75,9 +77,10 @@ def fit_likelihood(
     cond_err : "nugget", float or array_like
         Known variances of the measurement errors. They take the place of the
         nugget, which is then not fitted.
-    anis : bool or array_like
+    anis : bool or array_like, optional
         True fits the anisotropy: its ratios, and its angles unless ``angles`` says
-        otherwise. Numbers fix the ratios.
+        otherwise. False holds the ratios, and numbers fix them. By default only the
+        time ratio of a temporal model is fitted, unless the model was given one.
     angles : bool or array_like, optional
         True fits the angles, False holds them, and numbers fix them.
     sill : float or False, optional
@@ -119,7 +122,11 @@ def fit_likelihood(
     data = read_data(
         model, pos, values, method, drift_functions, ext_drift, mean, cond_err
     )
-    choices = para_select | {"anis": anis}
+    choices = para_select | {"anis": False if anis is None else anis}
+    varies = np.ptp(data.pos, axis=1) > 0
+    fits_time_ratio = lacks_time_ratio(model) and varies[-1] and varies[:-1].any()
+    if anis is None and fits_time_ratio:
+        choices |= {"anis": True, "angles": False}
     choices |= {} if angles is None else {"angles": angles}
     if data.errors is not None:
         nugget = choices.setdefault("nugget", False)
@@ -129,6 +136,10 @@ def fit_likelihood(
                 "fitted, nor the sill be held, along with it."
             )
     selection = ModelSelection(model, choices, sill, init_guess)
+    if anis is None and fits_time_ratio:
+        selection.ratios = selection.ratios[-1:]
+        if selection.template.anis[-1] == 1:  # the default, which is no guess
+            selection.guessed.discard("anis")
     if max_neighbours is not None and max_neighbours != math.inf:
         max_neighbours = as_number(max_neighbours, "max_neighbours")
         if max_neighbours < 2:
@@ -147,7 +158,11 @@ def fit_likelihood(
     # Warnings may be errors, so they come before the model is touched.
     if not result.converged or "max_neighbours" in result.at_bound:
         warn(result.message)
+    if space.of_kind(Kind.LENGTH).any():
+        check_fitted_range(space.selection.changed(fitted), data.pos)
     update_model(model, fitted)
+    if fits_time_ratio and selection.ratios:
+        note_fitted_time_ratio(model)
     return result
 
 
@@ -246,7 +261,7 @@ def _describe(
 ) -> LikelihoodFit:
     space, data, trial = objective.space, objective.data, optimum.trial
     bound = _on_bounds(space, trial.point)
-    message = "Converged."
+    message = ""
     if optimum.obstacle is not None:
         message = f"The fit did not converge: {optimum.obstacle}"
     if bound.any():
@@ -293,7 +308,7 @@ def _describe(
         parameter_count=len(space.axes) + data.drift.count,
         converged=optimum.obstacle is None,
         at_bound=tuple(dict.fromkeys(at_bound)),
-        message=message,
+        message=message.strip() or "Converged.",
         size=data.size,
         neighbours=limit.neighbours(trial.point),
         max_neighbours=limit.limit,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from gstools import RADIAN_SCALE, standard_bins
+from gstools.field import Field
 from gstools.normalizer import remove_trend_norm_mean
 from gstools.tools import ang2dir
 
@@ -28,7 +29,9 @@ from cskern._utils._positions import (
 )
 from cskern._utils._rasters import match_points
 from cskern._utils._types import BoolArray, FloatArray
+from cskern.fitting._normalizer_fit import fit_normalizer_to
 from cskern.fitting._variogram._binning import Sectors, as_edges, binned_variogram
+from cskern.models._fit._range_warnings import note_geo_scale
 
 
 def vario_estimate(
@@ -117,7 +120,8 @@ def vario_estimate(
     bin_centers : numpy.ndarray
         The middle of each bin.
     gamma : numpy.ndarray
-        The variogram, 0 in an empty bin; a row for each of several directions.
+        The variogram; a row for each of several directions. An empty bin has 0, which
+        the ``fit_variogram`` of cskern's models leaves out.
     counts : numpy.ndarray
         The numbers of pairs, if ``return_counts`` is set.
     normalizer : gstools.normalizer.Normalizer
@@ -151,21 +155,22 @@ def vario_estimate(
         if std_bins.get("max_dist") is not None:
             std_bins["max_dist"] = as_positive(std_bins["max_dist"], "max_dist")
         edges = standard_bins(points, dim, latlon, geo_scale=radius, **std_bins)
-    prepared = remove_trend_norm_mean(
-        *(points, fields, mean, normalizer, trend),
-        check_shape=False,
-        stacked=True,
-        fit_normalizer=fit_normalizer,
-    )
-    fields, *fitted = prepared if fit_normalizer else (prepared,)
+    stacked = {"check_shape": False, "stacked": True}
+    fields = remove_trend_norm_mean(points, fields, trend=trend, **stacked)
+    if fit_normalizer:
+        normalizer = Field(dim=dim, normalizer=normalizer).normalizer  # an instance
+        fit_normalizer_to(normalizer, fields)
+    fields = remove_trend_norm_mean(points, fields, mean, normalizer, **stacked)
     gamma, counts = binned_variogram(
         points, fields, edges / radius, estimator, latlon, sectors, progress=progress
     )
     if len(gamma) == 1:
         gamma, counts = gamma[0], counts[0]
     centers = (edges[:-1] + edges[1:]) / 2
+    if latlon:
+        note_geo_scale(centers, radius)
     result = (centers, gamma, counts) if return_counts else (centers, gamma)
-    return (*result, *fitted)
+    return (*result, normalizer) if fit_normalizer else result
 
 
 def _observations(

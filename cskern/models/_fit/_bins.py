@@ -1,7 +1,7 @@
 """An empirical variogram as a fit sees it, and the weights of its bins."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gstools as gs
@@ -11,6 +11,7 @@ from gstools.tools.geometric import great_circle_to_chordal
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.models._base._parameter import Unit
+from cskern.models._fit._range_warnings import unit_mismatch
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Bins:
     directions: Any = None
     # Their numbers of pairs. Without weights, these give Cressie's (1985).
     counts: Any = None
+    # A warning, if their unit seems not to be the model's.
+    mismatch: str | None = None
 
     def weights(self, weights: Any, sigma: Any) -> FloatArray | None:
         """Return the factors for the residuals that the caller asks for, if any."""
@@ -82,8 +85,11 @@ def euclidean_bins(model: gs.CovModel, x_data: Any, y_data: Any) -> Bins:
         raise ValueError("A model with latlon=True takes no directional variograms.")
     values = values.reshape(-1, lags.size)
     known = np.isfinite(values + lags)
+    # `vario_estimate` gives 0 for a bin without pairs. Constant data give 0 in all.
+    if np.any(values[known & (lags > 0)]):
+        known &= (values != 0) | (lags == 0)
     directions, columns = np.nonzero(known)
-    lags = lags[columns]
+    given, lags = lags, lags[columns]
     if np.any(lags < 0) or not np.any(lags > 0):
         raise ValueError(
             "x_data must hold lags >= 0, and one above 0 that has a value."
@@ -92,14 +98,16 @@ def euclidean_bins(model: gs.CovModel, x_data: Any, y_data: Any) -> Bins:
         lags = great_circle_to_chordal(lags, model.geo_scale)
 
     def curve(trial: gs.CovModel) -> FloatArray:
-        return _variogram(trial, lags / np.append(1.0, trial.anis)[directions])
+        return trial_variogram(trial, lags / np.append(1.0, trial.anis)[directions])
 
     axes = directions if is_directional else None
-    return Bins(known, values[known], {Unit.DISTANCE: lags}, lags, curve, axes)
+    bins = Bins(known, values[known], {Unit.DISTANCE: lags}, lags, curve, axes)
+    return replace(bins, mismatch=unit_mismatch(model, x_data, given))
 
 
-def _variogram(model: Any, lags: FloatArray) -> FloatArray:
+def trial_variogram(model: Any, lags: FloatArray) -> FloatArray:
+    """Return the variogram of a model that is evaluated only once."""
     if isinstance(model, gs.SumModel):  # whose own variogram takes 1e-8 for zero
-        terms = (_variogram(term, lags) for term in model.models)
+        terms = (trial_variogram(term, lags) for term in model.models)
         return sum(terms, np.full(lags.shape, model.nugget))
     return getattr(model, "_trial_variogram", model.variogram)(lags)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cskern._utils._types import BoolArray, FloatArray
+from cskern.models._base._parameter import Unit
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._bins import Bins
 from cskern.models._fit._model_selection import ModelSelection
@@ -43,11 +44,20 @@ class _Trial(NamedTuple):
     variances: FloatArray
 
 
+def typical_sizes(
+    selection: ModelSelection, bins: Bins, variance: float
+) -> dict[str, float]:
+    """Return the size in which each parameter counts: for lengths, the largest lag."""
+    largest = {unit: lags.max() for unit, lags in bins.lags.items()}
+    largest[Unit.VARIANCE] = variance
+    return {name: largest.get(unit) or 1.0 for name, unit in selection.units.items()}
+
+
 def scan_lengths(
     selection: ModelSelection,
     bins: Bins,
     weights: FloatArray,
-    misfit: Callable[[FloatArray], float],
+    residuals: Callable[[FloatArray], FloatArray],
 ) -> list[dict[str, float]]:
     """Return the best few starts for the variances and lengths that are not guessed."""
     grids, is_coarse = _grids(selection, bins)
@@ -70,7 +80,8 @@ def scan_lengths(
             variances, left = fixed.copy(), (targets - design @ fixed) / size
             if free.any():
                 variances[free] = size * nnls(design[:, free], left)[0]
-            trials.append(_Trial(misfit(columns @ variances), choice, variances))
+            misfit = residuals(columns @ variances)
+            trials.append(_Trial(math.sqrt(misfit @ misfit), choice, variances))
         return _best_trials(trials, 2 if is_coarse else 1)
 
     free = np.isin(names, selection.free)

@@ -1,28 +1,34 @@
 """Fit any covariance model to an empirical variogram, by weighted least squares."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import gstools as gs
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from cskern._utils._types import FloatArray
+from cskern._utils._types import BoolArray, FloatArray
 from cskern._utils._warnings import warn
-from cskern.models._base._parameter import Unit
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._bins import Bins, euclidean_bins
 from cskern.models._fit._least_squares import (
-    Solution,
     best_point,
-    minimise,
+    minimise_from,
     scaled_space,
 )
-from cskern.models._fit._length_scan import scan_lengths
+from cskern.models._fit._length_scan import scan_lengths, typical_sizes
 from cskern.models._fit._model_selection import ModelSelection, UnusableGuess
 from cskern.models._fit._parameter_bounds import update_model
+from cskern.models._fit._parameter_space import ParameterSpace
+from cskern.models._fit._range_warnings import (
+    LEAST_CORRELATION,
+    LEAST_RISE,
+    warn_of_long_range,
+    warn_of_short_range,
+)
 from cskern.models._fit._selection import is_flag
+from cskern.models._fit._time_ratio import lacks_time_ratio
 
 _SCANNED_RATIOS = np.geomspace(1 / 64, 64, 37)
 # The entries of curve_fit_kwargs that GSTools replaces, or that concern missing values.
@@ -48,7 +54,9 @@ def fit_variogram(
 
     The fit is free of units: the loss sees residuals relative to the largest value.
     Every model that it tries is valid, and a fit that fails changes nothing. Bins
-    that are NaN or masked are left out.
+    that are NaN or masked are left out, and so are those that are exactly 0, which is
+    how ``vario_estimate`` marks a bin without pairs. A fitted range that the lags
+    cannot have shown gives a warning.
 
     Parameters
     ----------
@@ -132,16 +140,25 @@ def fit_bins(
     if "f_scale" in options:
         options["f_scale"] = options["f_scale"] / misfit.unit
     if is_flag(anis) and bins.directions is None:
+        if anis and lacks_time_ratio(model) and model.anis[-1] == 1:
+            warn(
+                "One variogram cannot tell the ratio of time to space, so a unit of "
+                "time counts as a unit of distance. Give the ratio (anis), or fit it "
+                "with cskern.fit_likelihood or Krige(fit_variogram=True). anis=False "
+                "accepts it as it is."
+            )
         anis = False
     choices = {"angles": False, "anis": anis} | para_select
     selection = _select(model, choices, sill, init_guess)
     if selection.flags["angles"]:
         raise ValueError("A variogram cannot tell angles; cskern.fit_likelihood can.")
     used = misfit.weights > 0
+    if selection.ratios:
+        _hold_unseen_ratios(selection, bins.directions[used])
     if not like_gstools:
         scaled_space(selection, {}).require_data(used.sum(), "bins with pairs")
 
-    best = min(_solutions(selection, misfit, options), key=lambda found: found.cost)
+    best = minimise_from(_starts(selection, misfit), misfit, **options)
     if best.failure and like_gstools:
         raise RuntimeError(f"Optimal parameters not found: {best.failure}")
     if best.failure:
@@ -154,7 +171,13 @@ def fit_bins(
     else:
         warn("There are too few bins to estimate pcov.", OptimizeWarning)
         covariance.fill(math.inf)
-    errors = (bins.curve(best.space.at(best.point)) - bins.values)[used]
+    trial = best.space.at(best.point)
+    curve = bins.curve(trial)
+    errors = (curve - bins.values)[used]
+    if bins.mismatch:
+        warn(bins.mismatch)
+    elif best.space.of_kind(Kind.LENGTH).any() and bins.values.any():
+        _check_range(trial, bins, curve, used)
     update_model(model, selection.fixed | best.space.values(best.point))
 
     names = list(model.iso_arg)
@@ -199,23 +222,47 @@ def _select(
             init_guess = error.rest
 
 
-def _solutions(
-    selection: ModelSelection, misfit: _BinResiduals, options: dict[str, Any]
-) -> list[Solution]:
-    """Scan for starts, and search from each."""
+def _hold_unseen_ratios(selection: ModelSelection, directions: Any) -> None:
+    """Fit only the ratios of the axes that have bins; the first tells ``len_scale``."""
+    seen = np.unique(directions).tolist()
+    if unseen := sorted(set(range(selection.template.dim)) - set(seen)):
+        warn(
+            f"No bin along main axis {', '.join(map(str, unseen))} has pairs, so the "
+            "range in that direction is not fitted, but follows the model's anis. "
+            "Widen the bins, or angles_tol."
+        )
+        selection.ratios = [axis - 1 for axis in seen[1:]]
+
+
+def _check_range(
+    model: gs.CovModel, bins: Bins, curve: FloatArray, used: BoolArray
+) -> None:
+    """Warn if, in any direction, the fitted variogram is flat or has hardly begun."""
+    used = used & np.any(list(bins.lags.values()), axis=0)
+    directions = np.zeros(used.size) if bins.directions is None else bins.directions
+    curves = [curve[used & (directions == d)] for d in np.unique(directions[used])]
+    if any(c.min() >= (1 - LEAST_CORRELATION) * model.sill for c in curves):
+        warn_of_short_range("the spacing of the bins")
+    # Bins usually reach a third of the way across the data.
+    elif any(c.max() - model.nugget < LEAST_RISE / 3 * model.var for c in curves):
+        warn_of_long_range("the extent of the bins")
+
+
+def _starts(
+    selection: ModelSelection, misfit: _BinResiduals
+) -> Iterator[tuple[ParameterSpace, FloatArray]]:
+    """Scan the lengths, and then the ratios, for points to search from."""
     bins = misfit.bins
-    largest = {unit: lags.max() for unit, lags in bins.lags.items()}
-    largest[Unit.VARIANCE] = misfit.size
-    sizes = {name: largest.get(unit) or 1.0 for name, unit in selection.units.items()}
-    # While the ratios are unknown, only the first main axis tells the lengths.
-    scanned = bins.directions == 0 if selection.ratios else 1.0
+    sizes = typical_sizes(selection, bins, misfit.size)
+    scanned: Any = 1.0
+    if selection.ratios:  # while they are unknown, only one main axis tells the lengths
+        scanned = bins.directions == bins.directions[misfit.weights > 0].min()
     starts = scan_lengths(
         selection,
         bins,
         misfit.weights * scanned,
-        lambda curve: float(np.linalg.norm(misfit.of_curve(curve) * scanned)),
+        lambda curve: misfit.of_curve(curve) * scanned,
     )
-    solutions = []
     for values in starts:
         space = scaled_space(selection, sizes, values)
         start = space.start
@@ -224,8 +271,7 @@ def _solutions(
                 points = np.tile(start, (_SCANNED_RATIOS.size, 1))
                 points[:, index] = np.log(_SCANNED_RATIOS)
                 start = best_point(space, misfit, points)
-        solutions.append(minimise(space, misfit, start, **options))
-    return solutions
+        yield space, start
 
 
 def _independent(selection: ModelSelection) -> list[str]:

@@ -53,6 +53,7 @@ def assert_recovered(result, truth):
 
 @pytest.mark.parametrize("family", [gs.Exponential, ck.Wendland])
 @pytest.mark.parametrize("method", ["ml", "reml"])
+@pytest.mark.filterwarnings("ignore:The fitted range is far beyond")
 def test_conditioning_on_all_data_gives_the_global_fit(family, method):
     exact, local = (
         ck.fit_likelihood(
@@ -168,6 +169,7 @@ def test_a_structure_too_faint_for_the_first_sample_is_found():
 
 
 @pytest.mark.usefixtures("staged")
+@pytest.mark.filterwarnings("ignore:The fitted range is far beyond")
 def test_a_nugget_may_go_to_zero():
     data = draw(ck.Wendland(dim=2, k=1, len_scale=0.3), 1000)
     result = ck.fit_likelihood(gs.Exponential(dim=2), *data, solver=FEW)
@@ -182,9 +184,10 @@ def test_a_range_that_the_data_cannot_bound_says_so(solver):
     rng = np.random.default_rng(0)
     pos = np.sort(rng.random(400))
     walk = np.cumsum(np.sqrt(np.diff(pos, prepend=0)) * rng.normal(size=400))
-    result = ck.fit_likelihood(
-        gs.Exponential(dim=1), pos, walk + 5 * pos, solver=solver
-    )
+    with pytest.warns(UserWarning, match="far beyond the extent"):
+        result = ck.fit_likelihood(
+            gs.Exponential(dim=1), pos, walk + 5 * pos, solver=solver
+        )
     assert result.converged
     assert "len_scale" in result.at_bound
     assert "still rises with the range" in result.message

@@ -90,6 +90,7 @@ def test_data_that_pull_toward_invalid_models_end_on_the_boundary(in_sum):
     assert (model.kappa, model.mu) == pytest.approx((0.5, 2), abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The fitted range is far")
 @pytest.mark.parametrize("values", [LAGS, 1 + 0 * LAGS, 0 * LAGS, 9 - LAGS, NOISE])
 def test_data_without_a_range_do_not_raise(values):
     model = ck.Wendland(dim=2)
@@ -180,3 +181,25 @@ def test_a_fit_that_fails_changes_nothing(options, error, message):
     with pytest.raises(error, match=message):
         model.fit_variogram(**{"x_data": LAGS, "y_data": VALUES} | options)
     assert model == ck.Askey(dim=2)
+
+
+def test_bins_without_pairs_are_not_fitted_as_zeros():
+    pos = gs.generate_grid([np.arange(20) * 100.0] * 2)
+    values = ck.SRF(ck.Spherical(dim=2, len_scale=600, nugget=1), seed=1)(pos)
+    centers, gamma, counts = ck.vario_estimate(pos, values, return_counts=True)
+    assert not counts.all()
+    model, expected = ck.Spherical(dim=2), ck.Spherical(dim=2)
+    model.fit_variogram(centers, gamma)
+    expected.fit_variogram(centers[counts > 0], gamma[counts > 0])
+    assert model == expected
+    assert model.nugget > 0.5
+
+
+@pytest.mark.parametrize("empty", [0, 1])
+def test_a_direction_without_pairs_keeps_its_ratio(empty):
+    model, values = ck.Wendland(dim=2, anis=0.5), np.array([VALUES, VALUES])
+    values[empty] = 0
+    with pytest.warns(UserWarning, match=f"No bin along main axis {empty}"):
+        model.fit_variogram(LAGS, values)
+    assert model.anis == 0.5
+    assert_allclose(model.vario_axis(LAGS, 1 - empty), VALUES, atol=0.05)
