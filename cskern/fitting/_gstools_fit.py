@@ -26,6 +26,8 @@ def sound_gstools_fit(
     the ``rival`` beyond chance.
     """
     is_plain = type(model).fit_variogram is gs.CovModel.fit_variogram
+    # GSTools does not give a sum the sill that it is asked for.
+    is_plain = is_plain and not isinstance(model, gs.SumModel)
     if not is_plain or model.temporal or values.size > _MOST_DATA:
         return None
     options = {"latlon": model.latlon, "geo_scale": model.geo_scale}

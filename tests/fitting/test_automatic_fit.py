@@ -118,11 +118,12 @@ def test_many_points_are_sampled_at_all_scales():
     assert_allclose(model.iso_arg_list, truth.iso_arg_list, 0.25)
 
 
-def test_a_sum_that_starts_with_a_gstools_model():
-    model = fitted(1e6 * POS, VALUES, gs.Spherical(dim=2) + ck.Wendland(dim=2))
+@pytest.mark.parametrize("first", [gs.Spherical, ck.Spherical])
+def test_sums(first):
+    model = fitted(1e6 * POS, VALUES, first(dim=2) + ck.Wendland(dim=2))
     mean, variance = ck.Krige(model, 1e6 * POS, VALUES).leave_one_out()
     assert 0.8 < np.mean((mean - VALUES) ** 2 / variance) < 1.2
-    assert 2e5 < model.len_scale < 8e5
+    assert 2e5 < max(model.len_scales) < 8e5
 
 
 def test_known_errors_replace_the_nugget():

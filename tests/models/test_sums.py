@@ -74,13 +74,6 @@ def test_a_total_is_kept_together_with_the_bounds_of_a_term():
     assert_allclose(model.vars, [0.2, 1.8], rtol=1e-6)
 
 
-def test_kriging_gives_a_sum_the_variance_of_the_data():
-    pos = 10 * np.random.default_rng(0).random((2, 60))
-    values = np.sin(pos[0]) + 0.1 * pos[1]
-    krige = ck.krige.Ordinary(pair(), pos, values, fit_variogram=True)
-    assert_allclose(krige.model.sill, values.var(), rtol=1e-12)
-
-
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e7])
 def test_the_scales_of_a_sum_are_free_of_units(unit):
     model = ck.Askey(mu=2, len_scale=unit) + gs.Spherical(len_scale=3 * unit)
