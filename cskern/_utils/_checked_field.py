@@ -29,7 +29,6 @@ class CheckedPositions(gs.field.Field):
 
     pos: Any
     mesh_type: str
-    _allows_nan = False
 
     def set_pos(
         self, pos: Any, mesh_type: str = "unstructured", info: bool = False
@@ -54,10 +53,9 @@ class CheckedPositions(gs.field.Field):
     def _read_pos(self, pos: Any, mesh_type: str) -> Positions:
         """Return a clean copy of scattered points or of the axes of a grid."""
         form = position_format(self.model)
-        form["allow_nan"] = self._allows_nan
         if not is_structured(mesh_type):
-            return as_positions(pos, **form).copy()
-        return tuple(axis.copy() for axis in as_axes(pos, **form))
+            return as_positions(pos, allow_nan=True, **form).copy()
+        return tuple(axis.copy() for axis in as_axes(pos, allow_nan=True, **form))
 
     def _match(self, data: Any, name: str, pos: Any, mesh_type: str) -> Any:
         """Return data in the order of valid positions; None means the stored ones."""

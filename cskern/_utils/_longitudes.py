@@ -20,7 +20,9 @@ _WIDE = 45.0
 
 def written_west(lon: FloatArray) -> float:
     """Return the western end of the range in which longitudes seem to be written."""
-    low, high = lon.min(), lon.max()
+    if np.isnan(lon).all():
+        return DATE_LINE
+    low, high = np.nanmin(lon), np.nanmax(lon)
     if low >= 0 and 180 < high <= 360:
         return 0.0
     if (low >= -180 and high <= 180) or high - low >= 360:

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from cskern._utils._positions import Positions
 from cskern._utils._types import FloatArray
+from cskern._utils._warnings import warn
 from cskern.fields._generators import by_name, entropy_for, source_factory
 from cskern.fields._kriging_error import ErrorSimulation
 from cskern.fields._layout import Layout
 from cskern.fields._simulated_field import SimulatedField
 from cskern.fitting._plausibility import check_target_times
 from cskern.krige import Krige
+from cskern.models._gstools._private_api import refuse_skipped_overrides
 from cskern.sparse._solver import Solution
 
 
@@ -62,6 +64,12 @@ class CondSRF(gs.CondSRF, SimulatedField):
                 "cskern.krige.Ordinary(model, pos, values), not of "
                 f"{type(krige).__module__}.{type(krige).__name__}."
             )
+        if type(krige).__call__ is not Krige.__call__:
+            warn(
+                f"{krige.name} overrides __call__, but CondSRF kriges without calling "
+                "it. To condition through that method, use GSTools' own CondSRF."
+            )
+        refuse_skipped_overrides(self)
         super().__init__(krige, generator, **generator_kwargs)
 
     def set_generator(self, generator: Any, **generator_kwargs: Any) -> None:
@@ -113,7 +121,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         ready = self._prepare(layout, ext_drift, krige_save[1], progress)
         entropy = entropy_for(self.generator, np.nan)
         error, raw = ready.simulation.draw_with_source(entropy, range(1))
-        self.set_pos(layout.pos, layout.mesh_type)
+        self.set_pos(layout.given, layout.mesh_type)
         self._last_drift = layout, ready.simulation.external
         # post_field keeps and changes the array that it is given.
         self.krige.post_field(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cskern._utils._positions import Positions, all_points
+from cskern._utils._positions import Positions, all_points, with_stand_ins
 from cskern._utils._types import FloatArray
 from cskern.fields._circulant._lattice import (
     Lattice,
@@ -18,10 +18,12 @@ class Layout:
     """Checked positions that no user holds, so that they can be the key of a cache.
 
     A conditioned field is also drawn at its data: the ``extra`` points (dim, n).
+    The ``given`` positions may be NaN; ``pos`` has other points in their place.
     """
 
     def __init__(self, pos: Positions, extra: FloatArray | None = None) -> None:
-        self.pos = pos
+        self.given = pos
+        self.pos = with_stand_ins(pos, np.zeros((len(pos), 1)))
         self.extra = np.empty((len(pos), 0)) if extra is None else extra
         structured = isinstance(pos, tuple)
         self.mesh_type = "structured" if structured else "unstructured"

@@ -9,6 +9,7 @@ from gstools.tools.misc import eval_func
 from cskern._utils._checked_field import CheckedPositions
 from cskern._utils._inputs import as_count
 from cskern._utils._memory import require_memory
+from cskern._utils._positions import missing_points
 from cskern._utils._threads import thread_count
 from cskern._utils._types import FloatArray
 from cskern.fields._layout import Layout
@@ -46,6 +47,7 @@ class SimulatedField(CheckedPositions):
         """Shape flat fields, and apply mean, normalizer and trend to them in place."""
         components = (self.dim,) if self.value_type == "vector" else ()
         fields = fields.reshape(len(fields), *components, *layout.shape)
+        fields[..., missing_points(layout.given)] = np.nan
         if post_process:
             pos = self._for_functions(layout.pos)
             where = (pos, self.dim, layout.mesh_type, self.value_type, True)

@@ -21,6 +21,7 @@ from cskern.fields._layout import Layout
 from cskern.fields._modes._mode_generators import ModeGenerator, RandMeth
 from cskern.fields._simulated_field import SimulatedField
 from cskern.fields._simulation import Simulation
+from cskern.models._gstools._private_api import refuse_skipped_overrides
 from cskern.sparse._covariance import PairCovariance, lacks_support
 
 
@@ -63,6 +64,7 @@ class SRF(gs.SRF, SimulatedField):
         generator: Any = "auto",
         **generator_kwargs: Any,
     ) -> None:
+        refuse_skipped_overrides(self)
         super().__init__(
             model, mean, normalizer, trend, upscaling, generator, **generator_kwargs
         )
@@ -135,7 +137,7 @@ class SRF(gs.SRF, SimulatedField):
             simulation = generator._simulation(generator._covariance, layout, progress)
             field = simulation.draw(generator._entropy, range(1))[0]
         field = field.ravel() * scale
-        self.set_pos(layout.pos, layout.mesh_type)
+        self.set_pos(layout.given, layout.mesh_type)
         return self.post_field(field, name, post_process, save)
 
     def ensemble(

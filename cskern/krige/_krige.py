@@ -26,7 +26,7 @@ from cskern.fitting._normalizer_fit import fit_normalizer_to
 from cskern.fitting._plausibility import check_target_times
 from cskern.krige._conditions import Conditions, read_conditions
 from cskern.krige._system import KrigingSystem
-from cskern.models._gstools._private_api import replaced_kriging_steps
+from cskern.models._gstools._private_api import refuse_skipped_overrides
 from cskern.sparse._choice import Choice, as_choice, solver_for
 from cskern.sparse._covariance import check_model, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, as_drift_functions
@@ -98,7 +98,6 @@ class Krige(CheckedPositions, gs.Krige):
         If rounding limits the accuracy of the result.
     """
 
-    _allows_nan = True
     _lock: Any
     _solved: _Solved | None
     _progress: bool
@@ -134,12 +133,7 @@ class Krige(CheckedPositions, gs.Krige):
         solver: Choice = "auto",
         progress: bool = False,
     ) -> None:
-        if steps := replaced_kriging_steps(type(self)):
-            raise TypeError(
-                f"{self.name} overrides {', '.join(steps)}, which cskern's solvers "
-                "never call. Derive it from GSTools' own class (import gstools), or "
-                "override __call__ instead."
-            )
+        refuse_skipped_overrides(self)
         self._choice = as_choice(solver)
         # GSTools' constructor calls set_condition, which needs these.
         self._lock, self._solved, self._progress = threading.RLock(), None, progress

@@ -210,7 +210,7 @@ def test_other_forms_of_input_give_the_same_field():
     ("call", "message"),
     [
         (lambda srf: srf(POINTS.T), "transpose"),
-        (lambda srf: srf([[0, np.nan], [0, 1]]), "finite"),
+        (lambda srf: srf([[0, np.inf], [0, 1]]), "finite"),
         (lambda srf: srf(np.empty((2, 0))), "empty"),
         (lambda srf: srf(), "no position"),
         (lambda srf: srf(POINTS, mesh_type="grid"), "mesh_type"),

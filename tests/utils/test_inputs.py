@@ -43,7 +43,7 @@ POSITIONS_ONLY = {
     "simulate": lambda pos: ck.extremes.BrownResnick(model()).simulate(pos, 2, seed=1),
 }
 # As in GSTools, these give NaN at a missing target.
-ANSWER_NAN = {"targets"}
+ANSWER_NAN = {"targets", "SRF", "ensemble", "CondSRF"}
 ENTRY_POINTS = WITH_VALUES | {
     name: lambda pos, values, call=call: call(pos)
     for name, call in POSITIONS_ONLY.items()

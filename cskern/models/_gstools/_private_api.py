@@ -37,14 +37,26 @@ def base_attributes() -> frozenset[str]:
     return frozenset(vars(gs.Gaussian(dim=1)))
 
 
-def replaced_kriging_steps(kind: type) -> list[str]:
-    """Return the steps of GSTools' dense kriging that a subclass of it overrides."""
-    private = [name for name in vars(gs.Krige) if re.match("_[a-z]", name)]
-    return [
+def refuse_skipped_overrides(field: gs.field.Field) -> None:
+    """Refuse a subclass that replaces a step of GSTools' which cskern does not take."""
+    skipped = {
+        gs.field.Field: ["pre_pos"],
+        gs.CondSRF: ["get_scaling"],
+        # Its private members are the steps of its dense algebra.
+        gs.Krige: [name for name in vars(gs.Krige) if re.match("_[a-z]", name)],
+    }
+    steps = [
         name
-        for name in (*private, "pre_pos")
-        if getattr(kind, name) is not getattr(gs.Krige, name)
+        for base, names in skipped.items()
+        for name in names
+        if isinstance(field, base)
+        and getattr(type(field), name) is not getattr(base, name)
     ]
+    if steps:
+        raise TypeError(
+            f"{field.name} overrides {', '.join(steps)}, which cskern's methods skip. "
+            "Derive it from GSTools' own class (import gstools)."
+        )
 
 
 def random_modes(generator: Generator) -> tuple[FloatArray, FloatArray, FloatArray]:
