@@ -5,10 +5,16 @@ includes the spectrum; `gs.SRF` has the same model and its default 1,000 modes. 
 scattered points are uniform in the unit square, with 50 neighbours each. The
 conditioned fields come from ordinary kriging of such points, none of them on a node;
 the time includes the kriging, and the memory is the peak of a fresh process.
+
+The rows with `gs.Gaussian` compare equal fields, of 1,000 modes. There `gs.SRF` is
+timed on an eighth of the points and its time is scaled, since every point costs it the
+same. The row with a long range has an exponential model whose length is 0.2 of the
+square's side, and the local solver.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -37,6 +43,25 @@ def grid_rows() -> Iterator[Row]:
     yield Row("the same grid by `MovingAverage`, spherical model", seconds(duration))
 
 
+def mode_rows() -> Iterator[Row]:
+    model, axis = gs.Gaussian(dim=2, len_scale=50), np.arange(1024.0)
+    points = 1024 * workload(10**6)[0]
+
+    def times(pos: Any, part: Any, mesh_type: str) -> tuple[float, str, float]:
+        def draw(package: Any, where: Any) -> np.ndarray:
+            return package.SRF(model, seed=1)(where, mesh_type=mesh_type)
+
+        if np.abs(draw(ck, part) - draw(gs, part)).max() > 1e-9:
+            raise RuntimeError("The two fields differ.")
+        theirs = 8 * best_time(lambda: draw(gs, part), repeats=1)
+        return best_time(lambda: draw(ck, pos)), "`gs.SRF`", theirs
+
+    on_grid = times([axis, axis], [axis[::8], axis], "structured")
+    yield speedup("`gs.Gaussian` on a 1024 x 1024 grid", *on_grid, 150)
+    scattered = times(points, points[:, ::8], "unstructured")
+    yield speedup("`gs.Gaussian` at 1,000,000 scattered points", *scattered, 15)
+
+
 def scattered_row() -> Row:
     pos, _, support = workload(100_000)
     srf = ck.SRF(ck.Wendland(dim=2, len_scale=support, nugget=NUGGET))
@@ -55,17 +80,26 @@ def conditioned_time() -> float:
     return time.perf_counter() - start
 
 
-def conditioned_row() -> Row:
-    duration, peak = in_fresh_process(conditioned_time)
-    return Row(
-        "100 conditioned 500 x 500 fields on 10,000 data",
-        f"{seconds(duration)}, {peak:.2f} GiB",
-        "60 s, 4 GiB",
-        duration < 60 and peak < 4,
-    )
+def long_range_time() -> float:
+    pos, values, _ = workload(100_000)
+    start = time.perf_counter()
+    model = gs.Exponential(dim=2, len_scale=0.2, nugget=NUGGET)
+    field = ck.CondSRF(ck.krige.Ordinary(model, pos, values, solver="local"))
+    field.ensemble(grid_axes(500**2), 20, "structured", seed=1)
+    return time.perf_counter() - start
+
+
+def conditioned_row(case: str, job: Callable[[], float], limit: float) -> Row:
+    duration, peak = in_fresh_process(job)
+    measured = f"{seconds(duration)}, {peak:.2f} GiB"
+    return Row(case, measured, f"{limit:g} s, 4 GiB", duration < limit and peak < 4)
 
 
 def run() -> Iterator[Row]:
     yield from grid_rows()
+    yield from mode_rows()
     yield scattered_row()
-    yield conditioned_row()
+    case = "100 conditioned 500 x 500 fields on 10,000 data"
+    yield conditioned_row(case, conditioned_time, 60)
+    case = "20 conditioned 500 x 500 fields on 100,000 data, with a long range"
+    yield conditioned_row(case, long_range_time, 120)

@@ -1,4 +1,4 @@
-"""Exact conditioned fields with the interface of ``gstools.CondSRF``."""
+"""Conditioned fields with the interface of ``gstools.CondSRF``."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -9,9 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cskern._utils._positions import Positions
+from cskern._utils._seeds import keeps_seed
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
-from cskern.fields._generators import by_name, entropy_for, source_factory
+from cskern.fields._generators import (
+    Exact,
+    by_name,
+    entropy_for,
+    note_draw,
+    source_factory,
+)
 from cskern.fields._kriging_error import ErrorSimulation
 from cskern.fields._layout import Layout
 from cskern.fields._simulated_field import SimulatedField
@@ -33,12 +40,12 @@ class _Prepared:
 
 
 class CondSRF(gs.CondSRF, SimulatedField):
-    """Random fields that have exactly the kriging mean and conditional covariance.
+    """Random fields that have the kriging mean and the conditional covariance.
 
     A draw is the kriging mean plus the error with which the same kriging predicts an
-    exact unconditional field. That holds for every kind of `Krige`, with data on or
-    off the targets. The variance at each target is the kriging variance, nugget
-    included. So a draw passes through the data if there is no nugget or if
+    unconditional field. That holds for every model, solver and kind of `Krige`, with
+    data on or off the targets. The variance at each target is the kriging variance,
+    nugget included. So a draw passes through the data if there is no nugget or if
     ``krige.exact`` is set, and otherwise is a new noisy measurement there.
 
     Parameters
@@ -46,9 +53,16 @@ class CondSRF(gs.CondSRF, SimulatedField):
     krige : cskern.Krige
         The data, the model, and the mean, normalizer and trend.
     generator : str or type, optional
-        The source of the unconditional fields, as in `SRF`.
+        The source of the unconditional fields, as in `SRF`. The default, "auto", is
+        `Exact` where that is feasible and `Sequential` elsewhere. It is never GSTools'
+        random modes, of which too few are short enough to matter between close data.
     **generator_kwargs
         The generator's arguments, such as ``seed``.
+
+    Warns
+    -----
+    ApproximationWarning
+        If "auto" draws by `Sequential`, although ``krige`` has the global solver.
     """
 
     _prepared: _Prepared | None = None
@@ -56,7 +70,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
     _last_drift: tuple[Layout, FloatArray | None] | None = None
 
     def __init__(
-        self, krige: Krige, generator: Any = "Exact", **generator_kwargs: Any
+        self, krige: Krige, generator: Any = "auto", **generator_kwargs: Any
     ) -> None:
         if not isinstance(krige, Krige):
             raise ValueError(
@@ -74,7 +88,11 @@ class CondSRF(gs.CondSRF, SimulatedField):
 
     def set_generator(self, generator: Any, **generator_kwargs: Any) -> None:
         """Replace the generator; the arguments are as in the constructor."""
-        super().set_generator(by_name(generator), **generator_kwargs)
+        if generator == "auto":
+            super().set_generator(Exact, **generator_kwargs)
+            self.generator._is_default = True
+        else:
+            super().set_generator(by_name(generator), **generator_kwargs)
 
     def __call__(
         self,
@@ -119,6 +137,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
         self.generator.update(self.model, seed)
         ready = self._prepare(layout, ext_drift, krige_save[1], progress)
+        note_draw(self.generator, ready.simulation.covariance, layout)
         entropy = entropy_for(self.generator, np.nan)
         error, raw = ready.simulation.draw_with_source(entropy, range(1))
         self.set_pos(layout.given, layout.mesh_type)
@@ -167,6 +186,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
         entropy = entropy_for(self.generator, seed)
         fields = self._empty_ensemble(layout, size)
         ready = self._prepare(layout, ext_drift, False, progress)
+        if keeps_seed(seed):
+            note_draw(self.generator, ready.simulation.covariance, layout)
         ready.simulation.fill(fields, entropy, executor, progress)
         fields += ready.mean
         return self._finish_ensemble(layout, fields, post_process)
@@ -201,7 +222,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
                 return last
         else:
             self._prepared = last = None  # frees the old factor first
-            factory = source_factory(self.generator)
+            factory = source_factory(self.generator, system.choice)
             simulation = ErrorSimulation(
                 factory, system, krige.cond_pos, layout, external, progress
             )

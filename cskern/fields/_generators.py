@@ -13,19 +13,21 @@ from gstools.field.generator import Generator
 from numpy.random import SeedSequence, default_rng
 from numpy.typing import ArrayLike
 
-from cskern._utils._inputs import as_number
+from cskern._utils._inputs import as_count, as_number
 from cskern._utils._positions import all_points, as_positions
 from cskern._utils._seeds import as_entropy, keeps_seed, stream
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
+from cskern.fields._default_sampler import default_sampler
 from cskern.fields._exact_sampler import Method, exact_sampler
 from cskern.fields._layout import Layout
 from cskern.fields._modes._mode_generators import STAND_INS, ModeGenerator
 from cskern.fields._moving_average import MovingAverageSource
-from cskern.fields._samplers import FieldSource
+from cskern.fields._samplers import FieldSource, sequential_sampler
 from cskern.fields._simulation import NUGGET, Simulation, SourceFactory
 from cskern.models._convolution_roots import section_root
 from cskern.models._gstools._support import summands
+from cskern.sparse._choice import Choice
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 
 # The arguments of GSTools' default generator, which a script may still pass.
@@ -37,8 +39,10 @@ _BY_NAME = dict(STAND_INS)
 class SeededGenerator(Generator):
     """What cskern's generators share: a snapshot of the model, a seed and a cache."""
 
-    _NOT_PICKLED: ClassVar = {"_cached", "_covariance"}
+    _NOT_PICKLED: ClassVar = {"_cached", "_covariance", "_drawn"}
     _cached: Simulation | None = None
+    # The model's fingerprint and the positions of the last draw from the present seed.
+    _drawn: tuple[Any, Layout] | None = None
 
     def __init_subclass__(cls) -> None:
         # A user's subclass must not take a name from cskern or GSTools.
@@ -71,12 +75,40 @@ class SeededGenerator(Generator):
             self._cached = cached
         return cached
 
+    def _joins(self, first: Layout, second: Layout) -> bool:
+        """Tell whether a seed gives one field at both sets of positions."""
+        return first == second or (
+            first.size == second.size
+            and np.array_equal(first.points(), second.points())
+        )
+
+    def _note_draw(self, covariance: PairCovariance, layout: Layout) -> None:
+        """Warn if the kept seed has given an unrelated field at other positions."""
+        last, self._drawn = self._drawn, (covariance.fingerprint, layout)
+        if (
+            last is None
+            or last[0] != covariance.fingerprint
+            or not covariance.variance
+            or self._joins(last[1], layout)
+        ):
+            return
+        joining = 'generator="Harmonics", with the same times and depths in each call'
+        if covariance.is_euclidean:
+            joining = 'generator="RandMeth", GSTools\' approximation'
+            if covariance.is_compact:
+                joining += ', or "MovingAverage" if the model has a convolution root'
+        warn(
+            f"The seed was kept but the positions have changed, so {self.name} gives a "
+            "field that is unrelated to the last one. For one field, draw all the "
+            f"points in one call, or use {joining}. For another field, give a seed."
+        )
+
     def update(self, model: gs.CovModel | None = None, seed: Any = np.nan) -> None:
         """Take a model's present parameters, a seed, or both; NaN keeps the seed."""
         if model is not None:
             self._covariance = self._snapshot(model)
         if not keeps_seed(seed):
-            self._entropy = as_entropy(seed)
+            self._entropy, self._drawn = as_entropy(seed), None
             self._seed = None if seed is None else self._entropy
 
     def reset_seed(self, seed: Any = np.nan) -> None:
@@ -88,6 +120,7 @@ class SeededGenerator(Generator):
         model = self._covariance.model
         layout = Layout(model.anisometrize(as_positions(pos, model.dim)))
         simulation = self._simulation(self._covariance, layout)
+        self._note_draw(self._covariance, layout)
         draw = simulation.draw if add_nugget else simulation.smooth_part
         return draw(self._entropy, range(1))[0]
 
@@ -139,20 +172,26 @@ class SeededGenerator(Generator):
 class Exact(SeededGenerator):
     """Exact Gaussian fields: circulant embedding on a regular grid, else the factor.
 
-    This is the default of `SRF` and `CondSRF`. A small grid under a support many times
-    its length also goes to the factor, which is then the cheaper of the two.
+    A small grid under a range many times its length also goes to the factor, which is
+    then the cheaper of the two. Without compact support the factor is dense, and the
+    embedding is padded until its eigenvalues allow it. What cannot fit raises a
+    ``MemoryError``.
 
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support.
+        Any model.
     seed : int or numpy.random.Generator, optional
         By default, a random one.
     """
 
     _method: ClassVar[Method] = "auto"
+    # Whether a field chose this generator itself, and so may fall back on `Sequential`.
+    _is_default = False
 
     def _factory(self) -> SourceFactory:
+        if self._is_default:
+            return partial(default_sampler, "global")
         return partial(exact_sampler, self._method)
 
 
@@ -170,10 +209,48 @@ class SparseCholesky(Exact):
     """Exact Gaussian fields at any positions, from the sparse Cholesky factor.
 
     The first draw factorises; each later one is a product with the factor. The
-    arguments are those of `Exact`.
+    arguments are those of `Exact`. Without compact support the factor is dense.
     """
 
     _method = "sparse"
+
+
+class Sequential(SeededGenerator):
+    """Gaussian fields at many positions, whatever the range, by sequential simulation.
+
+    The points are drawn from coarse to fine, each given its nearest predecessors
+    (Vecchia 1988). Time and memory are proportional to the points. The covariance is
+    approximate: closest for rough models, and least close for very smooth ones.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Any model.
+    seed : int or numpy.random.Generator, optional
+        By default, a random one.
+    conditioning : int, optional
+        On how many earlier points each point is conditioned: by default 30, or 60 in a
+        `CondSRF`. With no more than one point beyond this, the field is exact.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        *,
+        seed: Any = None,
+        conditioning: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        if conditioning is not None:
+            conditioning = as_count(conditioning, "conditioning", 1)
+        self._conditioning = conditioning
+        super().__init__(model, seed=seed, **kwargs)
+
+    def _factory(self) -> SourceFactory:
+        return partial(sequential_sampler, self._conditioning)
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, conditioning={self._conditioning})"
 
 
 class MovingAverage(SeededGenerator):
@@ -217,6 +294,9 @@ class MovingAverage(SeededGenerator):
     def _factory(self) -> SourceFactory:
         return partial(MovingAverageSource, self.overlap)
 
+    def _joins(self, first: Layout, second: Layout) -> bool:
+        return True
+
     @property
     def overlap(self) -> float:
         """:class:`float`: The effective number of kernels that cover a point."""
@@ -244,7 +324,7 @@ class _ForeignSource(FieldSource):
     ) -> None:
         self.generator, self.model = generator, covariance.model
         self.pos = layout.points() if layout.extra.size else layout.pos
-        self.width = self.model.dim * (layout.size + layout.extra.shape[1])
+        self.width = self.model.dim * layout.count
 
     def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
         generator, fields = copy.deepcopy(self.generator), []
@@ -266,8 +346,19 @@ def by_name(generator: Any) -> Any:
     return generator
 
 
-def source_factory(generator: Generator) -> SourceFactory:
-    """Return the function that sets any generator up at given positions."""
+def note_draw(generator: Generator, covariance: PairCovariance, layout: Layout) -> None:
+    """Take note of a draw from any generator's own seed; see ``_note_draw``."""
+    if isinstance(generator, SeededGenerator):
+        generator._note_draw(covariance, layout)
+
+
+def source_factory(generator: Generator, kriging: Choice = "global") -> SourceFactory:
+    """Return the function that sets any generator up at given positions.
+
+    ``kriging`` is the solver by which the fields will be conditioned.
+    """
+    if isinstance(generator, Exact) and generator._is_default:
+        return partial(default_sampler, kriging)
     if isinstance(generator, SeededGenerator):
         return generator._factory()
     return partial(_ForeignSource, generator)

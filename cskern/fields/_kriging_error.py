@@ -37,6 +37,9 @@ class ErrorSimulation(Simulation):
         self.system, self.external = system, external
         layout = Layout(layout.pos, extra=data_pos[:, system.sites.first])
         super().__init__(factory, system.covariance, layout, progress)
+        if system.choice != "global":
+            # The local solver factorises every neighbourhood anew for each batch.
+            self.least_batch = 64
         self.targets = all_points(layout.pos)
         points, predictor = self.covariance.embed(self.targets), system.predictor
         self.noise = predictor.data.noise
@@ -99,7 +102,8 @@ class ErrorSimulation(Simulation):
             unbiased=False,
             functions=(),
             external=data.drift.T,
-            regularise=False,
+            # Only the global solver has put what it had to add into the noise.
+            regularise=self.system.choice != "global",
         )
         return partial(_rebuild, self.factory, make_system, self.layout, self.drift.T)
 

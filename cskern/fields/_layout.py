@@ -19,6 +19,7 @@ class Layout:
 
     A conditioned field is also drawn at its data: the ``extra`` points (dim, n).
     The ``given`` positions may be NaN; ``pos`` has other points in their place.
+    ``size`` is the number of positions without them, and ``count`` with them.
     """
 
     def __init__(self, pos: Positions, extra: FloatArray | None = None) -> None:
@@ -29,6 +30,7 @@ class Layout:
         self.mesh_type = "structured" if structured else "unstructured"
         self.shape = tuple(map(len, pos)) if structured else pos[0].shape
         self.size = math.prod(self.shape)
+        self.count = self.size + self.extra.shape[1]
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -1,7 +1,7 @@
 """Linear maps from white noise to a field without its nugget."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.random import SeedSequence, default_rng
@@ -9,8 +9,10 @@ from numpy.random import SeedSequence, default_rng
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.fields._circulant._embedding import Torus
 from cskern.fields._circulant._off_grid import OffGridPoints
-from cskern.sparse._choice import solver_for
-from cskern.sparse._covariance import PairCovariance
+from cskern.fields._layout import Layout
+from cskern.sparse import LocalSolver
+from cskern.sparse._choice import Choice, solver_for
+from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sparse._duplicates import find_sites
 
 
@@ -27,6 +29,8 @@ class FieldSource(ABC):
 
     #: About how many numbers one draw holds while it is made.
     width: int
+    #: How to make this source again, if what made it may choose otherwise next time.
+    factory: Callable[..., "FieldSource"] | None = None
 
     @abstractmethod
     def draw(self, seeds: Sequence[SeedSequence]) -> FloatArray:
@@ -62,16 +66,40 @@ class FactorSampler(LinearSampler):
     """Multiplies by a square root of the covariance matrix of embedded points."""
 
     def __init__(
-        self, covariance: PairCovariance, points: FloatArray, progress: bool = False
+        self,
+        solver: Choice,
+        covariance: PairCovariance,
+        points: FloatArray,
+        progress: bool,
     ) -> None:
         self.sites = find_sites(covariance, points)
         self.width = self.sites.first.size
         distinct = points[self.sites.first]
-        self.root = solver_for("global").square_root(covariance, distinct, progress)
+        self.root = solver_for(solver).square_root(covariance, distinct, progress)
 
     def apply(self, noise: FloatArray) -> FloatArray:
         values = self.root(noise.T)
         return (values[self.sites.site_of] if self.sites.merged else values).T
+
+
+def factor_sampler(
+    solver: Choice, covariance: PairCovariance, layout: Layout, progress: bool
+) -> LinearSampler:
+    """Return a sampler through a solver's factor: exact if global, else sequential."""
+    if covariance.variance == 0:
+        return ZeroSampler(layout.count)
+    pos = layout.points()
+    covariance = pair_covariance(covariance.model, near=pos)
+    return FactorSampler(solver, covariance, covariance.embed(pos), progress)
+
+
+def sequential_sampler(
+    conditioning: int | None, covariance: PairCovariance, layout: Layout, progress: bool
+) -> LinearSampler:
+    """Return a sampler that draws each point given so many earlier ones."""
+    # Kriging magnifies the errors in a smooth model's draw, so that takes more.
+    sizes = LocalSolver(conditioning=conditioning or (60 if layout.extra.size else 30))
+    return factor_sampler(sizes, covariance, layout, progress)
 
 
 class GridSampler(LinearSampler):

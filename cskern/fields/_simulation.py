@@ -29,6 +29,9 @@ BATCH_NUMBERS = 2**24
 class Simulation:
     """Zero-mean fields with the nugget. Draw i depends on the entropy and i alone."""
 
+    #: So many draws go into a batch, if they fit.
+    least_batch = 8
+
     def __init__(
         self,
         factory: SourceFactory,
@@ -36,8 +39,9 @@ class Simulation:
         layout: Layout,
         progress: bool = False,
     ) -> None:
-        self.factory, self.covariance, self.layout = factory, covariance, layout
+        self.covariance, self.layout = covariance, layout
         self.source = factory(covariance, layout, progress)
+        self.factory: SourceFactory = self.source.factory or factory
 
     def smooth_part(self, entropy: int, members: range) -> FloatArray:
         """Return the source's draws, one row for each member."""
@@ -70,7 +74,8 @@ class Simulation:
         """Write draw i to row i of ``out``."""
         size, width = out.shape
         # The batches are the same with any executor or threads, and so is the rounding.
-        length = min(max(1, BATCH_NUMBERS // width), max(8, math.ceil(size / 16)))
+        wanted = max(self.least_batch, math.ceil(size / 16))
+        length = min(max(1, BATCH_NUMBERS // width), wanted)
         batches = [range(*span) for span in spans(size, length)]
 
         def draw_here(members: range) -> None:

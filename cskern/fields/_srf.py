@@ -12,9 +12,11 @@ from cskern._utils._inputs import as_finite
 from cskern._utils._seeds import keeps_seed
 from cskern._utils._types import FloatArray
 from cskern.fields._generators import (
+    Exact,
     SeededGenerator,
     by_name,
     entropy_for,
+    note_draw,
     source_factory,
 )
 from cskern.fields._layout import Layout
@@ -22,22 +24,24 @@ from cskern.fields._modes._mode_generators import ModeGenerator, RandMeth
 from cskern.fields._simulated_field import SimulatedField
 from cskern.fields._simulation import Simulation
 from cskern.models._gstools._private_api import refuse_skipped_overrides
-from cskern.sparse._covariance import PairCovariance, lacks_support
+from cskern.sparse._covariance import PairCovariance, pair_covariance
 
 
 class SRF(gs.SRF, SimulatedField):
-    """Gaussian random fields that have exactly the covariance of a compact model.
+    """Random fields: exact ones from compact models, and GSTools' own from the others.
 
-    It is a :class:`gstools.SRF`, with the same calls, transforms, plots and export. A
-    regular grid is drawn by circulant embedding, and other positions by the sparse
-    Cholesky factor. Either is kept for further draws, until the model or the positions
-    change. Unlike in GSTools, a seed gives another field when the positions change;
-    `MovingAverage` is the generator without that property.
+    It is a :class:`gstools.SRF`, with the same calls, transforms, plots and export.
+
+    Without compact support, a seed gives the field that it gives in GSTools, only
+    faster. With it, or on the sphere, the field is Gaussian and has exactly the model's
+    covariance: a regular grid is drawn by circulant embedding, and other positions by
+    the Cholesky factor. Either is kept for further draws. A seed then gives another
+    field when the positions change, and a call that keeps its seed warns of that.
 
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support, or one of ``cskern.sphere``.
+        Any model.
     mean, trend : float or callable, optional
         The mean, added before the normalizer is undone, and the trend, added after.
     normalizer : gstools.normalizer.Normalizer, optional
@@ -45,10 +49,16 @@ class SRF(gs.SRF, SimulatedField):
     upscaling : {"no_scaling", "coarse_graining"}, optional
         How ``point_volumes`` change the variance.
     generator : str or type, optional
-        `Exact`, `CirculantEmbedding`, `SparseCholesky`, `MovingAverage`,
-        `sphere.Harmonics` or one of GSTools' generators, or its name.
+        `Exact`, `CirculantEmbedding`, `SparseCholesky`, `Sequential`, `MovingAverage`,
+        `sphere.Harmonics` or one of GSTools' generators, or its name. The default,
+        "auto", is "RandMeth" or `Exact`, as above.
     **generator_kwargs
         The generator's arguments, such as ``seed``.
+
+    Warns
+    -----
+    ApproximationWarning
+        If "auto" draws by `Sequential`, since the exact field does not fit in memory.
     """
 
     # The generator's arguments if "auto" chose it, for when the model changes its kind.
@@ -71,18 +81,23 @@ class SRF(gs.SRF, SimulatedField):
 
     def set_generator(self, generator: Any, **generator_kwargs: Any) -> None:
         """Replace the generator; the arguments are as in the constructor."""
-        options = None
-        if generator == "auto":
-            options = {k: v for k, v in generator_kwargs.items() if k != "seed"}
-            generator = "RandMeth" if lacks_support(self.model) else "Exact"
-        super().set_generator(by_name(generator), **generator_kwargs)
-        self._auto_options = options
+        if generator != "auto":
+            super().set_generator(by_name(generator), **generator_kwargs)
+            self._auto_options = None
+            return
+        if pair_covariance(self.model).lacks_support:
+            super().set_generator(RandMeth, **generator_kwargs)
+        else:
+            super().set_generator(Exact, **generator_kwargs)
+            self.generator._is_default = True
+        self._auto_options = {k: v for k, v in generator_kwargs.items() if k != "seed"}
 
     def _fitting_generator(self) -> Any:
         """Return the generator, after "auto" has seen the model as it is now."""
         options, generator = self._auto_options, self.generator
-        sums_modes = isinstance(generator, RandMeth)
-        if options is not None and sums_modes != lacks_support(self.model):
+        if options is None:
+            return generator
+        if isinstance(generator, RandMeth) != pair_covariance(self.model).lacks_support:
             seed = None if generator.seed is None else generator.seed % 2**32
             self.set_generator("auto", seed=seed, **options)
         return self.generator
@@ -135,6 +150,7 @@ class SRF(gs.SRF, SimulatedField):
             field = generator._at(layout.pos)
         else:
             simulation = generator._simulation(generator._covariance, layout, progress)
+            note_draw(generator, generator._covariance, layout)
             field = simulation.draw(generator._entropy, range(1))[0]
         field = field.ravel() * scale
         self.set_pos(layout.given, layout.mesh_type)
@@ -184,6 +200,8 @@ class SRF(gs.SRF, SimulatedField):
         else:
             snapshot = PairCovariance(self.model)
             simulation = Simulation(source_factory(generator), snapshot, layout)
+        if keeps_seed(seed):
+            note_draw(generator, snapshot, layout)
         simulation.fill(fields, entropy, executor, progress)
         if isinstance(generator, RandMeth) and self._auto_options is not None:
             # GSTools' streams are not numbered, so field 0 is not yet that of a call.

@@ -98,6 +98,11 @@ class PairCovariance:
         return any(block.reach < math.inf for block in self.blocks)
 
     @property
+    def lacks_support(self) -> bool:
+        """Whether it is Euclidean and not compact, as most of GSTools' models are."""
+        return self.is_euclidean and not self.is_compact
+
+    @property
     def at_zero(self) -> float:
         """The covariance of a point with itself, without the nugget."""
         return self.checked(*np.zeros((len(self.blocks), 1))).item()
@@ -173,15 +178,9 @@ def check_model(model: gs.CovModel) -> None:
             raise ValueError(f"{part.name}: len_scale must be positive, not 0.")
 
 
-def lacks_support(model: gs.CovModel) -> bool:
-    """Tell whether this is a model of Euclidean distance without compact support."""
-    check_model(model)
-    return not hasattr(model, "_pair_covariance") and support_of(model) == math.inf
-
-
 def require_compact(model: gs.CovModel) -> None:
     """Refuse a model of Euclidean distance that has no compact support."""
-    if not lacks_support(model):
+    if not pair_covariance(model).lacks_support:
         return
     for part in summands(model):
         if support_of(part) == math.inf:

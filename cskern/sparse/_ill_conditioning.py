@@ -6,10 +6,12 @@ from scipy.linalg import LinAlgWarning
 
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
-from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._covariance import ROUNDING, PairCovariance
 
 # Multiples of a matrix's rounding error that are tried on its diagonal.
 JITTERS = (1.0, 30.0, 1000.0)
+# Shares of the variance that a draw may put on the diagonal, being within `ROUNDING`.
+DRAW_JITTERS = (0.0, 1e-14, 1e-13, 1e-12, 1e-11, ROUNDING)
 # Predictions whose rounding error may pass this share of the data's size are warned of.
 _TOLERATED_ERROR = 1e-7
 _TOO_SMOOTH = (

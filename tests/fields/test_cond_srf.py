@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from contextlib import nullcontext
 
 import gstools as gs
 import numpy as np
@@ -136,6 +137,94 @@ def test_data_off_the_grid_are_drawn_jointly_with_it(model, axes):
     assert_allclose(drawn_covariance(field), expected, rtol=0, atol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("model", "generator", "solver"),
+    [
+        (gs.Exponential(dim=2, len_scale=[4, 2], nugget=0.1), "auto", "local"),
+        (gs.Exponential(dim=2, len_scale=0.2), "CirculantEmbedding", "global"),
+        (gs.Gaussian(dim=2, len_scale=1.5), "CirculantEmbedding", "local"),
+        (gs.Gaussian(dim=2, len_scale=[3, 2], angles=1), "auto", "global"),
+        (gs.Exponential(latlon=True, len_scale=0.05, nugget=0.1), "Exact", "global"),
+        (gs.Rational(dim=2), "Sequential", "local"),
+    ],
+)
+def test_any_model_and_solver_give_the_conditional_covariance(model, generator, solver):
+    options = {"conditioning": 80} if generator == "Sequential" else {}
+    krige = ck.krige.Ordinary(model, DATA, VALUES, solver=solver)
+    field = ck.CondSRF(krige, generator, **options)
+    field.structured(AXES)
+    assert_allclose(drawn_covariance(field), dense_conditional(krige, GRID), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [
+        (gs.Exponential(dim=2, len_scale=3), "global"),
+        (gs.Matern(dim=2, len_scale=0.3, nu=1.5), "local"),
+        (ck.Spherical(dim=2, len_scale=2), "local"),
+    ],
+    ids=["exponential", "Matern", "spherical"],
+)
+def test_short_lags_are_right_under_a_long_range_and_dense_data(model, solver):
+    """Each single field has the variogram, which 1,000 random modes would not give."""
+    rng, axes = np.random.default_rng(3), [np.linspace(0, 1, 101)] * 2
+    data = rng.random((2, 1000))
+    krige = ck.krige.Ordinary(model, data, np.zeros(1000), solver=solver)
+    # Whoever has the local solver has chosen an approximation, or been told of it.
+    warns = pytest.warns(ck.ApproximationWarning, match='"Sequential".*"Exact"')
+    with warns if solver == "global" else nullcontext():
+        fields = ck.CondSRF(krige).ensemble(axes, 3, "structured", seed=1)
+    rows, columns = rng.integers(97, size=(2, 300))
+    for lag in 1, 3:
+        ends = np.array([[*rows, *(rows + lag)], [*columns, *columns]]) / 100
+        contrast = np.hstack([np.eye(300), -np.eye(300)])
+        expected = np.trace(contrast @ dense_conditional(krige, ends) @ contrast.T)
+        squares = np.square(fields[:, lag:97] - fields[:, : 97 - lag])[..., :97]
+        assert_allclose(squares.mean(axis=(1, 2)), expected / 300, rtol=0.2)
+
+
+@pytest.mark.parametrize("mesh_type", ["structured", "unstructured"])
+def test_a_very_smooth_model_has_the_kriging_variance_at_many_points(mesh_type):
+    """A sequential draw would have many times as much."""
+    rng, model = np.random.default_rng(4), gs.Gaussian(dim=2, len_scale=0.3)
+    data = rng.random((2, 60))
+    krige = ck.krige.Ordinary(model, data + 5e6, np.zeros(60))
+    pos = np.sort(rng.random((2, 110))) + 5e6
+    if mesh_type == "unstructured":
+        pos = rng.random((2, 10_001)) + 5e6
+    fields = ck.CondSRF(krige).ensemble(pos, 40, mesh_type, seed=1)
+    variance = krige(pos, mesh_type=mesh_type)[1]
+    assert np.mean(fields**2 / variance) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        gs.Gaussian(latlon=True, len_scale=0.05, var=1e-9),
+        gs.Gaussian(dim=2, len_scale=1) + gs.Gaussian(dim=2, len_scale=3),
+        gs.Matern(dim=2, len_scale=2, nu=12),
+    ],
+    ids=["lat-lon", "sum", "Matern"],
+)
+def test_the_fourier_series_of_a_smooth_model_has_its_covariance(model):
+    field = ck.CondSRF(ck.Krige(model, DATA[:, :9], VALUES[:9]))
+    field(GRID[:, :20])
+    series = field._prepared.simulation.source
+    lags = series.points - series.points[:, :1]
+    expected = dense_covariance(model, GRID[:, :1], np.c_[GRID[:, :20], DATA[:, :9]])
+    actual = series.deviations**2 @ np.cos(series.vectors @ lags)
+    assert_allclose(actual, expected[0], rtol=0, atol=1e-13 * model.var)
+
+
+def test_a_script_for_gstools_runs_with_its_mode_count():
+    data, values = [0.3, 1.9, 1.1, 3.3, 4.7], [0.47, 0.56, 0.74, 1.47, 1.74]
+    krige = ck.krige.Ordinary(gs.Gaussian(dim=1, var=0.5, len_scale=2), data, values)
+    with pytest.warns(UserWarning, match="ignores mode_no"):
+        field = ck.CondSRF(krige, mode_no=100)
+    drawn = field(np.append(np.linspace(0, 15, 151), data), seed=1)
+    assert_allclose(drawn[151:], values, atol=1e-10)
+
+
 def test_nearly_coincident_points_cost_no_more_than_the_floor_does():
     """Their variance given the rest is the floor, whose root bounds a draw's noise."""
     model, rng = ck.Wendland(dim=2, len_scale=3, nugget=0.01), np.random.default_rng(1)
@@ -266,7 +355,7 @@ def test_changes_are_seen_and_the_rest_is_reused():
     ):
         before = field()
         change()
-        assert not np.array_equal(field(), before)
+        assert not np.array_equal(field(seed=1), before)
         assert_array_equal(field(), copy.deepcopy(field)())
 
 
@@ -279,6 +368,9 @@ def test_external_drifts_are_needed_once_and_changes_are_seen():
         field(GRID)
     first = field(GRID, ext_drift=drift)
     assert_array_equal(field(), first)
+    assert_array_equal(field(GRID.copy(), return_var=False, only_mean=True), first)
+    with pytest.raises(ValueError, match="ext_drift"):
+        field(GRID + 1, seed=1)
     drift[0] += 1
     assert np.flatnonzero(field(GRID, ext_drift=drift) != first).tolist() == [0]
 
@@ -308,7 +400,7 @@ def test_an_ensemble_leaves_the_drift_of_the_last_call():
     field = ck.CondSRF(krige, seed=1)
     first = field(GRID, ext_drift=elevation(GRID))
     for pos in GRID, DATA:
-        field.ensemble(pos, 2, ext_drift=pos[0])
+        field.ensemble(pos, 2, seed=1, ext_drift=pos[0])
         assert_allclose(field(), first, atol=1e-12)
         assert_allclose(field.ensemble(None, 1)[0], first, atol=1e-12)
     with pytest.raises(ValueError, match="ext_drift is needed"):

@@ -4,6 +4,7 @@ import pickle
 import weakref
 from concurrent.futures import Future, ThreadPoolExecutor
 
+import gstools as gs
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -27,6 +28,10 @@ def fields():
     )
     yield ck.CondSRF(krige), POINTS[:, :300], "unstructured"
     yield ck.CondSRF(krige, "CirculantEmbedding"), AXES, "structured"
+    smooth = gs.Gaussian(dim=2, len_scale=2, nugget=0.1)
+    krige = ck.Krige(smooth, POINTS[:, :40], POINTS[0, :40], solver="local")
+    yield ck.CondSRF(krige), AXES, "structured"
+    yield ck.SRF(smooth, mode_no=20), AXES, "structured"
 
 
 def test_an_executor_gives_the_same_ensemble(executor):

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import gstools as gs
 import meshio
@@ -47,7 +48,7 @@ def test_transforms_plots_meshes_and_export_work(tmp_path):
     srf.vtk_export(str(tmp_path / "field"))
     assert (tmp_path / "field.vtr").stat().st_size > field.nbytes
     mesh = meshio.Mesh(POINTS.T, [("triangle", np.arange(150).reshape(50, 3))])
-    srf.mesh(mesh, points="points", name="value")
+    srf.mesh(mesh, points="points", name="value", seed=1)
     assert_array_equal(mesh.point_data["value"], srf(POINTS))
 
 
@@ -94,7 +95,8 @@ def test_positions_that_move_a_little_on_a_map_are_new_positions():
     srf = ck.SRF(wendland(), seed=1)
     srf(pos, store="old")
     pos[0, ::2] += 3.0  # in place, and within GSTools' tolerance
-    assert_array_equal(srf(pos), ck.SRF(wendland(), seed=1)(pos))
+    with pytest.warns(UserWarning, match="positions have changed"):
+        assert_array_equal(srf(pos), ck.SRF(wendland(), seed=1)(pos))
     assert srf.field_names == ["field"]
 
 
@@ -233,11 +235,11 @@ def test_bad_input_is_named(call, message):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: ck.SRF(ck.Wendland(dim=3, len_scale=9)).structured(
+        lambda exact: exact(ck.Wendland(dim=3, len_scale=9)).structured(
             [np.arange(2e4)] * 3
         ),
-        lambda: ck.SRF(wendland(len_scale=1e7)).structured([np.arange(700.0)] * 2),
-        lambda: ck.SRF(wendland(len_scale=9))(
+        lambda exact: exact(wendland(len_scale=1e7)).structured([np.arange(700.0)] * 2),
+        lambda exact: exact(wendland(len_scale=9))(
             np.random.default_rng(0).random((2, 10**5))
         ),
     ],
@@ -246,7 +248,7 @@ def test_bad_input_is_named(call, message):
 def test_what_cannot_fit_is_refused_with_its_neighbours(call, monkeypatch):
     monkeypatch.setattr("cskern._utils._memory.available_memory", lambda: 2**28)
     with pytest.raises(MemoryError, match=r"GiB.*neighbours|neighbours.*GiB"):
-        call()
+        call(partial(ck.SRF, generator="Exact"))
 
 
 def test_an_ensemble_that_cannot_fit_is_refused():
@@ -261,6 +263,58 @@ def test_numpy_sources_of_randomness_are_seeds(kind):
     first, again, other = (ck.SRF(wendland(), seed=kind(n))(POINTS) for n in (1, 1, 2))
     assert_array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+def conditioned(model, **options):
+    return ck.CondSRF(ck.Krige(model, POINTS[:, :9], POINTS[0, :9]), **options)
+
+
+@pytest.mark.parametrize("seed", [1, None])
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [
+        (ck.SRF, {}),
+        (ck.SRF, {"generator": "Sequential"}),
+        (gs.SRF, {"generator": ck.SparseCholesky}),
+        (conditioned, {}),
+    ],
+)
+def test_a_kept_seed_at_new_positions_is_warned_of(make, options, seed):
+    field = make(wendland(), seed=seed, **options)
+    field.structured(AXES)
+    field(gs.generate_grid(AXES))
+    with pytest.warns(UserWarning, match="unrelated.*RandMeth.*MovingAv") as caught:
+        field(POINTS)
+    assert [warning.filename for warning in caught] == [__file__]
+    field()
+    field.structured(AXES, seed=1)
+    field(POINTS, seed=1)
+    if make is not gs.SRF:
+        field.ensemble(POINTS + 1, 2, seed=1)
+        with pytest.warns(UserWarning, match="unrelated"):
+            field.ensemble(POINTS + 1, 2)
+
+
+@pytest.mark.parametrize("make", [ck.SRF, conditioned])
+@pytest.mark.parametrize(
+    ("model", "generator"),
+    [
+        (ck.Spherical(dim=2, len_scale=4), "MovingAverage"),
+        (ck.Spherical(dim=2, len_scale=4), "RandMeth"),
+        (gs.Gaussian(latlon=True, len_scale=0.1), "Harmonics"),
+    ],
+)
+def test_the_generators_that_the_warning_names_join(make, model, generator):
+    field = make(model, generator=generator, seed=1)
+    assert_allclose(field(POINTS[:, 50:]), field(POINTS)[50:], atol=1e-6)
+
+
+def test_harmonics_joins_only_at_the_same_times():
+    srf = ck.SRF(ck.sphere.Gneiting(), generator="Harmonics", degree=5, seed=1)
+    for axes in [*AXES, [0, 1]], [[3], [4], [0, 1]]:
+        srf.structured(axes)
+    with pytest.warns(UserWarning, match="same times"):
+        srf.structured([*AXES, [0, 0.5, 1]])
 
 
 def test_moving_average_shows_its_overlap():

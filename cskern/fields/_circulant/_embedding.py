@@ -74,25 +74,37 @@ class Torus:
     """The eigenvalues of a wrapped covariance, and the fields that they give.
 
     ``deficit`` is the largest change to any covariance that comes from setting the
-    negative eigenvalues to zero. The caller must check it.
+    negative eigenvalues to zero. The caller must check it. With ``periods``, which are
+    odd, the covariance is cut off at half of each instead of being wrapped.
     """
 
-    def __init__(self, lattice: Lattice, radial: Radial) -> None:
+    def __init__(
+        self, lattice: Lattice, radial: Radial, periods: tuple[int, ...] | None = None
+    ) -> None:
         steps = lattice.span(radial.reach)
-        spanned = " x ".join(f"{span:,.0f}" for span in steps)
+        if periods:
+            cells, extent = float(math.prod(periods)), f"padded to {periods}"
+        else:
+            cells = torus_size(lattice, radial.reach)
+            spanned = " x ".join(f"{span:,.0f}" for span in steps)
+            extent = (
+                f"with a support of {spanned} cells "
+                f"({neighbour_count(lattice, radial.reach):,.0f} neighbours a node)"
+            )
         require_memory(
-            _BYTES_PER_CELL * torus_size(lattice, radial.reach),
-            f"Circulant embedding of a grid of shape {lattice.shape}, with a support "
-            f"of {spanned} cells ({neighbour_count(lattice, radial.reach):,.0f} "
-            "neighbours a node),",
+            _BYTES_PER_CELL * cells,
+            f"Circulant embedding of a grid of shape {lattice.shape}, {extent},",
             "Use a shorter support or a coarser grid, or compute tiles with "
             'generator="MovingAverage".',
         )
         self.lattice = lattice
         # The largest lag on each axis at which the covariance may not be zero. The
         # margin keeps a whole number of steps from depending on rounding.
-        self.halo = [math.floor(span * (1 + 1e-6)) for span in steps]
-        self.periods = tuple(
+        if periods:
+            self.halo = [period // 2 for period in periods]
+        else:
+            self.halo = [math.floor(span * (1 + 1e-6)) for span in steps]
+        self.periods = periods or tuple(
             fft.next_fast_len(count + lag, real=True)
             for count, lag in zip(lattice.shape, self.halo, strict=True)
         )

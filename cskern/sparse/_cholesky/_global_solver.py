@@ -11,6 +11,7 @@ from cskern.sparse._cholesky._global_predictor import GlobalPredictor
 from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
 from cskern.sparse._covariance import ROUNDING, PairCovariance
+from cskern.sparse._ill_conditioning import DRAW_JITTERS
 from cskern.sparse._solver import KrigingData, LikelihoodData, Solver
 
 
@@ -32,8 +33,14 @@ class GlobalSolver(Solver):
     def square_root(
         self, covariance: PairCovariance, points: FloatArray, progress: bool = False
     ) -> Callable[[FloatArray], FloatArray]:
-        symbolic = SymbolicFactorisation(points, covariance.blocks)
         # Unlike a solve, a draw is exact however ill-conditioned the factor is.
+        if covariance.lacks_support:
+            *smaller, last = (share * covariance.variance for share in DRAW_JITTERS)
+            for jitter in smaller:
+                with suppress(LinAlgError):
+                    return factorise(covariance, points, jitter, None, progress).sample
+            return factorise(covariance, points, last, None, progress, True).sample
+        symbolic = SymbolicFactorisation(points, covariance.blocks)
         with suppress(LinAlgError):
             return factorise(covariance, points, 0.0, symbolic, progress).sample
         # A nugget hides a small addition to the diagonal; a larger one is warned of.

@@ -20,9 +20,10 @@ from cskern._utils._threads import (
 )
 from cskern._utils._types import FloatArray, IndexArray
 from cskern.sparse._cholesky._dense_factor import DenseFactor, DensePattern
-from cskern.sparse._covariance import ROUNDING, PairCovariance
+from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import DriftFit
 from cskern.sparse._ill_conditioning import (
+    DRAW_JITTERS,
     JITTERS,
     PivotError,
     not_positive_definite,
@@ -206,11 +207,11 @@ def square_root(
     sets = ConditioningSets(covariance, points, conditioning)
     build = partial(vecchia_factor, sets, covariance, points[sets.datum_of])
     nothing = np.empty((len(points), 0))
-    with suppress(np.linalg.LinAlgError):
-        return build(0.0, nothing, progress, keep_rows=True).sample
-    # A nugget hides a small addition to the diagonal; a larger one is warned of.
-    hidden = min(1e-4 * covariance.nugget, ROUNDING * covariance.variance)
-    return build(hidden, nothing, progress, keep_rows=True, regularise=True).sample
+    *smaller, last = (share * covariance.variance for share in DRAW_JITTERS)
+    for jitter in smaller:
+        with suppress(np.linalg.LinAlgError):
+            return build(jitter, nothing, progress, keep_rows=True).sample
+    return build(last, nothing, progress, keep_rows=True, regularise=True).sample
 
 
 def drift_weights(data: KrigingData, conditioning: int, regularise: bool) -> FloatArray:

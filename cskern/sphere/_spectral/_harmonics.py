@@ -98,6 +98,12 @@ class Harmonics(SeededGenerator):
     def _factory(self) -> SourceFactory:
         return partial(_HarmonicSource, self)
 
+    def _joins(self, first: Layout, second: Layout) -> bool:
+        if len(first.pos) == 2:
+            return True
+        before, now = (np.unique(side.points()[2:], axis=1) for side in (first, second))
+        return np.array_equal(before, now)
+
     @SeededGenerator.seed.getter  # type: ignore[attr-defined]
     def seed(self) -> int:
         """:class:`int`: The seed, also if it was drawn at random."""

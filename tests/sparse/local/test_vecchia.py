@@ -299,8 +299,7 @@ def test_singular_blocks_are_refused_or_regularised():
     with pytest.warns(LinAlgWarning, match="was added"):
         mean = ck.krige.Ordinary(smooth, pos, values, solver="local").get_mean()
     assert_allclose(mean, 2.0, rtol=1e-9)
-    with pytest.warns(LinAlgWarning, match="was added"):
-        root = solver_for("local").square_root(pair_covariance(smooth), pos.T.copy())
+    root = solver_for("local").square_root(pair_covariance(smooth), pos.T.copy())
     assert_allclose(np.square(root(np.eye(300))).sum(axis=1), 1, atol=0.01)
 
 
