@@ -113,4 +113,4 @@ def test_a_field_gives_a_place_one_trend():
     field = ck.SRF(ck.Spherical(latlon=True, len_scale=0.2), trend=slope, seed=1)
     assert_allclose(*field(([40, 40], [-100, 260])))
     pos = [40, 40], [100, 260]
-    assert_allclose(field(pos) - field(pos, post_process=False), slope(*np.array(pos)))
+    assert_allclose(field(pos, 1) - field(post_process=False), slope(*np.array(pos)))

@@ -203,7 +203,7 @@ class _HarmonicSeries:
         raise ValueError(
             f"Even at degree {_MAX_DEGREE}, {rest[-1]:.3g} of the variance is cut off, "
             f"more than tolerance={tolerance:g}. Raise the tolerance, or draw "
-            "exactly with the default generator of cskern.SRF."
+            'with generator="Exact".'
         )
 
     def draw(self, points: FloatArray, seed: Any, progress: bool) -> FloatArray:
