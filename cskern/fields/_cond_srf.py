@@ -62,7 +62,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
     Warns
     -----
     ApproximationWarning
-        If "auto" draws by `Sequential`, although ``krige`` has the global solver.
+        If "auto" draws by `Sequential`, although ``krige`` has the global solver, or if
+        the model is so smooth that sequential fields vary far too much.
     """
 
     _prepared: _Prepared | None = None
@@ -226,6 +227,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
             simulation = ErrorSimulation(
                 factory, system, krige.cond_pos, layout, external, progress
             )
+            simulation.warn_if_too_variable()
         check_target_times(system.covariance, krige.cond_pos, simulation.targets)
         if with_variance and variance is None:
             points = simulation.targets

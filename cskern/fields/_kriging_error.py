@@ -11,11 +11,15 @@ from scipy import sparse
 from cskern._utils._positions import all_points
 from cskern._utils._seeds import stream
 from cskern._utils._types import FloatArray
+from cskern._utils._warnings import ApproximationWarning, warn
 from cskern.fields._layout import Layout
-from cskern.fields._samplers import standard_normals
+from cskern.fields._samplers import FactorSampler, standard_normals
 from cskern.fields._simulation import DATA_ERROR, NUGGET, Simulation, SourceFactory
 from cskern.krige._system import KrigingSystem
 from cskern.sparse._duplicates import row_averages
+
+# So many trial draws exceed five times their variance in a few cases of a million.
+_TRIAL_DRAWS, _TRIAL_TARGETS, _TOO_VARIABLE = 8, 100, 5.0
 
 
 class ErrorSimulation(Simulation):
@@ -52,6 +56,30 @@ class ErrorSimulation(Simulation):
             self.shared = shares[self.on_data]
         self.drift = system.drift.at(self.targets, external)
         self.kriged = predictor.means_at(points, self.drift)
+
+    def warn_if_too_variable(self) -> None:
+        """Warn if kriging magnifies the errors of a sequential draw many times."""
+        if not isinstance(self.source, FactorSampler) or self.source.is_exact:
+            return
+        system, count = self.system, self.layout.size
+        sample = np.arange(0, count, math.ceil(count / _TRIAL_TARGETS))
+        external = None if self.external is None else self.external[:, sample]
+        smooth = self.smooth_part(0, range(_TRIAL_DRAWS)).T
+        solution = system.solve(smooth[count:][system.sites.site_of])
+        mean, variance = system.predict(
+            solution, self.targets[:, sample], external, True
+        )
+        # On a datum, both the error and its variance are rounding.
+        variance = np.asarray(variance) + 1e-8 * self.covariance.variance
+        ratios = np.square(smooth[sample] - mean).mean(axis=1) / variance
+        if (ratio := np.nan_to_num(ratios).mean()) > _TOO_VARIABLE:
+            warn(
+                f"The conditioned fields have about {ratio:.2g} times the kriging "
+                "variance: the model is too smooth for a sequential draw. Give it a "
+                'nugget, or pass generator="Exact", or generator="Sequential" with a '
+                "larger `conditioning`.",
+                ApproximationWarning,
+            )
 
     def errors(
         self, smooth: FloatArray, white: FloatArray, noise: FloatArray

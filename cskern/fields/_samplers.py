@@ -72,6 +72,7 @@ class FactorSampler(LinearSampler):
         points: FloatArray,
         progress: bool,
     ) -> None:
+        self.is_exact = solver == "global"
         self.sites = find_sites(covariance, points)
         self.width = self.sites.first.size
         distinct = points[self.sites.first]

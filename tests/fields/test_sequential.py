@@ -63,3 +63,15 @@ def test_a_grid_that_nothing_can_hold_is_refused():
     for model in ck.Askey(dim=3), gs.Gaussian(dim=3):
         with pytest.raises(MemoryError, match="nodes"):
             ck.SRF(model).structured([np.arange(2e4)] * 3)
+
+
+@pytest.mark.parametrize("solver", ["global", "local"])
+def test_conditioned_fields_that_vary_far_too_much_are_warned_of(solver):
+    def draw(nugget):
+        model = gs.Gaussian(dim=2, len_scale=0.3, nugget=nugget)
+        krige = ck.Krige(model, POINTS[:, :60], np.zeros(60), solver=solver)
+        ck.CondSRF(krige, "Sequential", conditioning=15)(POINTS)
+
+    with pytest.warns(ck.ApproximationWarning, match="times the kriging variance"):
+        draw(0.0)
+    draw(0.01)
