@@ -5,6 +5,10 @@ cube, both with 50 neighbours a point and a nugget of 0.01. The supports are the
 share of each side, taking the root of its area as the sphere's. Time runs from the
 constructor to ordinary kriging's mean and variance at as many grid nodes as points.
 
+Stations: a default `fit_likelihood` of a `Product` to daily values at 130 stations in a
+region of 800 km, of which a twentieth are missing. The values have an exponential
+covariance in space and time, so that most pairs lie within the fitted supports.
+
 Winds: the 18,973 Jason-3 wind speeds of the R package GpGp, in stretches of 30
 consecutive measurements, of which a random tenth is held out. Each model is fitted to
 the rest by REML with the local solver, with `Askey(mu=3)` in each factor. CRPS and
@@ -18,6 +22,7 @@ from pathlib import Path
 
 import gstools as gs
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import cskern as ck
@@ -65,6 +70,34 @@ def kriging() -> Row:
     )
 
 
+def station_data(stations: int, days: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    lat, lon = rng.uniform([37, -93], [44, -83], (stations, 2)).T
+    kilometres, day = np.column_stack([111 * lat, 84 * lon]), np.arange(days)
+    in_space = np.linalg.cholesky(np.exp(-cdist(kilometres, kilometres) / 400))
+    in_time = np.linalg.cholesky(np.exp(-np.abs(day[:, None] - day) / 2))
+    values = in_space @ rng.standard_normal((stations, days)) @ in_time.T
+    values += rng.normal(0, 0.25, values.shape)
+    pos = np.array([lat.repeat(days), lon.repeat(days), np.tile(day, stations)])
+    present = rng.random(values.size) > 0.05
+    return pos[:, present], values.ravel()[present]
+
+
+def station_fit(days: int, solver: str, target: float) -> Row:
+    pos, values = station_data(130, days)
+    space = ck.sphere.GreatCircle(ck.Wendland(len_scale=500), geo_scale=gs.KM_SCALE)
+    model = ck.sphere.Product(space, ck.Askey(dim=1))
+    start = time.perf_counter()
+    fit = ck.fit_likelihood(model, pos, values, solver=solver)
+    duration = time.perf_counter() - start
+    return Row(
+        f"REML fit to {values.size:,} values at 130 stations, {fit.solver} solver",
+        f"**{seconds(duration)}**, {fit.evaluations} trials",
+        f"under {target:g} s",
+        duration < target,
+    )
+
+
 def winds(path: Path) -> Iterator[Row]:
     lat, lon, when, speed = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
     stretch = np.argsort(np.argsort(when)) // STRETCH
@@ -104,6 +137,8 @@ def winds(path: Path) -> Iterator[Row]:
 
 def run() -> Iterator[Row]:
     yield kriging()
+    yield station_fit(15, "auto", 30)
+    yield station_fit(98, "local", 60)
     if path := data_file("jason3_wind.csv"):
         yield from winds(path)
     else:

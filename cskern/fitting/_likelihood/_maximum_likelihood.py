@@ -88,7 +88,8 @@ def fit_likelihood(
     init_guess : {"default", "current"} or dict
         Start from the model's values ("current") or from those in a dict, in place of
         values taken from the data. A support that is given is not scanned: the fit
-        goes to the nearest maximum, which is quicker.
+        goes to the nearest maximum, which is quicker. It is scanned all the same if
+        the likelihood is flat there, or if the model has a distance and a lag.
     max_neighbours : float, optional
         For the global solver: the largest mean number of points within the support
         of one, which decides the cost. The default is ``1e7 / n`` and at least 50,

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cskern._utils._types import FloatArray
+from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
 from cskern.fitting._likelihood._objective import Objective
 from cskern.fitting._likelihood._range_profile import RangeProfile
@@ -17,6 +17,8 @@ _MOST_ROUNDS = 3
 _SAME = 0.01
 # The tolerance of searches that only have to tell which maximum is the highest.
 ROUGH = 1e-3
+# With less information on its logarithm, a length has next to no effect.
+_FLAT = 0.1
 
 
 def fine_tolerance(size: int) -> float:
@@ -39,10 +41,7 @@ class Multistart:
         self._tolerance = tolerance
 
     def run(self) -> Optimum:
-        space = self._space
-        guessed = np.array(
-            [a.name in space.selection.guessed for a in space.axes], bool
-        )
+        space, guessed = self._space, self._space.guessed
         profiled = space.ranges & ~guessed
         start = self._limit.retract(space.start)
         starts = [] if start is None else [start]
@@ -58,13 +57,26 @@ class Multistart:
         best = self._best_from(starts, None)
         if best is None:
             raise self._objective.no_likelihood()
-        if profiled.any() and not alone:
-            best = self._profile_each_range(best, np.eye(profiled.size)[profiled])
+        again = self._doubtful_guesses(best) | (profiled & (not alone))
+        if again.any():
+            best = self._profile_each_range(best, np.eye(again.size)[again])
         if best.obstacle is None and self._tolerance < ROUGH:
             best = maximise(
                 self._objective, self._limit, best.trial, self._all, self._tolerance
             )
         return self.with_usual_axes(best)
+
+    def _doubtful_guesses(self, best: Optimum) -> BoolArray:
+        """Return the lengths to scan although the user has given them a start.
+
+        Below the data's spacing the likelihood is flat, and no climb leaves the start.
+        Lags take few values, as whole days do, with a maximum between any two.
+        """
+        space = self._space
+        doubtful = np.diag(best.trial.information) < _FLAT
+        if space.has_lags:
+            doubtful |= space.supports
+        return space.guessed & space.of_kind(Kind.LENGTH) & doubtful
 
     def maximise_from(
         self, point: FloatArray, tolerance: float = ROUGH

@@ -105,6 +105,7 @@ class RangeProfile:
         self._extend(1)
         self._nodes.reverse()
         self._extend(-1)
+        self._add_between_lags()
         nodes = sorted(self._nodes, key=lambda node: node.offset)
         # The ripples in a spherical model's likelihood grow like the root of the size.
         ripple = 3 + 0.1 * math.sqrt(objective.size)
@@ -161,7 +162,9 @@ class RangeProfile:
     def _extend(self, sign: int) -> None:
         """Add grid points upward, or downward as far as the start of the search."""
         space, along = self._space, self._direction != 0
-        end = space.upper if sign > 0 else space.start
+        # In place of a user's start, the data's spacing: the coordinate 0.
+        lowest = np.where(space.guessed, np.minimum(space.start, 0), space.start)
+        end = space.upper if sign > 0 else space.clip(lowest)
         span = float(np.min(sign * (end - self._centre)[along]))
         distance, step, failures = 0.0, _SPACING, 0
         while distance < span - _FINEST and failures < 2:
@@ -197,6 +200,22 @@ class RangeProfile:
             else:
                 # A support across all the data changes the likelihood only slowly.
                 step = _SPACING * (2 if span - distance < math.log(10) else 1)
+
+    def _add_between_lags(self) -> None:
+        """Add a grid point between any two short lags.
+
+        With daily data, all pairs that are two days apart enter the support at once.
+        The likelihood has a kink there, and may have a maximum on either side of it.
+        """
+        space, along = self._space, self._direction != 0
+        lowest = float(np.max((space.lower - self._centre)[along]))
+        for offset in space.between_lags(self._centre, self._direction).tolist():
+            if not any(lowest < offset < node.offset for node in self._nodes):
+                continue
+            nearest = min(self._nodes, key=lambda node: abs(node.offset - offset))
+            is_new = abs(nearest.offset - offset) > _FINEST
+            if is_new and (node := self._fit_at(offset, nearest.point)):
+                self._nodes.append(node)
 
     def refine(self) -> None:
         """Halve the intervals that may hide a maximum, the most promising first."""

@@ -7,11 +7,15 @@ import numpy as np
 from cskern._utils._types import FloatArray
 from cskern.fitting._likelihood._observations import Observations
 from cskern.fitting._likelihood._starting_values import is_dense, starting_axes
+from cskern.models._base._parameter import Unit
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._model_selection import ModelSelection
 from cskern.models._fit._parameter_space import ParameterSpace
 from cskern.models._fit._selection import InvalidParameters
 from cskern.sparse._covariance import Block, PairCovariance, pair_covariance
+
+# Longer lags lie close enough, in their logarithm, for a scan to follow.
+_SHORT_LAGS = 6
 
 
 class Space(ParameterSpace):
@@ -27,6 +31,10 @@ class Space(ParameterSpace):
         The lengths that are scanned: the supports, or all if the model `is_dense`.
     is_dense
         Whether the model is Euclidean and has no compact support.
+    guessed
+        The coordinates that start at a value of the user's.
+    has_lags
+        Whether the model depends on a distance and a lag.
     geometry
         All that can change the neighbours of a point.
     tied
@@ -46,6 +54,8 @@ class Space(ParameterSpace):
         self.ranges = self.supports
         if self.is_dense and selection.mean_length is None:
             self.ranges = self.of_kind(Kind.LENGTH)
+        self.guessed = np.array([a.name in selection.guessed for a in self.axes], bool)
+        self.has_lags = len(pair_covariance(selection.template).blocks) > 1
         self.geometry = self.supports | self.of_kind(Kind.RATIO, Kind.ANGLE)
         for index in np.flatnonzero(self.of_kind(Kind.SHAPE)):
             step = np.eye(len(self.axes))[index] / 2
@@ -70,6 +80,23 @@ class Space(ParameterSpace):
             return self.covariance(self.clip(point)).blocks
         except InvalidParameters:
             return None
+
+    def between_lags(self, point: FloatArray, direction: FloatArray) -> FloatArray:
+        """Return the offsets that end the lag's support halfway between short lags.
+
+        There are none unless the direction is that support's alone, and the times are
+        evenly spaced.
+        """
+        moved = [self.axes[index] for index in np.flatnonzero(direction)]
+        if not (self.has_lags and len(moved) == 1 and moved[0].is_support):
+            return np.empty(0)
+        steps = np.diff(np.unique(self._pos[2]))
+        if self.selection.units[moved[0].name] is not Unit.LAG or not steps.size:
+            return np.empty(0)
+        step, reach = np.median(steps), self.covariance(point).blocks[-1].reach
+        if reach == math.inf or np.mean(np.isclose(steps, step, 1e-3, 0)) < 0.5:
+            return np.empty(0)
+        return np.log(step * (np.arange(_SHORT_LAGS) + 1.5) / reach)
 
     def scaled(self, point: FloatArray, factor: float) -> FloatArray:
         """Return the point with all variances multiplied by a factor."""

@@ -5,6 +5,8 @@ LAPACK stores by columns, so the upper triangle of ``matrix`` is its lower one.
 
 import numpy as np
 
+from libc.stdint cimport int32_t
+
 from cskern.sparse._blas cimport dpotrf, solve_right, syrk, trsm, trsv
 from cskern.sparse._block_covariance cimport BlockCovariance
 
@@ -28,6 +30,25 @@ def covariance_block(BlockCovariance covariance, const double[:, ::1] rows, colu
                 )
             covariance.evaluate(&out[0, 0, 0], size, size)
     return block[0]
+
+
+def tabulated_block(
+    const double[:, :, ::1] table,
+    const int32_t[:, ::1] lag_of,
+    const int32_t[:, ::1] rows,
+    const int32_t[:, ::1] columns,
+):
+    """Return table[station, station, lag] between points that are (station, time)."""
+    cdef:
+        double[:, ::1] out = np.empty((rows.shape[0], columns.shape[0]))
+        Py_ssize_t i, j
+    with nogil:
+        for i in range(rows.shape[0]):
+            for j in range(columns.shape[0]):
+                out[i, j] = table[
+                    rows[i, 0], columns[j, 0], lag_of[rows[i, 1], columns[j, 1]]
+                ]
+    return np.asarray(out)
 
 
 def eliminate(double[:, ::1] matrix, int start, int stop):

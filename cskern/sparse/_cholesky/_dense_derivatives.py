@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cskern._utils._types import FloatArray
-from cskern.sparse._block_covariance import BlockCovariance
-from cskern.sparse._cholesky._dense_algebra import covariance_block
+from cskern.sparse._cholesky._dense_blocks import block_reader
 from cskern.sparse._cholesky._dense_factor import DenseFactor
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._solver import Derivative
@@ -20,15 +19,14 @@ def dense_derivatives(
 ) -> tuple[FloatArray, FloatArray]:
     """Return tr(inv(K) K_i) and K_i times the vectors, for each derivative K_i."""
     ends = {end for d in derivatives for end in (d.above, d.below) if end}
-    compiled = {e: (BlockCovariance(e), e.embed(pos)) for e in ends}
+    readers = {end: block_reader(end, end.embed(pos)) for end in ends}
     diagonals = np.array([derivative.diagonal for derivative in derivatives])
 
     def shares(
         start: int, stop: int, inverse: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         def strip_of(end: PairCovariance) -> FloatArray:
-            covariance, points = compiled[end]
-            return covariance_block(covariance, points[start:], points[start:stop])
+            return readers[end](slice(start, None), slice(start, stop))
 
         traces, width = diagonals * inverse.trace(), stop - start
         products = np.zeros((len(derivatives), *vectors[start:].shape))

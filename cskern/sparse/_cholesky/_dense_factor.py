@@ -11,13 +11,9 @@ from scipy.linalg.blas import dtrmm
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import parallel_map, progress_bar, spans, thread_count
 from cskern._utils._types import FloatArray
-from cskern.sparse._block_covariance import BlockCovariance
 from cskern.sparse._cholesky._base_factor import BaseFactor
-from cskern.sparse._cholesky._dense_algebra import (
-    covariance_block,
-    eliminate,
-    substitute,
-)
+from cskern.sparse._cholesky._dense_algebra import eliminate, substitute
+from cskern.sparse._cholesky._dense_blocks import block_reader
 from cskern.sparse._cholesky._schedule import Job, run_jobs
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._ill_conditioning import PivotError
@@ -76,13 +72,11 @@ class DenseFactor(BaseFactor):
         self.symbolic, size = symbolic, self.size
         symbolic.require_room_for_factor()
         self._matrix = matrix = np.empty((size, size))
-        compiled = BlockCovariance(covariance)
+        read = block_reader(covariance, points)
 
         def assemble(span: tuple[int, int]) -> None:
             rows, later = slice(*span), slice(span[0], None)
-            matrix[rows, later] = covariance_block(
-                compiled, points[rows], points[later]
-            )
+            matrix[rows, later] = read(rows, later)
 
         parallel_map(assemble, spans(size, math.ceil(_VALUES / size)))
         np.fill_diagonal(matrix, self._diagonal)
