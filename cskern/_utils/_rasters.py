@@ -61,6 +61,9 @@ def match_points(
         axes = [_axis_of(row, number, latlon) for number, row in enumerate(rows)]
     else:
         axes = _axes_of_points(rows, shape, latlon, time_unit)
+        # The labels of a list of points say nothing about those of another list.
+        if len(axes) == 1 and axes[0].name not in getattr(data, "dims", ()):
+            axes = [_GridAxis(axes[0].size)]
     if _is_xarray(data):
         data = _by_coordinates(data, name, axes, time_unit)
     _require_shape(_shape(data), tuple(axis.size for axis in axes), name)
@@ -87,9 +90,11 @@ def match_coordinates(rows: list[Any], name: str) -> list[Any]:
     """Return coordinate arrays with their points in one order."""
     lead = next((row for row in rows if _is_xarray(row)), None)
     if lead is not None:
-        axes = _named_axes(lead)
+        axes, dims = _named_axes(lead), set(lead.dims)
         rows = [
-            _by_coordinates(row, name, axes, None) if _is_xarray(row) else row
+            _by_coordinates(row, name, axes, None)
+            if _is_xarray(row) and set(row.dims) == dims
+            else row
             for row in rows
         ]
     shape = shape_of_points(rows)
@@ -205,6 +210,8 @@ def _by_coordinates(
 ) -> Any:
     """Return the values of an xarray, transposed and sorted to lie along the axes."""
     axes = [axis for axis in axes if axis.size > 1]
+    if array.ndim < len(axes):
+        array = array.unstack()
     dims = [dim for dim in array.dims if array.sizes[dim] > 1]
     places = {
         (k, dim): _find(axis, _labels(array, dim), time_unit)
@@ -262,9 +269,11 @@ def _find(axis: _GridAxis, labels: Any, time_unit: str | None) -> OffsetArray | 
     """Return where the axis' coordinates stand among the labels, if they all do."""
     if labels is None or axis.labels is None:
         return None
+    if labels.dtype == axis.labels.dtype and np.array_equal(labels, axis.labels):
+        return np.arange(axis.size)
     wanted, found = _as_numbers(axis.labels, time_unit), _as_numbers(labels, time_unit)
     if wanted is None or found is None:  # such as the names of stations
-        wanted, found = axis.labels.astype(str), labels.astype(str)
+        wanted, found = (np.array(list(map(str, x))) for x in (axis.labels, labels))
     elif axis.is_longitude:
         # The cut lies half a step before the first node, where rounding cannot matter.
         cut = wanted.min() - np.abs(np.diff(wanted)).min() / 2

@@ -159,6 +159,20 @@ def test_xarrays_of_longitudes_dates_and_stations():
     assert_array_equal(matched(x[::-1], (x, y), "unstructured"), X)
 
 
+def test_stacked_xarrays():
+    stacked = labelled().stack(point=("north", "east"))
+    assert_array_equal(matched(stacked, [X, Y]), RASTER.ravel())
+    pos = stacked.east, stacked.north
+    assert_array_equal(matched(stacked[::-1], pos, "unstructured"), stacked)
+
+
+def test_lists_of_points_along_other_dimensions_keep_their_order():
+    labels = {"a": X, "b": X[::-1], "c": X + 1}
+    x, y, values = (xr.DataArray(X**2, {dim: labels[dim]}) for dim in labels)
+    krige = ck.Krige(MODEL, (x, y), values)
+    assert_array_equal([*krige.cond_pos, krige.cond_val], [X**2] * 3)
+
+
 def test_an_xarray_of_other_places_is_refused_but_not_one_in_other_units():
     with pytest.raises(ValueError, match="along 'east' are not those"):
         matched(labelled(x=X + 0.8), [X, Y])

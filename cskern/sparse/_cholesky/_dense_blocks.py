@@ -52,10 +52,10 @@ def _from_table(covariance: PairCovariance, points: FloatArray) -> BlockReader |
         distances.repeat(lags.size), np.tile(lags, distances.size)
     )
     table = values.reshape(stations.size, stations.size, lags.size)
-    lag_of = lag_of.reshape(times.size, times.size).astype(np.int32)
+    lag_numbers = lag_of.reshape(times.size, times.size).astype(np.int32)
     codes = np.column_stack([station_of, time_of]).astype(np.int32)
     return lambda rows, columns: tabulated_block(
-        table, lag_of, codes[rows], codes[columns]
+        table, lag_numbers, codes[rows], codes[columns]
     )
 
 
