@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import cbook
 from scipy.interpolate import griddata
+from scipy.stats import norm
 
 import cskern as ck
 
@@ -45,13 +46,10 @@ print(f"Coverage of the 95 % intervals: {100 * coverage:.1f} %")
 figure, (left, middle, right) = plt.subplots(
     1, 3, figsize=(13, 3.7), layout="constrained"
 )
-lags, gamma, pairs = ck.vario_estimate(
-    data_pos, data, np.arange(70, 330, 10), return_counts=True
-)
-lags, gamma, curve = lags[pairs > 0], gamma[pairs > 0], np.linspace(0, 350)
-left.plot(curve, model.variogram(curve), label="Wendland model")
-left.plot(lags, gamma, "k.", label="data")
-left.set(title="Variogram", xlabel="distance (m)", ylabel="semivariance (m²)")
+z = np.linspace(-4, 4, 81)
+left.hist((mean - truth) / error, z, density=True, label="cells held out")
+left.plot(z, norm.pdf(z), "k", label="standard normal")
+left.set(title="Are the errors as stated?", xlabel="error / standard error")
 left.legend()
 
 kriged, errors = terrain.copy(), np.zeros_like(terrain)
