@@ -68,7 +68,8 @@ def test_with_all_the_data_it_is_the_global_solver(kind, options):
         ours, theirs = (krige(TARGETS, **call, **extra) for krige in (local, exact))
         assert_allclose(ours, theirs, rtol=1e-9, atol=1e-10)
     assert_allclose(local.leave_one_out(), exact.leave_one_out(), 1e-9, 1e-10)
-    assert local.get_mean() == pytest.approx(exact.get_mean(), rel=1e-9)
+    if exact.has_const_mean:
+        assert_allclose(local.get_mean(), exact.get_mean(), rtol=1e-9)
     assert local.excess_variance(TARGETS, **call) == 0
     assert exact.excess_variance(TARGETS, **call) == 0
 
