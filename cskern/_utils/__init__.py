@@ -1,1 +1,6 @@
-"""Input checks, positions, seeds, memory checks, threads, executors, old pickles."""
+"""What every package needs.
+
+Input is read in ``_inputs``, ``_positions``, ``_rasters``, ``_longitudes`` and
+``_seeds``. Resources are shared out by ``_memory``, ``_threads`` and ``_executor``.
+``_forwarding`` offers GSTools' names, and ``_pickles`` those of earlier releases.
+"""

@@ -2,8 +2,8 @@
 
 ``_variogram/`` estimates the empirical variogram. ``_likelihood/`` evaluates the
 Gaussian likelihood and maximises it. Fits to a variogram are in ``models/_fit/``.
-``_automatic_fit`` serves ``fit_variogram=True``, with ``_calibration`` and
-``_gstools_fit``. ``_plausibility`` and ``_normalizer_fit`` warn of senseless results.
+``_automatic/`` serves ``fit_variogram=True``. ``_plausibility`` warns of senseless
+results, from the data's ``_separations``.
 """
 
 from cskern.fitting._likelihood._log_likelihood import log_likelihood

@@ -1,8 +1,8 @@
 """Kriging, with the classes and arguments of ``gstools.krige``.
 
-``_krige`` has the general class and ``_methods`` its five named kinds. ``_system``
-takes their positions, drifts and repeated points to a solver. The modules of
-``gstools.krige`` are forwarded.
+``_krige`` has the general class and ``_methods`` its five named kinds. ``_conditions``
+reads their data, and ``_system`` takes positions, drifts and repeated points to a
+solver. The modules of ``gstools.krige`` are forwarded.
 """
 
 from typing import TYPE_CHECKING

@@ -21,8 +21,8 @@ from cskern._utils._positions import (
     with_stand_ins,
 )
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting._automatic_fit import fit_automatically
-from cskern.fitting._normalizer_fit import fit_normalizer_to
+from cskern.fitting._automatic._automatic_fit import fit_automatically
+from cskern.fitting._automatic._normalizer_fit import fit_normalizer_to
 from cskern.fitting._plausibility import check_target_times
 from cskern.krige._conditions import Conditions, read_conditions
 from cskern.krige._system import KrigingSystem

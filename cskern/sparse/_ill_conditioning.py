@@ -1,5 +1,9 @@
 """What the solvers do, and say, about a matrix that is singular or nearly so."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import LinAlgWarning
@@ -7,6 +11,8 @@ from scipy.linalg import LinAlgWarning
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
 from cskern.sparse._covariance import ROUNDING, PairCovariance
+
+Factor = TypeVar("Factor")
 
 # Multiples of a matrix's rounding error that are tried on its diagonal.
 JITTERS = (1.0, 30.0, 1000.0)
@@ -42,6 +48,36 @@ def warn_if_sensitive(sensitivity: float, values: FloatArray) -> None:
 
 class PivotError(LinAlgError):
     """A factorisation has failed. The argument is the number of the point."""
+
+
+def with_least_jitter(
+    attempt: Callable[[float], Factor],
+    is_singular: Callable[[Factor, float], object],
+    covariance: PairCovariance,
+    noise: FloatArray | float,
+    row_entries: float,
+    regularise: bool,
+) -> Factor:
+    """Return ``attempt(jitter)``, or raise a LinAlgError with the cause and remedy.
+
+    The jitter is 0, unless ``regularise`` is set and the matrix is singular to
+    rounding. Then it is about that rounding, with a warning. ``is_singular`` tells
+    whether a factor's condition number exceeds a limit.
+    """
+    rounding, point = np.finfo(float).eps * row_entries, None
+    try:
+        factor = attempt(0.0)
+        if not (regularise and is_singular(factor, 1 / rounding)):
+            return factor
+        del factor  # its memory is needed for the next one
+    except PivotError as error:
+        point = error.args[0]
+    for multiple in JITTERS if regularise else ():
+        with suppress(PivotError):
+            factor = attempt(jitter := multiple * rounding * covariance.at_zero)
+            warn_of_jitter(covariance, jitter)
+            return factor
+    raise not_positive_definite(covariance, noise, regularise, point)
 
 
 def not_positive_definite(

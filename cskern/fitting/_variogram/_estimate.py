@@ -29,7 +29,7 @@ from cskern._utils._positions import (
 )
 from cskern._utils._rasters import match_points
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting._normalizer_fit import fit_normalizer_to
+from cskern.fitting._automatic._normalizer_fit import fit_normalizer_to
 from cskern.fitting._variogram._binning import Sectors, as_edges, binned_variogram
 from cskern.models._fit._range_warnings import note_geo_scale
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,10 +14,7 @@ from cskern.sparse._cholesky._factor import CholeskyFactor
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
 from cskern.sparse._covariance import Block, PairCovariance
 from cskern.sparse._ill_conditioning import (
-    JITTERS,
-    PivotError,
-    not_positive_definite,
-    warn_of_jitter,
+    with_least_jitter,
 )
 from cskern.sparse._search._neighbours import NeighbourSearch
 
@@ -71,24 +67,12 @@ def factorise(
     else:
         values = assemble(covariance, points, symbolic) if pairs is None else pairs
         build = partial(CholeskyFactor, symbolic, values)
-    at_zero = covariance.at_zero
-    rounding = np.finfo(float).eps * symbolic.neighbours
 
     def attempt(jitter: float) -> BaseFactor:
         extra = noise + jitter
-        return build(at_zero + extra, float(np.min(extra)), progress)
+        return build(covariance.at_zero + extra, float(np.min(extra)), progress)
 
-    point = None
-    try:
-        factor = attempt(0.0)
-        if not (regularise and factor.condition_exceeds(1 / rounding)):
-            return factor
-        del factor  # its memory is needed for the next one
-    except PivotError as error:
-        point = error.args[0]
-    for multiple in JITTERS if regularise else ():
-        with suppress(PivotError):
-            factor = attempt(jitter := multiple * rounding * at_zero)
-            warn_of_jitter(covariance, jitter)
-            return factor
-    raise not_positive_definite(covariance, noise, regularise, point)
+    entries, is_singular = symbolic.neighbours, BaseFactor.condition_exceeds
+    return with_least_jitter(
+        attempt, is_singular, covariance, noise, entries, regularise
+    )

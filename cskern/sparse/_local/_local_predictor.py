@@ -37,7 +37,7 @@ from cskern.sparse._local._cell_kriging import CellKriging
 from cskern.sparse._local._cells import Visits, find_cells
 from cskern.sparse._local._neighbourhoods import Neighbourhoods
 from cskern.sparse._local._ordering import CoarseToFine
-from cskern.sparse._local._repeats import Repeats
+from cskern.sparse._local._pooling import Pools
 from cskern.sparse._local._vecchia_factor import drift_weights
 from cskern.sparse._search._kd_tree import KdTree
 from cskern.sparse._search._neighbours import NeighbourSearch, Pattern
@@ -74,12 +74,12 @@ class LocalPredictor(Predictor):
     ) -> None:
         self.data, self._nearest, self._regularise = data, nearest, regularise
         self._conditioning = conditioning
-        self._repeats = repeats = Repeats(data)
-        self._ordering = CoarseToFine(data.covariance, data.points[repeats.first])
-        self._datum_of = repeats.first[self._ordering.order]
+        self._pools = pools = Pools(data)
+        self._ordering = CoarseToFine(data.covariance, data.points[pools.first])
+        self._datum_of = pools.first[self._ordering.order]
         self._points = data.points[self._datum_of]
         self._drift = data.drift[self._datum_of]
-        self._noise = repeats.noise[self._ordering.order]
+        self._noise = pools.noise[self._ordering.order]
         # Neither a sphere's radius nor a constant coordinate is a dimension to fill.
         dim = np.count_nonzero(np.ptp(self._points, axis=0))
         dim -= data.covariance.model.latlon
@@ -148,7 +148,7 @@ class LocalPredictor(Predictor):
             pieces = spans(order.size, _TILE_TARGETS)
             tiles = [leave_out(order[start:stop]) for start, stop in pieces]
         by_pool = self._join(tiles, self._ordering.order[order], solution)
-        return self._repeats.leave_out(solution, *by_pool)
+        return self._pools.leave_out(solution, *by_pool)
 
     def excess_variance(self, targets: FloatArray, drift: FloatArray) -> float:
         if len(self._points) <= self._nearest:
@@ -186,7 +186,7 @@ class LocalPredictor(Predictor):
         return WorkerCache(partial(LocalPredictor, *settings), self)
 
     def _columns(self, values: FloatArray) -> FloatArray:
-        pooled = self._repeats.average(values)[self._ordering.order]
+        pooled = self._pools.average(values)[self._ordering.order]
         return np.ascontiguousarray(np.column_stack([self._drift, pooled]))
 
     def _spatial_order(self, targets: FloatArray, tile: int) -> OffsetArray:

@@ -2,7 +2,7 @@
 
 The two are independent, and the deviations are pure noise. So the density of the data
 is that of the averages times a factor that needs no approximation. Unlike the pools of
-kriging (``_repeats.py``), this holds for data whose drifts differ too.
+kriging (``_pooling.py``), this holds for data whose drifts differ too.
 """
 
 import numpy as np

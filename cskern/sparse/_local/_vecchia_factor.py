@@ -24,10 +24,8 @@ from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import DriftFit
 from cskern.sparse._ill_conditioning import (
     DRAW_JITTERS,
-    JITTERS,
     PivotError,
-    not_positive_definite,
-    warn_of_jitter,
+    with_least_jitter,
 )
 from cskern.sparse._local._conditionals import Conditionals, PointCovariance, substitute
 from cskern.sparse._local._conditioning_sets import ConditioningSets, require_room
@@ -181,22 +179,15 @@ def vecchia_factor(
     With ``regularise``, blocks that are singular to rounding get about their rounding
     error added to the diagonal, with a warning.
     """
-    build = partial(VecchiaFactor, sets, covariance, points)
-    rounding, point = np.finfo(float).eps * sets.head.size, None
-    try:
-        factor = build(noise, columns, progress, keep_rows)
-        if not (regularise and factor.condition_above(1 / rounding)):
-            return factor
-        del factor  # its memory is needed for the next one
-    except PivotError as error:
-        point = error.args[0]
-    for multiple in JITTERS if regularise else ():
-        with suppress(PivotError):
-            jitter = multiple * rounding * covariance.at_zero
-            factor = build(noise + jitter, columns, progress, keep_rows)
-            warn_of_jitter(covariance, jitter)
-            return factor
-    raise not_positive_definite(covariance, noise, regularise, point)
+
+    def attempt(jitter: float) -> VecchiaFactor:
+        given = sets, covariance, points, noise + jitter, columns
+        return VecchiaFactor(*given, progress, keep_rows)
+
+    entries, is_singular = sets.head.size, VecchiaFactor.condition_above
+    return with_least_jitter(
+        attempt, is_singular, covariance, noise, entries, regularise
+    )
 
 
 def square_root(

@@ -16,11 +16,11 @@ import numpy as np
 from cskern._utils._threads import single_blas_thread
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
-from cskern.fitting._calibration import calibrated
-from cskern.fitting._gstools_fit import sound_gstools_fit
+from cskern.fitting._automatic._calibration import calibrated
+from cskern.fitting._automatic._gstools_fit import sound_gstools_fit
+from cskern.fitting._automatic._pair_sample import PairSample
 from cskern.fitting._plausibility import check_fitted_range
 from cskern.fitting._separations import angle_of, separations
-from cskern.fitting._variogram._pair_sample import PairSample
 from cskern.models._base._parameter import Unit
 from cskern.models._fit._axis import Axis, Kind
 from cskern.models._fit._bins import Bins, trial_variogram

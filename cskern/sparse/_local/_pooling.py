@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import sparse
 
+from cskern._utils._positions import distinct_columns
 from cskern._utils._types import FloatArray
 from cskern.sparse._duplicates import NEGLIGIBLE
 from cskern.sparse._solver import KrigingData
 
 
-class Repeats:
+class Pools:
     """Noisy data with the same position and drift, as one weighted average each.
 
     Kriging from the averages is the same as kriging from the data.
@@ -24,14 +25,13 @@ class Repeats:
     def __init__(self, data: KrigingData) -> None:
         size = len(data.points)
         self._noise = noise = np.broadcast_to(data.noise, size)
-        self.pool_of = self.first = np.arange(size)
         noisy = noise > NEGLIGIBLE * data.covariance.variance
+        self.pool_of = self.first = np.arange(size)
         # One sorted column rules repeats out at a fraction of the cost of sorting rows.
         mixed = (data.points * np.sqrt(np.arange(2, 2 + data.points.shape[1]))).sum(1)
         if not np.diff(np.sort(mixed[noisy])).all():
-            alone = np.where(noisy, -1, self.first)
-            rows = np.column_stack([data.points, data.drift, alone])
-            _, self.first, self.pool_of = np.unique(rows, True, True, axis=0)
+            keys = data.points.T, data.drift.T, np.where(noisy, -1, self.first)
+            self.first, self.pool_of = distinct_columns(np.vstack(keys))
         precision = 1 / np.where(noisy, noise, 1.0)
         self._shares = precision / np.bincount(self.pool_of, precision)[self.pool_of]
         self.noise = (noise * self._shares)[self.first]
