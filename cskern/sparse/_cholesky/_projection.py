@@ -158,7 +158,8 @@ class SparseProjection(Projection[CholeskyFactor]):
         bound = 2.0 * self.factor.symbolic.fronts.entries * len(targets)
         if not is_long(bound):
             return bound
-        sample, _ = self.covariances(targets[:: math.ceil(len(targets) / _SAMPLE)])
+        some = np.ascontiguousarray(targets[:: math.ceil(len(targets) / _SAMPLE)])
+        sample, _ = self.covariances(some)
         return self.factor.quadratic_form_flops(sample, len(targets))
 
     def covariances(

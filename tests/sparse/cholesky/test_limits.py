@@ -23,7 +23,7 @@ def test_each_long_job_warns_once(model, monkeypatch):
     monkeypatch.setattr(_limits, "_LONG_MINUTES", 1e-10)
     jobs = {
         "Factorising for 300 data": lambda: ck.krige.Simple(model, POS, VAL),
-        "Kriging 300 targets": lambda: krige(POS / 2),
+        "Kriging 1,600 targets": lambda: krige.structured([np.linspace(0, 1, 40)] * 2),
         "Leaving out 300 data": krige.leave_one_out,
         "The likelihood of 300 data": lambda: ck.log_likelihood(model, POS, VAL),
         "A fit to 300 data": lambda: ck.fit_likelihood(
