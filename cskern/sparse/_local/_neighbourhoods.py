@@ -18,6 +18,9 @@ from cskern.sparse._search._neighbours import Pattern, offsets
 
 # Each coarser scale gives this share of the number of nearest data.
 _COARSE_SHARE = 0.3
+# Even data screen far ones. After so many scales each gives half as many as the last,
+# so that the size of a neighbourhood does not grow with the number of data.
+_FULL_LEVELS = 3
 # Factors on the counts at the coarser scales: among even data, at their edge, between
 # lines of data, and in a gap. The count of nearest data grows a third as much.
 _GROWTH = (1.0, 2.0, 3.0, 5.0)
@@ -67,6 +70,8 @@ class Neighbourhoods:
                 found.append(self._query(0, centres[cells], more * self._nearest)[1])
             for level in range(1, len(self._trees)):
                 count = enlarged * growth * self._coarse
+                if growth == 1 and level > _FULL_LEVELS:
+                    count = max(count / 2 ** (level - _FULL_LEVELS), 1)
                 found.append(self._query(level, centres[cells], count)[1])
             keys.append((cells[:, None] * self._size + np.hstack(found)).ravel())
         ordered = np.sort(np.concatenate(keys))

@@ -33,3 +33,13 @@ def test_the_estimate_of_the_excess_is_near_the_truth(kind, monkeypatch):
     monkeypatch.setattr(_local_predictor, "_MOST_EXACT", 0)
     assert 0.6 * truth < local.excess_variance(nodes) < 1.15 * truth
     assert np.array_equal(local.pos, nodes)
+
+
+def test_neighbourhoods_do_not_grow_with_the_number_of_even_data():
+    sizes, centres = [], np.random.default_rng(0).uniform(0.3, 0.7, (20, 2))
+    for count in 10_000, 160_000:
+        pos, _ = layout("uniform, 2-D", count, 1)
+        local = ck.krige.Ordinary(models(2)["exponential"], pos, pos[0], solver="local")
+        members = local._solve().system.predictor._neighbourhoods.around(centres)
+        sizes.append(members.indices.size)
+    assert sizes[1] < 1.1 * sizes[0]
