@@ -7,6 +7,7 @@ up to date. Finished extensions are kept in ``build/`` under a digest of their i
 import copy
 import hashlib
 import os
+import re
 import shutil
 import sys
 import sysconfig
@@ -86,13 +87,24 @@ def find(*patterns: str) -> list[str]:
     return sorted(file.as_posix() for file in files)
 
 
+def headers_of(file: str) -> set[str]:
+    """Return the package's .pxd and .h files that a source file reads, at any depth."""
+    own = Path(file).with_suffix(".pxd").name if file.endswith(".pyx") else None
+    text = Path(file).read_text()
+    names = {own, *re.findall(r'(?:extern from|#include) "(?:.*/)?(.+?)"', text)}
+    names |= {f"{name}.pxd" for name in re.findall(r"\.(\w+) cimport", text)}
+    # No two files of the package share a name.
+    read = [header for header in find("*.pxd", "*.h") if Path(header).name in names]
+    return set(read).union(*map(headers_of, read))
+
+
 flags = {"extra_compile_args": compile_flags, "extra_link_args": link_flags}
 extensions = [
     Extension(
         source.removesuffix(".pyx").replace("/", "."),
         [source],
         include_dirs=[os.path.dirname(source), "."],
-        depends=find("*.pxd", "*.h"),
+        depends=sorted(headers_of(source)),
         **flags,
     )
     for source in find("*.pyx")

@@ -46,11 +46,12 @@ cdef inline void syrk(
 
 
 cdef inline void symm(
-    int m, int n, double alpha, double* a, double* b, double* c, int ldc
+    int m, int n, double alpha, double* a, int lda,
+    double* b, int ldb, double* c, int ldc,
 ) noexcept nogil:
-    cdef double zero = 0.0
+    cdef double one = 1.0
     if m and n:
-        dsymm("L", "L", &m, &n, &alpha, a, &m, b, &m, &zero, c, &ldc)
+        dsymm("L", "L", &m, &n, &alpha, a, &lda, b, &ldb, &one, c, &ldc)
 
 
 cdef inline void trmm(

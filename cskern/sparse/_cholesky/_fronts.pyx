@@ -5,6 +5,10 @@ import numpy as np
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport int32_t, int64_t
 
+cdef enum:
+    # A front with up to so many rows spans too short a distance to gain from tiles.
+    UNTILED_BITS = 9
+
 
 def lower_columns(
     const int64_t[::1] indptr, const int32_t[::1] indices, const int32_t[::1] rank
@@ -106,6 +110,10 @@ cdef class Fronts:
             front.in_parent = &self.in_parent[offset]
             front.panel = self.entries
             self.entries += <int64_t>front.rows * front.npivot
+            cut_into_tiles(front)
+            front.norms = self.entries
+            if front.is_tiled:
+                self.entries += <int64_t>front.tiles * front.pivot_tiles
             offset += front.nupdate
         offset = 0
         for node in range(self.count - 1):
@@ -146,15 +154,22 @@ cdef class Sweep:
         PyMem_RawFree(self.blocks)
 
     def run(self, Py_ssize_t start, Py_ssize_t stop, bint upward):
-        """Visit the nodes start <= node < stop, children first if `upward`."""
+        """Visit the nodes start <= node < stop, children first if `upward`.
+
+        Return the floating-point operations that the visits counted.
+        """
         cdef:
             Py_ssize_t step
+            double flops = 0.0
             int32_t[::1] scratch = np.empty(self.fronts.size, dtype=np.int32)
         with nogil:
             for step in range(stop - start):
-                self.visit(start + step if upward else stop - 1 - step, &scratch[0])
+                flops += self.visit(
+                    start + step if upward else stop - 1 - step, &scratch[0]
+                )
+        return flops
 
-    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+    cdef double visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
         with gil:
             raise NotImplementedError
 
@@ -165,6 +180,14 @@ cdef class Sweep:
     cdef void drop(self, Py_ssize_t node) noexcept nogil:
         PyMem_RawFree(self.blocks[node])
         self.blocks[node] = NULL
+
+
+cdef void cut_into_tiles(Front* front) noexcept:
+    front.is_tiled = front.rows > 1 << UNTILED_BITS
+    front.tile_bits = TILE_BITS if front.is_tiled else UNTILED_BITS
+    cdef int spare = (1 << front.tile_bits) - 1
+    front.pivot_tiles = (front.npivot + spare) >> front.tile_bits
+    front.tiles = front.pivot_tiles + ((front.nupdate + spare) >> front.tile_bits)
 
 
 cdef double* allocate_doubles(Py_ssize_t size) except NULL nogil:

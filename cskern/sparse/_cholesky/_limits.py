@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from cskern._utils._threads import thread_count
 from cskern._utils._warnings import warn
 
-# A fixed rate, and no clock, so that the same call always gives the same warning.
+# A fixed rate, and no clock, so that the same call always gives the same warning. The
+# operations are those of dense fronts, of which a quick decay saves many.
 _FLOPS_PER_THREAD_AND_MINUTE = 60 * 3e10
 _LONG_MINUTES = 5.0
 
@@ -23,7 +24,7 @@ def warn_if_long(flops: float, job: str) -> None:
     """Warn, before it starts, of a job that will take many minutes."""
     if is_long(flops):
         warn(
-            f"{job} will take some {float(f'{_minutes(flops):.1g}'):,.0f} minutes with "
+            f"{job} may take some {float(f'{_minutes(flops):.1g}'):,.0f} minutes with "
             'the global solver. solver="local" approximates the result in a time that '
             "grows only in proportion to the points."
         )

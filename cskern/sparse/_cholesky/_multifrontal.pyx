@@ -4,16 +4,18 @@ from numpy.linalg import LinAlgError
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy, memset
 from cskern.sparse._blas cimport (
     dpotrf, gemm, gemv, solve_right, syrk, trmm, trmv, trsm, trsv
 )
 from cskern.sparse._cholesky._fronts cimport Front, Sweep, locate_rows
+from cskern.sparse._cholesky._tiles cimport (
+    STRIP, Run, clear, entry_at, exceeds, largest_row_sum, negligible, next_run,
+    stride_at, strip_count, tile_norms, tile_size, tile_start,
+)
 
 cdef enum:
-    # Columns eliminated at a time, between which Ctrl-C is answered.
-    STRIP = 768
     # Up to this many vectors are quicker one by one than as a matrix.
     FEW_VECTORS = 3
 
@@ -29,30 +31,40 @@ cdef class Factorisation(Sweep):
     cdef:
         const double[::1] values, diagonal
         double[::1] pivots
+        double floor  # setting an entry of this size to zero is less than rounding it
 
     def __init__(self, fronts, factor, values, diagonal, pivots):
         self.values, self.diagonal, self.pivots = values, diagonal, pivots
+        self.floor = negligible(diagonal.min())
 
-    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+    cdef double visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
         cdef:
             Front* front = &self.fronts.nodes[node]
             double* panel = &self.factor[0] + front.panel
             Py_ssize_t nupdate = front.nupdate
             double* update = self.allocate(node, nupdate * nupdate)
             Py_ssize_t child, j
+            double flops = 0.0
         self._assemble(front, panel, scratch)
         for child in front.children[:2]:
             if child >= 0:
                 self._extend_add(child, 0, front.npivot, panel, front.rows)
-        self._eliminate(front, panel, update)
-        # Adding these last saves a pass to zero the update.
+        if front.is_tiled or not front.npivot:
+            for j in range(nupdate):
+                memset(update + j * (nupdate + 1), 0, (nupdate - j) * sizeof(double))
+        for j in range(strip_count(front)):
+            if j:
+                with gil:
+                    PyErr_CheckSignals()
+            flops += self._eliminate(front, j * STRIP, panel, update, <uint8_t*>scratch)
+        # Adding these last saves a small front a pass to zero the update.
         for child in front.children[:2]:
             if child >= 0:
                 self._extend_add(child, front.npivot, front.rows, update, front.nupdate)
                 self.drop(child)
         for j in range(front.npivot):
             self.pivots[front.first + j] = panel[j * front.rows + j]
-        return 0
+        return flops
 
     cdef void _assemble(
         self, Front* front, double* panel, int32_t* row_of
@@ -83,38 +95,65 @@ cdef class Factorisation(Sweep):
                 for i in range(j, size):
                     target[row[i]] += source[i]
 
-    cdef int _eliminate(
-        self, Front* front, double* panel, double* update
+    cdef double _eliminate(
+        self, Front* front, int first, double* panel, double* update, uint8_t* in_use
     ) except -1 nogil:
+        """Eliminate the strip of columns that starts with the tile `first`."""
         cdef:
-            int rows = front.rows, nupdate = front.nupdate
-            int done = 0, width, rest, info = 0
-            double* corner
-            double* below
-        if front.npivot == 0:
-            memset(update, 0, <size_t>nupdate * nupdate * sizeof(double))
-        while done < front.npivot:
-            if done:
-                with gil:
-                    PyErr_CheckSignals()
-            width = min(STRIP, front.npivot - done)
-            rest = front.npivot - done - width
-            corner = panel + <Py_ssize_t>done * rows + done
-            below = corner + width
-            dpotrf("L", &width, corner, &rows, &info)
-            if info:
-                with gil:
-                    raise LinAlgError(front.first + done + info - 1)
-            solve_right(rest + nupdate, width, corner, rows, below, rows)
-            corner = below + <Py_ssize_t>width * rows
-            syrk(rest, width, -1.0, below, rows, 1.0, corner, rows)
-            gemm(
-                c"N", c"T", nupdate, rest, width, -1.0,
-                below + rest, rows, below, rows, 1.0, corner + rest, rows,
+            int end = min(first + STRIP, front.pivot_tiles), tile, info = 0
+            int start = tile_start(front, first), width = tile_start(front, end) - start
+            int rows = front.rows, height = 0, stride
+            double* strip = panel + <Py_ssize_t>start * rows
+            Run run = Run(0, 0, end), below
+        dpotrf("L", &width, strip + start, &rows, &info)
+        if info:
+            with gil:
+                raise LinAlgError(front.first + start + info - 1)
+        for tile in range(end, front.tiles):
+            in_use[tile] = not front.is_tiled or exceeds(
+                strip + tile_start(front, tile), tile_size(front, tile), width, rows,
+                self.floor,
             )
-            syrk(nupdate, width, -1.0, below + rest, rows, done > 0, update, nupdate)
-            done += width
-        return 0
+            if not in_use[tile]:
+                clear(
+                    strip + tile_start(front, tile), tile_size(front, tile), width, rows
+                )
+        while next_run(front, in_use, &run):
+            solve_right(run.size, width, strip + start, rows, strip + run.start, rows)
+            height += run.size
+        if front.is_tiled:
+            self._note_norms(front, first, end, in_use)
+        run.next_tile = end
+        while next_run(front, in_use, &run):
+            stride, below = stride_at(front, run.start), run
+            syrk(
+                run.size, width, -1.0, strip + run.start, rows, front.is_tiled,
+                entry_at(front, panel, update, run.start, run.start), stride,
+            )
+            while next_run(front, in_use, &below):
+                gemm(
+                    c"N", c"T", below.size, run.size, width, -1.0,
+                    strip + below.start, rows, strip + run.start, rows, 1.0,
+                    entry_at(front, panel, update, below.start, run.start), stride,
+                )
+        return width * (width * width / 3.0 + <double>height * (width + height))
+
+    cdef void _note_norms(
+        self, Front* front, int first, int end, const uint8_t* in_use
+    ) noexcept nogil:
+        cdef:
+            int column, tile
+            double* factor = &self.factor[0]
+            double* columns
+        for column in range(first, end):
+            columns = factor + front.panel
+            columns += <Py_ssize_t>tile_start(front, column) * front.rows
+            for tile in range(end, front.tiles):
+                if in_use[tile]:
+                    tile_norms(front, factor, column)[tile] = largest_row_sum(
+                        columns + tile_start(front, tile), tile_size(front, tile),
+                        tile_size(front, column), front.rows,
+                    )
 
 
 cdef class VectorSweep(Sweep):
@@ -191,7 +230,7 @@ cdef class VectorSweep(Sweep):
 cdef class ForwardSolve(VectorSweep):
     """Upward: x <- inv(L) x."""
 
-    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+    cdef double visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
         cdef:
             Front* front = &self.fronts.nodes[node]
             double* boundary = self.zero_boundary(node)
@@ -205,7 +244,7 @@ cdef class ForwardSolve(VectorSweep):
 cdef class BackwardSolve(VectorSweep):
     """Downward: x <- inv(L') x."""
 
-    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+    cdef double visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
         cdef:
             Front* front = &self.fronts.nodes[node]
             Py_ssize_t i, count = self.count
@@ -226,7 +265,7 @@ cdef class BackwardSolve(VectorSweep):
 cdef class TriangularProduct(VectorSweep):
     """Upward: x <- L x."""
 
-    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+    cdef double visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
         cdef:
             Front* front = &self.fronts.nodes[node]
             double* panel = &self.factor[0] + front.panel

@@ -63,8 +63,11 @@ def plan_waves(
     return waves
 
 
-def run_jobs(jobs: Sequence[Job], bar: Any = None) -> None:
-    """Run independent jobs, the longest first, and count their cost on a bar."""
+def run_jobs(jobs: Sequence[Job], bar: Any = None) -> list[Any]:
+    """Run independent jobs, the longest first, and count their cost on a bar.
+
+    Their results come in that order.
+    """
     jobs = sorted(jobs, key=lambda job: -job.cost)
     threads, total = thread_count(), sum(job.cost for job in jobs)
 
@@ -74,10 +77,11 @@ def run_jobs(jobs: Sequence[Job], bar: Any = None) -> None:
 
     if 2 * len(jobs) <= threads and total > _LIGHTEST_FOR_BLAS:
         # Too few jobs for the cores: BLAS shares out each of them instead.
+        results = []
         with blas_threads(threads):
             for job in jobs:
-                job.call()
+                results.append(job.call())
                 count(job)
-    else:
-        with blas_threads(1) if total > _TINY else nullcontext():
-            parallel_map(lambda job: job.call(), jobs, count)
+        return results
+    with blas_threads(1) if total > _TINY else nullcontext():
+        return parallel_map(lambda job: job.call(), jobs, count)

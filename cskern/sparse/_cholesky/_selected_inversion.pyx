@@ -4,7 +4,7 @@ Going down the tree, a node receives Z22, the inverse on its boundary, and forms
 
     Y = L21 inv(L11),   Z21 = -Z22 Y,   Z11 = inv(L11 L11') - Y' Z21,
 
-from which its children pick their npivot Z22.
+from which its children pick their own Z22.
 
 The points of a sparse vector k rarely share a front, so k'Zk takes three steps:
 
@@ -19,11 +19,16 @@ import numpy as np
 
 cimport cython
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawMalloc
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 from cskern.sparse._blas cimport dlauum, dtrtri, gemm, solve_right, symm, trmm
 from cskern.sparse._cholesky._fronts cimport (
     Front, Fronts, Sweep, allocate_doubles, locate_rows
+)
+from cskern.sparse._cholesky._tiles cimport (
+    STRIP, Run, clear, entry_at, exceeds, negligible, next_run, stride_at,
+    strip_count, tile_norms, tile_of, tile_size, tile_start,
 )
 
 cdef enum:
@@ -31,6 +36,26 @@ cdef enum:
     BATCH = 64 * WORDS  # vectors eliminated together; their numbers fit in a byte
 
 BATCH_SIZE = BATCH
+# Entries of Z this far below its diagonal become zero, long before they are subnormal.
+cdef double TINY = 1e-60
+
+
+cdef inline void copy_block(
+    const double* block, int height, int width, Py_ssize_t stride, double* out
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(width):
+        memcpy(out + j * stride, block + j * stride, height * sizeof(double))
+
+
+cdef inline void flush_to_zero(
+    double* block, int height, int width, Py_ssize_t stride, double floor
+) noexcept nogil:
+    cdef Py_ssize_t i, _
+    for _ in range(width):
+        for i in range(height):
+            block[i] = 0.0 if fabs(block[i]) < floor else block[i]
+        block += stride
 
 
 cdef class Inversion(Sweep):
@@ -38,10 +63,10 @@ cdef class Inversion(Sweep):
 
     cdef const uint8_t[::1] inverted
 
-    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
-        self._invert(node, scratch)
+    cdef double visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+        cdef double flops = self._invert(node, scratch)
         self.drop(node)
-        return 0
+        return flops
 
     cdef bint wants(self, Py_ssize_t node) noexcept nogil:
         """Whether a child of an inverted node has a use for its Z22."""
@@ -52,28 +77,21 @@ cdef class Inversion(Sweep):
     ) noexcept nogil:
         """Look at the columns of Z that a node owns."""
 
-    cdef int _invert(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+    cdef double _invert(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
         if not self.inverted[node]:
             return 0
         cdef:
             Front* front = &self.fronts.nodes[node]
-            const double* panel = &self.factor[0] + front.panel
-            int npivot = front.npivot, nupdate = front.nupdate
-            int rows = front.rows, info = 0
-            Py_ssize_t j, child
-            double* z = allocate_doubles(<Py_ssize_t>npivot * (rows + nupdate))
-            double* y = z + <Py_ssize_t>npivot * rows
-        for j in range(npivot):
-            memcpy(z + j * rows, panel + j * rows, npivot * sizeof(double))
-            memcpy(y + j * nupdate, panel + j * rows + npivot, nupdate * sizeof(double))
-        if npivot:
-            dtrtri("L", "N", &npivot, z, &rows, &info)
-            trmm(c"R", c"N", nupdate, npivot, z, rows, y, nupdate)
-            dlauum("L", &npivot, z, &rows, &info)
-            symm(nupdate, npivot, -1.0, self.blocks[node], y, z + npivot, rows)
-            gemm(
-                c"T", c"N", npivot, npivot, nupdate, -1.0,
-                y, nupdate, z + npivot, rows, 1, z, rows,
+            Py_ssize_t rows = front.rows, child
+            Py_ssize_t widest = tile_start(front, min(STRIP, front.pivot_tiles))
+            double* z = allocate_doubles((front.npivot + widest) * rows + front.tiles)
+            double* y = z + front.npivot * rows
+            uint8_t* in_use = <uint8_t*>(y + widest * rows)
+            double flops = 0.0
+            int strip
+        for strip in range(strip_count(front) - 1, -1, -1):
+            flops += self._invert_strip(
+                front, strip * STRIP, z, self.blocks[node], y, in_use
             )
         self.read(front, z, scratch)
         try:
@@ -82,7 +100,65 @@ cdef class Inversion(Sweep):
                     self._hand_down(node, z, child)
         finally:
             PyMem_RawFree(z)
-        return 0
+        return flops
+
+    cdef double _invert_strip(
+        self, Front* front, int first, double* z, double* z22, double* y,
+        uint8_t* in_use,
+    ) noexcept nogil:
+        """Form a strip's columns of Z from the later ones, as if it were a node."""
+        cdef:
+            int end = min(first + STRIP, front.pivot_tiles), tile, column, info = 0
+            int start = tile_start(front, first), stop = tile_start(front, end)
+            int width = stop - start, rows = front.rows, height = 0, split, after
+            double* factor = &self.factor[0]
+            double* strip = factor + front.panel + <Py_ssize_t>start * rows
+            double* out = z + <Py_ssize_t>start * rows
+            double* part
+            Run run = Run(0, 0, end)
+        for tile in range(end, front.tiles):
+            in_use[tile] = not front.is_tiled
+            for column in range(first, end if front.is_tiled else first):
+                in_use[tile] |= tile_norms(front, factor, column)[tile] > 0
+        copy_block(strip + start, width, width, rows, out + start)
+        dtrtri("L", "N", &width, out + start, &rows, &info)
+        clear(out + stop, rows - stop, width, rows)
+        while next_run(front, in_use, &run):
+            part, after = y + run.start, run.start + run.size
+            copy_block(strip + run.start, run.size, width, rows, part)
+            trmm(c"R", c"N", run.size, width, out + start, rows, part, rows)
+            # Only the lower half of Z is there, so rows above the run are transposed.
+            split = min(run.start, front.npivot)
+            gemm(
+                c"T", c"N", split - stop, width, run.size, -1.0,
+                entry_at(front, z, z22, run.start, stop), rows,
+                part, rows, 1.0, out + stop, rows,
+            )
+            gemm(
+                c"T", c"N", run.start - split, width, run.size, -1.0,
+                entry_at(front, z, z22, run.start, split), front.nupdate,
+                part, rows, 1.0, out + split, rows,
+            )
+            symm(
+                run.size, width, -1.0, entry_at(front, z, z22, run.start, run.start),
+                stride_at(front, run.start), part, rows, out + run.start, rows,
+            )
+            gemm(
+                c"N", c"N", rows - after, width, run.size, -1.0,
+                entry_at(front, z, z22, after, run.start), stride_at(front, run.start),
+                part, rows, 1.0, out + after, rows,
+            )
+            height += run.size
+        dlauum("L", &width, out + start, &rows, &info)
+        if front.is_tiled:
+            flush_to_zero(out + stop, rows - stop, width, rows, TINY * out[start])
+        run.next_tile = end
+        while next_run(front, in_use, &run):
+            gemm(
+                c"T", c"N", width, width, run.size, -1.0, y + run.start, rows,
+                out + run.start, rows, 1.0, out + start, rows,
+            )
+        return width * (width * width / 1.5 + height * (width + 2.0 * (rows - start)))
 
     cdef int _hand_down(
         self, Py_ssize_t node, const double* z, Py_ssize_t child
@@ -177,6 +253,7 @@ cdef struct Touched:
     uint64_t vectors[WORDS]  # a bit for each vector with a point in the node's subtree
     int64_t entries  # the list of the node's own entries: its head plus one, or zero
     double* block  # for each row of the front, the y or w of each of these vectors
+    uint8_t* in_use  # for each tile; the block's other rows are zero, and left unset
 
 
 cdef struct Entry:
@@ -192,6 +269,8 @@ cdef struct Batch:
     Touched* touched  # for the nodes of the home's subtree, from first_node on
     Entry* entries
     double sums[BATCH]
+    double floor  # an entry of this size is negligible in each of the vectors
+    double flops
 
 
 cdef inline bint has(const Touched* touched, Py_ssize_t vector) noexcept nogil:
@@ -203,6 +282,16 @@ cdef inline bint is_touched(Touched* touched) noexcept nogil:
     for word in touched.vectors[:WORDS]:
         any_bit |= word
     return any_bit != 0
+
+
+cdef inline void use_tile(
+    Front* front, Touched* touched, int tile, Py_ssize_t width
+) noexcept nogil:
+    cdef double* rows
+    if not touched.in_use[tile]:
+        touched.in_use[tile] = True
+        rows = touched.block + tile_start(front, tile) * width
+        memset(rows, 0, tile_size(front, tile) * width * sizeof(double))
 
 
 @cython.final
@@ -228,12 +317,14 @@ cdef class QuadraticForms(Inversion):
     def serve(self, Py_ssize_t node, Py_ssize_t start, Py_ssize_t stop):
         """Do one part of a visit: the vectors queue[start:stop]."""
         with nogil:
-            self._serve(node, start, stop)
+            flops = self._serve(node, start, stop)
+        return flops
 
     def invert(self, Py_ssize_t node):
         """Do one part of a visit: give the children their Z22."""
         with nogil:
-            self._invert(node, NULL)
+            flops = self._invert(node, NULL)
+        return flops
 
     def leave(self, Py_ssize_t node):
         """End a visit that was done in parts."""
@@ -244,23 +335,24 @@ cdef class QuadraticForms(Inversion):
             self.inverted[node] or self.queue_start[node + 1] > self.queue_start[node]
         )
 
-    cdef int visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
-        self._serve(node, self.queue_start[node], self.queue_start[node + 1])
-        return Inversion.visit(self, node, scratch)
+    cdef double visit(self, Py_ssize_t node, int32_t* scratch) except -1 nogil:
+        flops = self._serve(node, self.queue_start[node], self.queue_start[node + 1])
+        return flops + Inversion.visit(self, node, scratch)
 
-    cdef int _serve(
+    cdef double _serve(
         self, Py_ssize_t home, Py_ssize_t start, Py_ssize_t stop
     ) except -1 nogil:
         cdef Py_ssize_t i, batches = (stop - start + BATCH - 1) // BATCH
+        cdef double flops = 0.0
         for i in range(batches):
-            self._serve_batch(
+            flops += self._serve_batch(
                 home,
                 start + (stop - start) * i // batches,
                 start + (stop - start) * (i + 1) // batches,
             )
-        return 0
+        return flops
 
-    cdef int _serve_batch(
+    cdef double _serve_batch(
         self, Py_ssize_t home, Py_ssize_t start, Py_ssize_t stop
     ) except -1 nogil:
         cdef:
@@ -273,6 +365,7 @@ cdef class QuadraticForms(Inversion):
         batch.size, batch.first_node = stop - start, front.first_descendant
         batch.touched = <Touched*>PyMem_RawCalloc(nodes, sizeof(Touched))
         batch.entries = <Entry*>PyMem_RawMalloc(entries * sizeof(Entry))
+        batch.floor, batch.flops = INFINITY, 0.0
         memset(batch.sums, 0, sizeof(batch.sums))
         try:
             if batch.touched == NULL or batch.entries == NULL:
@@ -280,7 +373,7 @@ cdef class QuadraticForms(Inversion):
                     raise MemoryError
             self._sort_entries(&batch, home, &self.queue[start])
             self._eliminate(&batch, home)
-            self._add_remainders(&batch, home, batch.touched[nodes - 1].block)
+            self._add_remainders(&batch, home, &batch.touched[nodes - 1])
         finally:
             for i in range(nodes if batch.touched != NULL else 0):
                 PyMem_RawFree(batch.touched[i].block)
@@ -288,7 +381,7 @@ cdef class QuadraticForms(Inversion):
             PyMem_RawFree(batch.entries)
         for i in range(batch.size):
             self.out[self.queue[start + i]] = batch.sums[i]
-        return 0
+        return batch.flops
 
     cdef void _sort_entries(
         self, Batch* batch, Py_ssize_t home, const int64_t* vectors
@@ -300,11 +393,14 @@ cdef class QuadraticForms(Inversion):
             int32_t point
             Entry* entry
             Touched* touched
+            double largest
         for k in range(batch.size):
+            largest = 0.0
             for source in range(self.indptr[vectors[k]], self.indptr[vectors[k] + 1]):
                 point, entry = self.rank[self.indices[source]], &batch.entries[count]
                 node = self.fronts.node_of[point]
                 entry.value, entry.vector = self.values[source], k
+                largest = max(largest, fabs(entry.value))
                 entry.row = point - nodes[node].first
                 if node > home:
                     node = home
@@ -317,14 +413,14 @@ cdef class QuadraticForms(Inversion):
                     if node < home:
                         node = nodes[node].parent
                         touched = &batch.touched[node - batch.first_node]
+            if largest:
+                batch.floor = min(batch.floor, negligible(largest))
 
     cdef int _eliminate(self, Batch* batch, Py_ssize_t node) except -1 nogil:
         """Eliminate the subtree of a node, which leaves the node's block."""
         cdef:
             Front* front = &self.fronts.nodes[node]
             Touched* touched = &batch.touched[node - batch.first_node]
-            double* panel = &self.factor[0] + front.panel
-            double* block
             Py_ssize_t k, i, child, width = 0, link = touched.entries
             uint8_t place[BATCH]
             double squares[BATCH]
@@ -335,75 +431,160 @@ cdef class QuadraticForms(Inversion):
         for k in range(batch.size):
             place[k], squares[k] = width, 0.0
             width += has(touched, k)
-        block = touched.block = allocate_doubles(front.rows * width)
-        memset(block, 0, front.rows * width * sizeof(double))
+        touched.block = allocate_doubles(front.rows * width + front.tiles)
+        touched.in_use = <uint8_t*>(touched.block + front.rows * width)
+        memset(touched.in_use, 0, front.tiles)
         while link:
             entry = &batch.entries[link - 1]
-            block[entry.row * width + place[entry.vector]] += entry.value
+            use_tile(front, touched, tile_of(front, entry.row), width)
+            touched.block[entry.row * width + place[entry.vector]] += entry.value
             link = entry.following
         for child in front.children[:2]:
             if child >= 0 and batch.touched[child - batch.first_node].block != NULL:
-                self._take_remainders(batch, child, block, width, place)
-        solve_right(width, front.npivot, panel, front.rows, block, width)
-        gemm(
-            c"N", c"T", width, front.nupdate, front.npivot, -1.0, block, width,
-            panel + front.npivot, front.rows, 1.0, block + front.npivot * width, width,
-        )
-        for i in range(front.npivot):
-            for k in range(width):
-                squares[k] += block[i * width + k] * block[i * width + k]
+                self._take_remainders(batch, child, touched, width, place)
+        for i in range(strip_count(front)):
+            self._eliminate_strip(batch, front, touched, i * STRIP, width, squares)
         for k in range(batch.size):
             if has(touched, k):
                 batch.sums[k] += squares[place[k]]
         return 0
 
+    cdef void _eliminate_strip(
+        self, Batch* batch, Front* front, Touched* touched, int first,
+        Py_ssize_t width, double* squares,
+    ) noexcept nogil:
+        """Turn a strip's rows into y, add their squares, and update the later rows."""
+        cdef:
+            int end = min(first + STRIP, front.pivot_tiles), last, tile, column
+            int start, size
+            double* factor = &self.factor[0]
+            double* y
+            double* columns
+            double largest[STRIP]
+            uint8_t* is_reached = touched.in_use + front.tiles
+            Run run = Run(0, 0, end)
+        while first < end and not touched.in_use[first]:
+            first += 1
+        if first == end:
+            return
+        for tile in range(first, end):
+            use_tile(front, touched, tile, width)
+        start = tile_start(front, first)
+        size, y = tile_start(front, end) - start, touched.block + start * width
+        columns = factor + front.panel + <Py_ssize_t>start * front.rows
+        solve_right(width, size, columns + start, front.rows, y, width)
+        batch.flops += <double>width * size * size
+        for tile in range(first, end):
+            largest[tile - first] = add_squares(
+                touched.block + tile_start(front, tile) * width,
+                tile_size(front, tile), width, squares,
+            )
+        memset(is_reached, not front.is_tiled, front.tiles)
+        last = first if front.is_tiled else end
+        for column in range(first, end if front.is_tiled else first):
+            for tile in range(end, front.tiles):
+                if (
+                    tile_norms(front, factor, column)[tile] * largest[column - first]
+                    > batch.floor
+                ):
+                    is_reached[tile], last = True, column + 1
+        for tile in range(end, front.tiles):
+            if is_reached[tile]:
+                use_tile(front, touched, tile, width)
+        size = tile_start(front, last) - start
+        while next_run(front, is_reached, &run):
+            gemm(
+                c"N", c"T", width, run.size, size, -1.0, y, width, columns + run.start,
+                front.rows, 1.0, touched.block + run.start * width, width,
+            )
+            batch.flops += 2.0 * width * size * run.size
+
     cdef void _take_remainders(
         self,
         Batch* batch,
         Py_ssize_t child,
-        double* block,
+        Touched* above,
         Py_ssize_t width,
         const uint8_t* place,
     ) noexcept nogil:
         cdef:
             Front* front = &self.fronts.nodes[child]
+            Front* parent = &self.fronts.nodes[front.parent]
             Touched* touched = &batch.touched[child - batch.first_node]
-            Py_ssize_t k, i, count = 0
+            Py_ssize_t k, i, row, count = 0
             uint8_t places[BATCH]
             const double* source
             double* target
+            Run run = Run(0, 0, front.pivot_tiles)
         for k in range(batch.size):
             places[count] = place[k]
             count += has(touched, k)
-        for i in range(front.nupdate):
-            source = touched.block + (front.npivot + i) * count
-            target = block + front.in_parent[i] * width
-            if count == width:
-                for k in range(count):
-                    target[k] += source[k]
-            else:
-                for k in range(count):
-                    target[places[k]] += source[k]
+        while next_run(front, touched.in_use, &run):
+            for i in range(run.start, run.start + run.size):
+                source = touched.block + i * count
+                if not exceeds(source, count, 1, 0, batch.floor):
+                    continue
+                row = front.in_parent[i - front.npivot]
+                use_tile(parent, above, tile_of(parent, row), width)
+                target = above.block + row * width
+                if count == width:
+                    for k in range(count):
+                        target[k] += source[k]
+                else:
+                    for k in range(count):
+                        target[places[k]] += source[k]
         PyMem_RawFree(touched.block)
         touched.block = NULL
 
     cdef int _add_remainders(
-        self, Batch* batch, Py_ssize_t home, const double* block
+        self, Batch* batch, Py_ssize_t home, const Touched* touched
     ) except -1 nogil:
         """Add w' Z22 w as w'(2 tril(Z22) - diag(Z22))w, which takes half the work."""
         cdef:
-            Py_ssize_t nupdate = self.fronts.nodes[home].nupdate
-            Py_ssize_t width = batch.size, k, i
-            const double* w = block + self.fronts.nodes[home].npivot * width
-            double* z = self.blocks[home]
+            Front* front = &self.fronts.nodes[home]
+            Py_ssize_t nupdate = front.nupdate, width = batch.size, height = 0, k, i
             double* product = allocate_doubles(nupdate * width)
+            const double* w
+            double* z
             double diagonal
-        memcpy(product, w, nupdate * width * sizeof(double))
-        trmm(c"R", c"N", width, nupdate, z, nupdate, product, width)
-        for i in range(nupdate):
-            diagonal = z[i * nupdate + i]
-            for k in range(width):
-                batch.sums[k] += w[k] * (2 * product[i * width + k] - diagonal * w[k])
-            w += width
+            Run run = Run(0, 0, front.pivot_tiles), below
+        while next_run(front, touched.in_use, &run):
+            w, below = touched.block + run.start * width, run
+            z = entry_at(front, NULL, self.blocks[home], run.start, run.start)
+            memcpy(product, w, run.size * width * sizeof(double))
+            trmm(c"R", c"N", width, run.size, z, nupdate, product, width)
+            while next_run(front, touched.in_use, &below):
+                gemm(
+                    c"N", c"N", width, run.size, below.size, 1.0,
+                    touched.block + below.start * width, width,
+                    z + below.start - run.start, nupdate, 1.0, product, width,
+                )
+            for i in range(run.size):
+                diagonal = z[i * nupdate + i]
+                for k in range(width):
+                    batch.sums[k] += w[k] * (
+                        2 * product[i * width + k] - diagonal * w[k]
+                    )
+                w += width
+            height += run.size
+        batch.flops += <double>width * height * height
         PyMem_RawFree(product)
         return 0
+
+
+cdef inline double add_squares(
+    const double* y, Py_ssize_t rows, Py_ssize_t width, double* squares
+) noexcept nogil:
+    """Add up each vector's squares in some rows, and return a bound on the entries."""
+    cdef:
+        double own[BATCH]
+        double largest = 0.0
+        Py_ssize_t i, k
+    memset(own, 0, width * sizeof(double))
+    for i in range(rows):
+        for k in range(width):
+            own[k] += y[i * width + k] * y[i * width + k]
+    for k in range(width):
+        squares[k] += own[k]
+        largest = max(largest, own[k])
+    return sqrt(largest)

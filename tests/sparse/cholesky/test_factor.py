@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.sparse.linalg import cg
 
 import cskern as ck
 from cskern.sparse._cholesky import _quadratic_forms, _schedule
@@ -130,3 +131,29 @@ def test_failure_names_cause_and_remedy():
     pos = np.array([[0.0, 0.0, 0.3]])
     with pytest.raises(np.linalg.LinAlgError, match=r"not positive definite.*nugget"):
         factor_of(ck.Wendland(dim=1), pos)
+
+
+@pytest.mark.parametrize(
+    ("layout", "dim", "len_scale", "leaf_size"),
+    [("uniform", 1, 0.002, 640), ("uniform", 2, 0.02, 640), ("uniform", 3, 0.45, 64)],
+)
+def test_large_fronts_whose_entries_decay_or_do_not(layout, dim, len_scale, leaf_size):
+    model = ck.Wendland(dim=dim, len_scale=len_scale, nugget=0.3)
+    factor = check_against_dense(model, make_layout(layout, 1200, dim), leaf_size)
+    assert (factor.symbolic.npivot + factor.symbolic.nupdate).max() > 512
+
+
+def test_negligible_entries_are_passed_over_and_none_is_subnormal():
+    axes = np.arange(180.0), np.arange(60.0)
+    pos = gs.generate_grid(axes)
+    model = ck.Wendland(dim=2, len_scale=4.5, nugget=30.0)
+    factor, matrix = factor_of(model, pos, 64), ck.covariance_matrix(model, pos)
+    entries = np.abs(factor._entries)
+    assert entries[entries > 0].min() > 1e-150
+    targets = np.random.default_rng(0).random((2, 3000)) * [[180], [60]]
+    cross = sparse.csr_array(ck.covariance_matrix(model, targets, pos))
+    some = cross[::50].toarray().T
+    solved = np.column_stack([cg(matrix, k, rtol=1e-15)[0] for k in some.T])
+    expected = np.einsum("ij,ij->j", some, solved)
+    assert_allclose(factor.quadratic_forms(cross)[::50], expected, rtol=1e-13)
+    assert_allclose(factor.solve(some), solved, atol=1e-16)
