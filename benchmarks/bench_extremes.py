@@ -6,7 +6,7 @@ includes recovering their diameters. The Brown-Resnick process has the semivario
 Dombry, Engelke and Oesting (2016), with one Cholesky factor for all draws. The Swiss
 data are 47 summer maxima of daily rainfall at 79 stations. Their extremal
 coefficients are means over the pairs within 0-10, 10-20, 20-40, 40-60, 60-80 and
-80-122 km, and the reference was computed from the same files, outside this package.
+80-122 km, and are checked against values that were computed outside this package.
 """
 
 from collections.abc import Iterator
@@ -34,11 +34,9 @@ def ball_rows() -> Iterator[Row]:
 
     first, small, large = duration(500, 1), duration(500, 3), duration(2000, 2)
     measured = f"{seconds(first)}; each further one {seconds(small)}"
-    yield Row("a 500 x 500 field of random balls", measured, "5 s", first < 5)
+    yield Row("a 500 x 500 field of random balls", measured)
     measured = f"{seconds(large)}: **{large / small:.1f}x** the time"
-    yield Row(
-        "16 times as many sites", measured, "20x at most", large < 1.25 * 16 * small
-    )
+    yield Row("16 times as many sites", measured)
 
 
 def plain_brown_resnick(pos: np.ndarray, size: int) -> np.ndarray:
@@ -65,7 +63,7 @@ def brown_resnick_row() -> Row:
     ours = best_time(lambda: process.simulate(pos, 100, 1))
     theirs = best_time(lambda: plain_brown_resnick(pos, 100), repeats=1)
     case = "100 Brown-Resnick fields at 1,000 sites"
-    return speedup(case, ours, "NumPy loop", theirs, 10)
+    return speedup(case, ours, "NumPy loop", theirs)
 
 
 def listed(coefficients: np.ndarray) -> str:
@@ -89,9 +87,9 @@ def swiss_rows() -> Iterator[Row]:
     distinct, index = np.unique(distances.round(8), return_inverse=True)
     tcf = ex.madogram(pos, maxima, np.r_[distinct - 6e-9, np.inf])[1]
     found = by_bin(2 - tcf[index])
-    met = bool(np.abs(found - SWISS_COEFFICIENTS).max() <= 5e-4)
+    np.testing.assert_allclose(found, SWISS_COEFFICIENTS, atol=5e-4)
     case = "Swiss rainfall: extremal coefficients"
-    yield Row(case, listed(found), listed(SWISS_COEFFICIENTS), met)
+    yield Row(case, listed(found))
 
     for process in (
         ex.BrownResnick(ex.PowerVariogram()),

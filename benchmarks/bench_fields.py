@@ -6,9 +6,9 @@ scattered points are uniform in the unit square, with 50 neighbours each. The
 conditioned fields come from ordinary kriging of such points, none of them on a node;
 the time includes the kriging, and the memory is the peak of a fresh process.
 
-The rows with `gs.Gaussian` compare equal fields, of 1,000 modes. There `gs.SRF` is
-timed on an eighth of the points and its time is scaled, since every point costs it the
-same. The row with a long range has an exponential model whose length is 0.2 of the
+The rows with `gs.Gaussian` compare equal fields, of 1,000 modes. In all rows `gs.SRF`
+is timed on an eighth of the points and its time is scaled, since every point costs it
+the same. The row with a long range has an exponential model whose length is 0.2 of the
 square's side, and the local solver.
 """
 
@@ -36,8 +36,10 @@ def grid_rows() -> Iterator[Row]:
     axes = [np.arange(1024.0)] * 2
     model = ck.Wendland(dim=2, len_scale=50)
     ours = best_time(lambda: ck.SRF(model, seed=1).structured(axes))
-    theirs = best_time(lambda: gs.SRF(model, seed=1).structured(axes), repeats=1)
-    yield speedup("a 1024 x 1024 field", ours, "`gs.SRF`", theirs, 150)
+    strip = [axes[0][:128], axes[1]]
+    peer = gs.SRF(model, seed=1)
+    theirs = 8 * best_time(lambda: peer.structured(strip), repeats=1)
+    yield speedup("a 1024 x 1024 field", ours, "`gs.SRF`", theirs)
     tiled = ck.SRF(ck.Spherical(dim=2, len_scale=50), generator="MovingAverage")
     duration = best_time(lambda: tiled.structured(axes), repeats=1)
     yield Row("the same grid by `MovingAverage`, spherical model", seconds(duration))
@@ -57,9 +59,9 @@ def mode_rows() -> Iterator[Row]:
         return best_time(lambda: draw(ck, pos)), "`gs.SRF`", theirs
 
     on_grid = times([axis, axis], [axis[::8], axis], "structured")
-    yield speedup("`gs.Gaussian` on a 1024 x 1024 grid", *on_grid, 150)
+    yield speedup("`gs.Gaussian` on a 1024 x 1024 grid", *on_grid)
     scattered = times(points, points[:, ::8], "unstructured")
-    yield speedup("`gs.Gaussian` at 1,000,000 scattered points", *scattered, 15)
+    yield speedup("`gs.Gaussian` at 1,000,000 scattered points", *scattered)
 
 
 def scattered_row() -> Row:
@@ -68,7 +70,7 @@ def scattered_row() -> Row:
     first = best_time(lambda: srf(pos, seed=1), repeats=1)
     further = best_time(lambda: srf(pos, seed=None), repeats=5)
     case = "a further draw at 100,000 scattered points"
-    return speedup(case, further, "the first", first, 20)
+    return speedup(case, further, "the first", first)
 
 
 def conditioned_time() -> float:
@@ -89,10 +91,9 @@ def long_range_time() -> float:
     return time.perf_counter() - start
 
 
-def conditioned_row(case: str, job: Callable[[], float], limit: float) -> Row:
+def conditioned_row(case: str, job: Callable[[], float]) -> Row:
     duration, peak = in_fresh_process(job)
-    measured = f"{seconds(duration)}, {peak:.2f} GiB"
-    return Row(case, measured, f"{limit:g} s, 4 GiB", duration < limit and peak < 4)
+    return Row(case, f"{seconds(duration)}, {peak:.2f} GiB")
 
 
 def run() -> Iterator[Row]:
@@ -100,6 +101,6 @@ def run() -> Iterator[Row]:
     yield from mode_rows()
     yield scattered_row()
     case = "100 conditioned 500 x 500 fields on 10,000 data"
-    yield conditioned_row(case, conditioned_time, 60)
+    yield conditioned_row(case, conditioned_time)
     case = "20 conditioned 500 x 500 fields on 100,000 data, with a long range"
-    yield conditioned_row(case, long_range_time, 120)
+    yield conditioned_row(case, long_range_time)

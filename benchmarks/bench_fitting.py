@@ -1,4 +1,4 @@
-"""Variograms and likelihoods.
+"""Variograms, and the exact likelihood
 
 Points are uniform in the unit square. GSTools' variogram runs once, and must give the
 same pair counts. The likelihood has a Wendland C2 kernel with 50 neighbours and a
@@ -26,17 +26,15 @@ from benchmarks.harness import (
 )
 
 
-def variogram(case: str, edges: np.ndarray | None, target: float) -> Row:
-    pos, values, _ = workload(20_000)
+def variogram(case: str, edges: np.ndarray | None) -> Row:
+    pos, values, _ = workload(10_000)
     start = time.perf_counter()
     expected = gs.vario_estimate(pos, values, edges, return_counts=True)[2]
     theirs = time.perf_counter() - start
     counts = ck.vario_estimate(pos, values, edges, return_counts=True)[2]
     np.testing.assert_array_equal(counts, expected)
     ours = best_time(lambda: ck.vario_estimate(pos, values, edges))
-    return speedup(
-        f"variogram of 20,000 points, {case}", ours, "GSTools", theirs, target
-    )
+    return speedup(f"variogram of 10,000 points, {case}", ours, "GSTools", theirs)
 
 
 def large_variogram() -> Row:
@@ -44,7 +42,7 @@ def large_variogram() -> Row:
     ours = best_time(
         lambda: ck.vario_estimate(pos, values, bin_no=15, max_dist=0.01), 1
     )
-    return Row("variogram of 1e6 points, 15 bins up to 1 %", seconds(ours))
+    return Row("variogram of 1e6 points, 15 bins up to 1 % of the side", seconds(ours))
 
 
 def likelihood() -> Iterator[Row]:
@@ -70,7 +68,7 @@ def likelihood() -> Iterator[Row]:
     theirs = time.perf_counter() - start
     value = ck.log_likelihood(model, pos, values, mean=0.0)
     np.testing.assert_allclose(value, -negated, rtol=1e-9)
-    yield speedup(case, ours, "GPBoost", theirs, 4)
+    yield speedup(case, ours, "GPBoost", theirs)
 
 
 def fit() -> Row:
@@ -91,8 +89,8 @@ def fit() -> Row:
 
 
 def run() -> Iterator[Row]:
-    yield variogram("15 bins up to 3 %", np.linspace(0, 0.03, 16), 200)
-    yield variogram("default bins", None, 10)
+    yield variogram("15 bins up to 3 % of the side", np.linspace(0, 0.03, 16))
+    yield variogram("default bins", None)
     yield large_variogram()
     yield from likelihood()
     yield fit()

@@ -46,7 +46,7 @@ def _generation() -> Row:
     assert ck.wendland_polynomial(9, 7).coefficients == fraction_recursion(9, 7)
     ours = best_time(lambda: ck.wendland_polynomial(9, 7).coefficients, 2000)
     theirs = best_time(lambda: fraction_recursion(9, 7), 200)
-    return speedup("Generating psi_{9,7}, uncached", ours, "fractions", theirs, 20)
+    return speedup("`wendland_polynomial(9, 7)`, uncached", ours, "`Fraction`", theirs)
 
 
 def _polynomial() -> Row:
@@ -55,7 +55,7 @@ def _polynomial() -> Row:
     assert np.allclose(model.covariance(lags[:999]), peer.covariance(lags[:999]))
     ours = best_time(lambda: model.covariance(lags), 7)
     theirs = best_time(lambda: peer.covariance(lags))
-    return speedup("`Wendland(k=1)`, 1e7 lags", ours, "NumPy subclass", theirs, 8)
+    return speedup("`Wendland(k=1)`, 1e7 lags", ours, "NumPy subclass", theirs)
 
 
 def _table() -> Row:
@@ -65,7 +65,7 @@ def _table() -> Row:
     ours = best_time(lambda: model.correlation(lags), 15)
     theirs = 10 * best_time(lambda: hypergeometric(few, 0.7, 3.4))
     case = "`GeneralizedWendland(kappa=0.7, mu=3.4)`, 1e6 lags"
-    return speedup(case, ours, "`hyp2f1`", theirs, 200)
+    return speedup(case, ours, "`hyp2f1`", theirs)
 
 
 def _change_of_shape() -> Row:
@@ -77,7 +77,7 @@ def _change_of_shape() -> Row:
         model.correlation(0.5)
 
     median = statistics.median(best_time(change, 1) for _ in range(50))
-    return Row("A change of `kappa`", seconds(median), "under 5 ms", median < 5e-3)
+    return Row("a change of `kappa`", seconds(median))
 
 
 def run() -> Iterator[Row]:

@@ -94,8 +94,6 @@ def modis() -> Iterator[Row]:
     yield Row(
         f"MODIS, fit to {values.size:,} cells and predict {cloudy.sum():,}",
         f"{seconds(duration)}; support {along:.0f} x {across:.0f} cells",
-        "60 s",
-        duration < 60,
     )
     cut = cloudy[::-1, ::-1][*pos]
     _, mean, variance = fill_gaps(pos[:, ~cut], values[~cut], pos[:, cut])

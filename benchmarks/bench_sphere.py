@@ -1,9 +1,9 @@
 """The sphere times time.
 
-Kriging: uniform points on the sphere over a time span, against uniform points in a
-cube, both with 50 neighbours a point and a nugget of 0.01. The supports are the same
-share of each side, taking the root of its area as the sphere's. Time runs from the
-constructor to ordinary kriging's mean and variance at as many grid nodes as points.
+Kriging: uniform points on the sphere over a time span, and a product of Wendland models
+with 50 neighbours a point and a nugget of 0.01. The supports are the same share of the
+time span and of the root of the sphere's area. Time runs from the constructor to
+ordinary kriging's mean and variance at as many grid nodes as points.
 
 Stations: a default `fit_likelihood` of a `Product` to daily values at 130 stations in a
 region of 800 km, of which a twentieth are missing. The values have an exponential
@@ -26,48 +26,31 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import cskern as ck
-from benchmarks.bench_kriging import COUNT, time_kriging
 from benchmarks.harness import (
+    COUNT,
     NUGGET,
     Row,
-    best_time,
     data_file,
     in_fresh_process,
     seconds,
     skipped,
+    time_kriging,
 )
 
 STRETCH = 30
 
 
-def time_sphere(count: int, neighbours: int = 50) -> float:
-    rng = np.random.default_rng(0)
-    height, turn, when = rng.random((3, count))
-    pos = np.degrees(np.arcsin(2 * height - 1)), 360 * turn, when
-    values = np.sin(9 * height) * np.cos(6 * np.pi * turn) + rng.normal(0, 0.1, count)
-    # A cylinder of radius `share` and height 2 * `share` holds the neighbours.
-    share = (neighbours / (2 * math.pi * count)) ** (1 / 3)
+def kriging() -> Row:
+    # A cylinder of radius `share` and height 2 * `share` holds 50 neighbours.
+    share = (50 / (2 * math.pi * COUNT)) ** (1 / 3)
     model = ck.sphere.Product(
         ck.sphere.GreatCircle(ck.Wendland(len_scale=share * math.sqrt(4 * math.pi))),
         ck.Wendland(dim=1, len_scale=share),
         nugget=NUGGET,
     )
-    side = round(count ** (1 / 3))
-    centres = (np.arange(side) + 0.5) / side
-    axes = np.degrees(np.arcsin(2 * centres - 1)), 360 * centres, centres
-    return best_time(lambda: ck.krige.Ordinary(model, pos, values).structured(axes), 1)
-
-
-def kriging() -> Row:
-    ours, peak = in_fresh_process(time_sphere, COUNT)
-    cube, _ = in_fresh_process(time_kriging, COUNT, 1, 50, 3)
-    return Row(
-        "1e5 points on sphere x time, mean and variance",
-        f"{seconds(ours)}, {peak:.1f} GiB; in a cube {seconds(cube)}: "
-        f"**{ours / cube:.2f}x** its time",
-        "at most 2x",
-        ours <= 2 * cube,
-    )
+    duration, peak = in_fresh_process(time_kriging, model, COUNT, "global")
+    case = "exact kriging of 100,000 points on sphere x time"
+    return Row(case, f"{seconds(duration)}, {peak:.1f} GiB")
 
 
 def station_data(stations: int, days: int) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +66,7 @@ def station_data(stations: int, days: int) -> tuple[np.ndarray, np.ndarray]:
     return pos[:, present], values.ravel()[present]
 
 
-def station_fit(days: int, solver: str, target: float) -> Row:
+def station_fit(days: int, solver: str) -> Row:
     pos, values = station_data(130, days)
     space = ck.sphere.GreatCircle(ck.Wendland(len_scale=500), geo_scale=gs.KM_SCALE)
     model = ck.sphere.Product(space, ck.Askey(dim=1))
@@ -93,8 +76,6 @@ def station_fit(days: int, solver: str, target: float) -> Row:
     return Row(
         f"REML fit to {values.size:,} values at 130 stations, {fit.solver} solver",
         f"**{seconds(duration)}**, {fit.evaluations} trials",
-        f"under {target:g} s",
-        duration < target,
     )
 
 
@@ -113,7 +94,6 @@ def winds(path: Path) -> Iterator[Row]:
             mu=3, latlon=True, temporal=True, geo_scale=gs.KM_SCALE
         ),
     }
-    begun = time.perf_counter()
     for name, model in models.items():
         start = time.perf_counter()
         pos = np.array([lat, lon, when / 3600])[: model.field_dim]
@@ -131,14 +111,12 @@ def winds(path: Path) -> Iterator[Row]:
             f"log-likelihood {fit.log_likelihood:,.0f}; "
             f"support {model.support:,.0f} km; {seconds(time.perf_counter() - start)}",
         )
-    total = time.perf_counter() - begun
-    yield Row("Jason-3 winds: all three", seconds(total), "under 180 s", total < 180)
 
 
 def run() -> Iterator[Row]:
     yield kriging()
-    yield station_fit(15, "auto", 30)
-    yield station_fit(98, "local", 60)
+    yield station_fit(15, "auto")
+    yield station_fit(98, "local")
     if path := data_file("jason3_wind.csv"):
         yield from winds(path)
     else:

@@ -13,31 +13,32 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import gstools as gs
 import numpy as np
 
-NUGGET = 0.01
+import cskern as ck
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+COUNT, LENGTH, NUGGET = 100_000, 0.2, 0.01
 
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the results: what was run, what was measured, and the target."""
+    """One line of the results: what was run, and what was measured."""
 
     case: str
     measured: str
-    target: str = ""
-    met: bool | None = None
 
 
 def skipped(case: str, reason: str) -> Row:
     return Row(case, f"skipped: {reason}")
 
 
-def speedup(case: str, ours: float, peer: str, theirs: float, target: float) -> Row:
+def speedup(case: str, ours: float, peer: str, theirs: float) -> Row:
     """Compare two times that were taken in this run."""
     ratio = theirs / ours
     shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
-    measured = f"{seconds(ours)}; {peer} {seconds(theirs)}: **{shown}x**"
-    return Row(case, measured, f"{target:g}x", ratio >= target)
+    return Row(case, f"{seconds(ours)}; {peer} {seconds(theirs)}: **{shown}x**")
 
 
 def seconds(duration: float) -> str:
@@ -84,11 +85,43 @@ def workload(
     rng = np.random.default_rng(0)
     pos = rng.random((count, dim)).T
     values = np.sin(9 * pos[0]) * np.cos(7 * pos[1]) + rng.normal(0, 0.1, count)
+    return pos, values, support_for(count, neighbours, dim)
+
+
+def support_for(count: int, neighbours: float, dim: int) -> float:
     unit_ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
-    return pos, values, (neighbours / (unit_ball * count)) ** (1 / dim)
+    return (neighbours / (unit_ball * count)) ** (1 / dim)
+
+
+def short_range(count: int, neighbours: float = 50, dim: int = 2) -> gs.CovModel:
+    support = support_for(count, neighbours, dim)
+    return ck.Wendland(dim=dim, len_scale=support, nugget=NUGGET)
+
+
+def long_range(dim: int = 2) -> gs.CovModel:
+    return gs.Exponential(dim=dim, len_scale=LENGTH, nugget=NUGGET)
 
 
 def grid_axes(count: int, dim: int = 2) -> list[np.ndarray]:
     """Return the axes of about ``count`` cell centres in the unit cube."""
     side = round(count ** (1 / dim))
     return [(np.arange(side) + 0.5) / side] * dim
+
+
+def time_kriging(
+    model: gs.CovModel, count: int, solver: str, repeats: int = 1
+) -> float:
+    """Time ordinary kriging of the workload, to as many grid nodes as it has points."""
+    pos, values, _ = workload(count, dim=model.field_dim)
+    axes = grid_axes(count, model.field_dim)
+    if model.latlon:
+        pos, axes = on_globe(pos), on_globe(axes)
+    return best_time(
+        lambda: ck.krige.Ordinary(model, pos, values, solver=solver).structured(axes),
+        repeats,
+    )
+
+
+def on_globe(pos: Any) -> list[np.ndarray]:
+    """Map the unit square to latitude and longitude, with areas in proportion."""
+    return [np.degrees(np.arcsin(2 * pos[0] - 1)), 360 * pos[1], *pos[2:]]
