@@ -5,12 +5,20 @@ import numpy as np
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject
-from libc.math cimport atan2, sqrt
+from libc.math cimport sin
 from libc.string cimport memcpy, memset
 
 from cskern.radial._compiled._evaluator cimport Evaluator
 
+from cskern.radial._compiled._evaluator import INSTRUCTION_SETS, instructions_in_use
 from cskern.sparse._search._neighbours import axis_ranges
+
+
+cdef extern from "_block_loops.h" nogil:
+    void distances_at_level(
+        int level, const double* point, const double* others, Py_ssize_t stride,
+        int axes, bint angular, double* out, Py_ssize_t count,
+    )
 
 cdef enum:
     STRIP = 512  # distances that are evaluated at once, in the first-level cache
@@ -26,7 +34,13 @@ cdef class BlockCovariance:
         self.angular = np.array([b.angular for b in covariance.blocks], np.uint8)
         self.blocks = len(covariance.blocks)
         self.axes = self.axis_ranges[self.blocks - 1, 1]
-        self.term_count = -1
+        self.level = INSTRUCTION_SETS.index(instructions_in_use())
+        self.term_count, self.first_lag_term = -1, len(self.terms or ())
+        if self.terms is None and (product := covariance.product) is not None:
+            self.is_product, self.chordal = True, product.chordal
+            self.both, self.space_alone, self.lag_alone = product.weights
+            self.terms = [*product.space, *product.lag]
+            self.first_lag_term = len(product.space)
         if self.terms is None:
             return
         self.evaluators = <PyObject**>PyMem_Malloc(len(self.terms) * sizeof(void*))
@@ -45,36 +59,20 @@ cdef class BlockCovariance:
         self, const double* point, const double* others, Py_ssize_t stride,
         Py_ssize_t count, double* out, Py_ssize_t out_stride,
     ) noexcept nogil:
-        cdef:
-            Py_ssize_t block, axis, first, end, i
-            const double* row
-            double own, together
+        cdef int block, first, end
         for block in range(self.blocks):
             first, end = self.axis_ranges[block, 0], self.axis_ranges[block, 1]
-            memset(out, 0, count * sizeof(double))
-            for axis in range(first, end):
-                own, row = point[axis], others + axis * stride
-                for i in range(count):
-                    out[i] += (row[i] - own) * (row[i] - own)
-            for i in range(count):
-                out[i] = sqrt(out[i])
-            if self.angular[block]:
-                for i in range(count):
-                    # Unlike an arc sine, this is accurate near the antipode too.
-                    together = 0.0
-                    for axis in range(first, end):
-                        together += (point[axis] + others[axis * stride + i]) ** 2
-                    out[i] = 2 * atan2(out[i], sqrt(together))
-            out += out_stride
+            distances_at_level(
+                self.level, point + first, others + first * stride, stride, end - first,
+                self.angular[block], out + block * out_stride, count,
+            )
 
     cdef int evaluate(
         self, double* distances, Py_ssize_t stride, Py_ssize_t count
     ) except -1 nogil:
         cdef:
-            double total[STRIP]
-            double radii[STRIP]
-            double inverse, variance
-            Py_ssize_t size, term, i
+            double lags[STRIP]
+            Py_ssize_t size, i
         if self.term_count < 0 and count:
             with gil:
                 rows = [
@@ -85,15 +83,39 @@ cdef class BlockCovariance:
             return 0
         while count > 0:
             size = min(count, STRIP)
-            memset(total, 0, size * sizeof(double))
-            for term in range(self.term_count):
-                inverse, variance = 1 / self.supports[term], self.variances[term]
+            for i in range(size if self.chordal else 0):
+                distances[i] = 2 * sin(distances[i] / 2)
+            self._sum_terms(0, self.first_lag_term, distances, size)
+            if self.is_product:
+                memcpy(lags, distances + stride, size * sizeof(double))
+                self._sum_terms(self.first_lag_term, self.term_count, lags, size)
                 for i in range(size):
-                    radii[i] = distances[i] * inverse
-                (<Evaluator>self.evaluators[term]).fill(radii, radii, size)
-                for i in range(size):
-                    total[i] += variance * radii[i]
-            memcpy(distances, total, size * sizeof(double))
+                    distances[i] *= self.both * lags[i] + self.space_alone
+                    distances[i] += self.lag_alone * lags[i]
             distances += size
             count -= size
         return 0
+
+    cdef void _sum_terms(
+        self, Py_ssize_t first, Py_ssize_t end, double* values, Py_ssize_t size
+    ) noexcept nogil:
+        """Replace up to a strip of distances by the sum of some terms."""
+        cdef:
+            double total[STRIP]
+            double radii[STRIP]
+            double inverse, variance
+            Py_ssize_t term, i
+        if first == end:  # a pure nugget
+            memset(values, 0, size * sizeof(double))
+        memset(total, 0, size * sizeof(double))
+        for term in range(first, end):
+            inverse, variance = 1 / self.supports[term], self.variances[term]
+            for i in range(size):
+                radii[i] = values[i] * inverse
+            (<Evaluator>self.evaluators[term]).fill(radii, radii, size)
+            if term < end - 1:
+                for i in range(size):
+                    total[i] += variance * radii[i]
+            else:
+                for i in range(size):
+                    values[i] = total[i] + variance * radii[i]

@@ -31,11 +31,23 @@ class Block(NamedTuple):
     angular: bool = False
 
 
+class CompiledProduct(NamedTuple):
+    """``w[0] S g + w[1] S + w[2] g``, for sums S of an angle and g of a lag.
+
+    If ``chordal``, S is a function of the angle's chord on the unit sphere.
+    """
+
+    space: list[CompiledTerm]
+    lag: list[CompiledTerm]
+    weights: tuple[float, ...]
+    chordal: bool
+
+
 class PairCovariance:
     """A snapshot of a model, as a function of the distances between embedded points.
 
     A model with a geometry of its own returns a subclass from ``_pair_covariance()``,
-    and overrides ``blocks``, ``embed``, ``__call__`` and ``terms``.
+    and overrides ``blocks``, ``embed``, ``__call__``, ``terms`` and ``product``.
     """
 
     def __init__(self, model: gs.CovModel) -> None:
@@ -60,6 +72,11 @@ class PairCovariance:
     def terms(self) -> list[CompiledTerm] | None:
         """The covariance of a single block in compiled form, if there is one."""
         return compiled_terms(self.model)
+
+    @cached_property
+    def product(self) -> CompiledProduct | None:
+        """The covariance of two blocks in compiled form, if there is one."""
+        return None
 
     def embed(self, pos: FloatArray) -> FloatArray:
         """Map positions (field_dim, n) to points (n, axes) in the model's geometry."""

@@ -1,0 +1,80 @@
+/* Distances from one point to many, compiled once for each instruction set.
+ *
+ * All instruction sets perform the same operations in the same order.
+ */
+#include "cskern/radial/_compiled/_vectorise.h"
+
+#define ARC_TERMS 21 /* of the arc tangent's series, for arguments up to tan(pi / 8) */
+
+/* The squared length of point + sign * other, for others stored axis by axis. */
+LOOP void squared_lengths(const double *point, const double *others, ptrdiff_t stride,
+                          int axes, double sign, double *out, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i++) {
+        double sum = 0;
+        for (int axis = 0; axis < axes; axis++) {
+            double step = point[axis] + sign * others[axis * stride + i];
+            sum += step * step;
+        }
+        out[i] = sum;
+    }
+}
+
+/* The angle between unit vectors whose difference and sum have these lengths. Unlike
+ * an arc sine, this is accurate near the antipode too. */
+LOOP double angle_between(double apart, double together) {
+    /* The tangent of a quarter of the angle is apart / base. */
+    double base = 2 + together;
+    int is_wide = apart > 0.41421356237309503 * base;
+    double t = (is_wide ? apart - base : apart) / (is_wide ? apart + base : base);
+    double t2 = t * t, t4 = t2 * t2, even = 0, odd = 0;
+#pragma GCC unroll 16
+    for (int k = ARC_TERMS - 1; k > 0; k -= 2) {
+        even = even * t4 + 1.0 / (2 * k + 1);
+        odd = odd * t4 + 1.0 / (2 * k - 1);
+    }
+    return 4 * (t + t * t2 * (t2 * even - odd)) + (is_wide ? 3.141592653589793 : 0);
+}
+
+LOOP void distances(const double *point, const double *others, ptrdiff_t stride,
+                    int axes, int angular, double *out, ptrdiff_t count) {
+    /* With a constant number of axes, the compiler vectorises across the points. */
+    if (axes == 1) squared_lengths(point, others, stride, 1, -1, out, count);
+    else if (axes == 2) squared_lengths(point, others, stride, 2, -1, out, count);
+    else if (axes == 3) squared_lengths(point, others, stride, 3, -1, out, count);
+    else if (axes == 4) squared_lengths(point, others, stride, 4, -1, out, count);
+    else squared_lengths(point, others, stride, axes, -1, out, count);
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = sqrt(out[i]);
+    for (; angular && count > 0; count -= BLOCK, others += BLOCK, out += BLOCK) {
+        double together[BLOCK];
+        ptrdiff_t size = count < BLOCK ? count : BLOCK;
+        squared_lengths(point, others, stride, 3, 1, together, size);
+        for (ptrdiff_t i = 0; i < size; i++)
+            out[i] = angle_between(out[i], sqrt(together[i]));
+    }
+}
+
+#define DEFINE_DISTANCES(name) \
+    static void name(const double *point, const double *others, ptrdiff_t stride, \
+                     int axes, int angular, double *out, ptrdiff_t count) { \
+        distances(point, others, stride, axes, angular, out, count); \
+    }
+
+DEFINE_DISTANCES(distances_portable)
+#if HAS_WIDE_VECTORS
+__attribute__((target("avx2"))) DEFINE_DISTANCES(distances_avx2)
+__attribute__((target("avx512f,avx512dq,avx512vl"))) DEFINE_DISTANCES(distances_avx512)
+#endif
+
+/* An angular block has the three axes of a unit vector. */
+static void distances_at_level(int level, const double *point, const double *others,
+                               ptrdiff_t stride, int axes, int angular, double *out,
+                               ptrdiff_t count) {
+#if HAS_WIDE_VECTORS
+    if (level > 0) {
+        (level == 2 ? distances_avx512 : distances_avx2)(
+            point, others, stride, axes, angular, out, count);
+        return;
+    }
+#endif
+    distances_portable(point, others, stride, axes, angular, out, count);
+}
