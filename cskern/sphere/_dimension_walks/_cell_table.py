@@ -12,7 +12,7 @@ from cskern._numerics._chebyshev import chebyshev_nodes, chebyshev_series
 from cskern._utils._threads import spans
 from cskern._utils._types import FloatArray, OffsetArray
 
-# The lower and upper end on one axis; an argument of exactly 0 has the panel (0, 0).
+# The lower and upper end on one axis; 0 and infinity each have a panel of no width.
 Panel = tuple[float, float]
 Cell = tuple[Panel, Panel]
 
@@ -80,10 +80,12 @@ class CellTable:
         ends = np.ldexp(np.sign(fractions) * self._units[axis], exponents)
         for end in np.unique(ends).tolist():
             yield (end / 2, end), inside[ends == end]
+        if self._reaches[axis] == math.inf and (endless := x == math.inf).any():
+            yield (math.inf, math.inf), np.flatnonzero(endless)
 
     def _fit(self, cell: Cell) -> FloatArray:
         axes = [
-            low + (high - low) / 2 * (1 + _NODES) if high else np.zeros(1)
+            low + (high - low) / 2 * (1 + _NODES) if low < high else np.full(1, low)
             for low, high in cell
         ]
         return chebyshev_series(chebyshev_series(self._on_grid(*axes)).T).T
@@ -117,7 +119,7 @@ class CellTable:
 
 def _polynomials(x: FloatArray, panel: Panel) -> FloatArray:
     low, high = panel
-    if not high:
+    if low == high:
         return np.ones((x.size, 1))
     scaled = np.clip((2 * x - low - high) / (high - low), -1, 1)
     if x.size > _FEW:

@@ -10,7 +10,7 @@ from cskern._numerics._adaptive_quadrature import graded_edges, resolve
 from cskern._utils._types import ArrayFunction, FloatArray
 from cskern.sphere._dimension_walks._cell_table import CellTable
 from cskern.sphere._models._correlations import SphereKernel
-from cskern.sphere._spectral._gegenbauer import expansion, gegenbauer
+from cskern.sphere._spectral._gegenbauer import expansion, gegenbauer_derivatives
 
 _ZERO = np.zeros(1)
 # A tail is followed until it is this small, or its powers of the lag reach 2**240.
@@ -133,6 +133,8 @@ class LagIntegral(_Integral):
     def _on_grid(
         self, times: int, other_order: int, angles: FloatArray, lags: FloatArray
     ) -> FloatArray:
+        if lags[0] == math.inf:
+            return np.zeros((angles.size, 1))
         angles = np.append(0.0, angles)
 
         def family(lag: FloatArray) -> FloatArray:
@@ -188,15 +190,9 @@ class Corrected(_AngleOperator):
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
     ) -> FloatArray:
         out = self.base(angle, lag, x_order, lag_order)
-        # A derivative in x lowers the degree and raises the dimension by two.
-        polynomials = gegenbauer(self.dim + 2 * x_order, angle, self.times - x_order)
-        for degree, polynomial in enumerate(polynomials, x_order):
-            factor = math.prod(
-                (degree - i) * (degree + i + self.dim - 1) / (self.dim + 2 * i)
-                for i in range(x_order)
-            )
-            coefficient = self._schoenberg(degree, lag_order)(_ZERO, lag)
-            out = out - factor * polynomial * coefficient
+        terms = gegenbauer_derivatives(self.dim, angle, self.times, x_order)
+        for degree, polynomial in terms:
+            out = out - polynomial * self._schoenberg(degree, lag_order)(_ZERO, lag)
         return out
 
     def _make_schoenberg(self, degree: int, lag_order: int) -> CellTable:

@@ -78,6 +78,9 @@ class SphereCovariance(PairCovariance):
         if 0 < block.reach < math.inf:
             return block.reach
         if block.angular:
+            lower, upper = self.model.len_scale_bounds[:2]
+            if lower == upper:  # len_scale plays no part
+                return 1.0
             return min(1.0, self.model.len_scale / self.model.geo_scale)
         return self.model._sphere_kernel.lag_scale
 

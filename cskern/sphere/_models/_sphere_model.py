@@ -127,7 +127,9 @@ class SphereModel(OneDistance, CheckedModel):
                 "kilometres or degrees, use geo_scale=gs.KM_SCALE or gs.DEGREE_SCALE."
             )
         angle, lag = np.broadcast_arrays(np.minimum(angle, math.pi), self._lags(lag))
-        return self._sphere_kernel(angle.ravel(), lag.ravel()).reshape(angle.shape)[()]
+        values = self._sphere_kernel(angle.ravel(), lag.ravel()).reshape(angle.shape)
+        # A term of one argument alone would not pass on a NaN in the other.
+        return np.where(np.isnan(angle + lag), np.nan, values)[()]
 
     def cov_sphere(self, distance: Any, lag: Any = 0.0) -> FloatArray:
         """Return the covariance, without the nugget.
