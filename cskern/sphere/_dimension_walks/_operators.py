@@ -20,9 +20,9 @@ from cskern.sphere._models._great_circle import (
     validity_on_sphere,
 )
 from cskern.sphere._models._sphere_model import SphereModel
-from cskern.sphere._spectral._gegenbauer import expansion
+from cskern.sphere._spectral._gegenbauer import MAX_DEGREE, expansion
+from cskern.sphere._spectral._refutation import scanned
 
-_MAX_DEGREE = 20_000
 _MAX_TIMES = 8
 # Half of what one step adds to the dimensions of the sphere and the Euclidean space.
 _STEPS = {
@@ -59,7 +59,8 @@ def schoenberg(
     Returns
     -------
     numpy.ndarray or float
-        With an absolute error of about ``1e-13 * var`` at low degrees.
+        With an absolute error of about ``1e-13 * var`` at low degrees. It grows
+        like ``degree**((sphere_dim - 1) / 2)``.
     """
     if isinstance(model, gs.CovModel) and not (model.latlon or model.temporal):
         profile = derivatives_of(model)
@@ -70,8 +71,8 @@ def schoenberg(
     if sphere_dim is None:
         sphere_dim = getattr(model, "sphere_dim", 2)
     degree = as_finite(degree, "degree")
-    if np.any((degree < 0) | (degree > _MAX_DEGREE) | (degree % 1 != 0)):
-        raise ValueError(f"degree must hold integers from 0 to {_MAX_DEGREE}.")
+    if np.any((degree < 0) | (degree > MAX_DEGREE) | (degree % 1 != 0)):
+        raise ValueError(f"degree must hold integers from 0 to {MAX_DEGREE}.")
     lag = np.abs(as_finite(lag, "lag", getattr(model, "time_unit", None)))
     if lag.any() and not getattr(model, "euclidean_dim", 0):
         raise ValueError(f"This {model.name} has no Euclidean axes, so lag must be 0.")
@@ -195,16 +196,22 @@ class DimensionWalk(Wrapper):
 
     def _validity_on(self, sphere_dim: int) -> Validity:
         dim, around = _dimensions(self._inner)[0], self._gains()[0]
-        if sphere_dim > dim + around:
-            reason = f"it is known up to sphere_dim = {dim + around} only"
-            return Validity("invalid", reason)
         try:
             if not 0 < self.divisor < np.inf:
                 raise ValueError("The result is zero or not finite.")
         except ValueError as error:
             reason = f"{self.operator} with times={self.times} does not exist. {error}"
             return Validity("invalid", reason.rstrip("."))
-        return validity_on_sphere(self._inner, dim)
+        source = validity_on_sphere(self._inner, dim)
+        if sphere_dim <= dim + around or source.status == "invalid":
+            return source
+        # A correction suits one sphere only; the other operators suit any.
+        if around >= 0:
+            higher = validity_on_sphere(self._inner, sphere_dim - around)
+            if higher.status == "valid":
+                return higher
+        doubt = f"it is known up to sphere_dim = {dim + around} only"
+        return scanned(self._sphere_kernel, sphere_dim, 0, doubt)
 
     def _shown(self) -> dict[str, Any]:
         shown = {"operator": self.operator, "times": self.times} | super()._shown()

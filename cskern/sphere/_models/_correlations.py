@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from cskern._utils._types import FloatArray
+from cskern.models._base._validity import reaches
 from cskern.models._gstools._derivatives import Derivatives
 
 
@@ -179,17 +180,16 @@ class GneitingKernel(SphereKernel):
 class DynamicKernel(SphereKernel):
     """The lag shrinks the support of a profile whose support is 1."""
 
-    # h**alpha W(r / h) is three times monotone in h if alpha >= 2 kappa + 3 and
-    # mu >= 3, as its Mellin transform shows. By Askey's criterion it is then positive
-    # definite in the lag.
-    angular_terms = ()
-
     profile: Derivatives
-    angle_reach: float
+    angle_scale: float
     lag_scale: float
     alpha: float
     beta: float
     delta: float
+
+    def __post_init__(self) -> None:
+        if reaches(math.pi, self.angle_scale):
+            self.angle_reach = self.angle_scale = min(self.angle_scale, math.pi)
 
     def __call__(
         self, angle: FloatArray, lag: FloatArray, x_order: int = 0, lag_order: int = 0
@@ -197,8 +197,9 @@ class DynamicKernel(SphereKernel):
         if lag_order:
             raise ValueError("DynamicWendland has a cusp at lag 0.")
         shrinking = self.beta * np.log1p((lag / self.lag_scale) ** self.delta)
-        # The cap only acts where the last factor is zero, and keeps 0 * inf away.
-        stretch = np.exp(np.minimum(shrinking, 700 / self.alpha)) / self.angle_reach
+        # The cap acts where nothing is left of the support, and keeps 0 * inf away.
+        cap = 700 / max(self.alpha, 2 * x_order + 3)
+        stretch = np.exp(np.minimum(shrinking, cap)) / self.angle_scale
         fading = np.exp(-self.alpha * shrinking)
         return _along_arc(self.profile, angle, stretch, x_order) * fading
 
@@ -217,8 +218,8 @@ class MultiquadricKernel(SphereKernel):
         log_base = np.log1p(rate * (1 - g + 2 * g * np.sin(angle / 2) ** 2))
 
         def in_product(n: int) -> FloatArray:
-            factor = special.poch(self.tau, n) * rate**n
-            return factor * np.exp(-(self.tau + n) * log_base)
+            log_factor = sum(math.log((self.tau + i) * rate) for i in range(n))
+            return np.exp(log_factor - (self.tau + n) * log_base)
 
         def in_g(n: int) -> FloatArray:
             total = np.zeros_like(log_base)

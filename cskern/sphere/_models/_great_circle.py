@@ -1,6 +1,7 @@
 """Euclidean models on the sphere: along great circles, or along chords."""
 
 import copy
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -11,10 +12,12 @@ from cskern.models._base._derived import require_covmodel
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Part
 from cskern.models._base._validity import Validity
+from cskern.models._fit._parameter_bounds import ShapeBounds, narrowed
 from cskern.models._gstools._derivatives import derivatives_of
-from cskern.models._gstools._known_models import validity_of
 from cskern.sphere._models._correlations import SpaceKernel, SphereKernel
 from cskern.sphere._models._great_circle_validity import (
+    by_theory,
+    chordal_validity,
     euclidean_dim_for,
     great_circle_validity,
     longest_len_scale,
@@ -74,11 +77,13 @@ class Wrapper(SphereModel):
 class GreatCircle(Wrapper):
     r"""A Euclidean model, taken along great circles.
 
-    A compactly supported model must be valid in R^3 (on S^d: in R^d for odd d, and in
-    R^(d+1) for even d), with a support of at most ``pi * geo_scale``. Up to S^3, the
-    spherical model and Askey's may have any support. A model without compact support
-    must be completely monotone: exponential, stable with ``alpha <= 1``, or Matern
-    with ``nu <= 1/2``. A Gaussian is refused (Gneiting 2013).
+    A compactly supported model is proven valid if it is valid in R^3 (on S^d: in R^d
+    for odd d, and in R^(d+1) for even d), with a support of at most ``pi * geo_scale``.
+    Up to S^3, the spherical model and Askey's may have any support. A model without
+    compact support is valid if it is completely monotone: exponential, stable with
+    ``alpha <= 1``, or Matern with ``nu <= 1/2`` (Gneiting 2013). Smoother ones, such as
+    a Gaussian, are refused. Any other model is refused if a scan of its spectrum
+    refutes it, and else gives a ``ValidityWarning``.
 
     Parameters
     ----------
@@ -120,6 +125,23 @@ class GreatCircle(Wrapper):
     def _validity_on(self, sphere_dim: int) -> Validity:
         return great_circle_validity(self._inner, sphere_dim, self.geo_scale)
 
+    def _is_proven_shape(self) -> bool:
+        return by_theory(self._inner, self.sphere_dim, math.inf).status == "valid"
+
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool
+    ) -> ShapeBounds:
+        def allows(values: Mapping[str, float]) -> bool:
+            trial = copy.deepcopy(self)
+            trial._assign(values)
+            return trial._is_proven_shape()
+
+        bounds = super()._shape_bounds(selection, as_offsets)
+        # A fit, which asks for offsets, keeps a proven model proven.
+        if as_offsets and self._is_proven_shape():
+            return narrowed(bounds, allows)
+        return bounds
+
     def _len_scale_limits(self) -> tuple[float, float]:
         lower, upper = super()._len_scale_limits()
         longest = longest_len_scale(self._inner, self.sphere_dim, self.geo_scale)
@@ -152,6 +174,4 @@ def validity_on_sphere(model: Any, sphere_dim: int) -> Validity:
     """Return what is proven about one of our models, or a chordal one."""
     if isinstance(model, SphereModel):
         return model.validity(sphere_dim)
-    status, reason = validity_of(model, sphere_dim + 1)
-    need = f"along chords {model.name} must be valid in R^{sphere_dim + 1}"
-    return Validity(status, f"{need}: {reason}")
+    return chordal_validity(model, sphere_dim)

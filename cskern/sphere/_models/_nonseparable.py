@@ -1,13 +1,21 @@
 """Models in which distance and lag do not separate."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import gstools as gs
 
 from cskern.models import GeneralizedWendland
 from cskern.models._base._parameter import Parameter, Shape, Unit
-from cskern.models._base._validity import Validity, at_least, reaches, weakest
+from cskern.models._base._validity import (
+    Validity,
+    at_least,
+    reaches,
+    sufficient,
+    weakest,
+)
+from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._derivatives import derivatives_of
 from cskern.sphere._models._correlations import (
     DynamicKernel,
@@ -17,6 +25,7 @@ from cskern.sphere._models._correlations import (
 )
 from cskern.sphere._models._products import LAG_PART, WithLagModel, split_lag_model
 from cskern.sphere._models._sphere_model import SphereModel
+from cskern.sphere._spectral._refutation import scanned
 
 # Rules get the model's dim, which is 3 + k.
 _SPHERE_AXES = 3
@@ -111,7 +120,9 @@ class DynamicWendland(SphereModel):
     With :math:`h = (1 + (\text{lag} / b)^\delta)^{-\beta}`, the correlation is
     :math:`h^\alpha W_{\kappa,\mu}(\text{distance} / (c h))` (after Porcu, Bevilacqua
     and Genton 2016). It is compact in distance, but not in lag; a :class:`Product` with
-    a compact lag model makes it so. It is available up to S^3 x R^3.
+    a compact lag model makes it so. It is proven valid up to S^3 x R^3, within the
+    bounds below. Beyond them it is refused if a scan of its spectrum refutes it, and
+    else gives a ``ValidityWarning``.
 
     Parameters
     ----------
@@ -125,12 +136,11 @@ class DynamicWendland(SphereModel):
         For k = 1: ``mu >= kappa + 4`` and ``alpha >= 2 * kappa + 4``, or
         ``mu >= kappa + 5`` and ``alpha >= 2 * kappa + 3``. For k = 2 or 3:
         ``mu >= kappa + 5`` and ``alpha >= 2 * kappa + 5``. By default, the least such
-        values. Others are refused, since many that suit a static Wendland function
-        are invalid here.
+        values. Many that suit a static Wendland function are invalid here.
     beta : float
         The decay with lag, above 0.
     delta : float
-        The smoothness in lag, in (0, 1].
+        The smoothness in lag, up to 1. From 2 on it is invalid.
     euclidean_dim : int
         The number k of Euclidean coordinates.
     **kwargs
@@ -144,9 +154,9 @@ class DynamicWendland(SphereModel):
     lag_scale = _lag_scale()
     kappa = Parameter(0, 50, default=1.0, search=(0, 5))
     mu = Parameter(0, 1e4, "oc", least_valid=_least_mu, search=(4, 50))
-    alpha = Parameter(0, least_valid=_least_alpha, search=(3, 100))
+    alpha = Parameter(0, math.inf, "oo", least_valid=_least_alpha, search=(3, 100))
     beta = Parameter(0, math.inf, "oo", default=1.0, search=(0.01, 20))
-    delta = _exponent(1.0)
+    delta = Parameter(0, 2, "oo", default=1.0, fitted=True, search=(0.05, 1))
 
     def __init__(
         self,
@@ -166,36 +176,65 @@ class DynamicWendland(SphereModel):
         super().__init__(euclidean_dim=euclidean_dim, **kwargs)
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        mu, alpha = _least_mu(shape, dim), _least_alpha(shape, dim)
-        of_mu = at_least("mu", shape.mu, mu, f"kappa + {mu - shape.kappa:.0f}")
+        if dim - _SPHERE_AXES > 3 or shape.delta > 1:
+            return Validity(
+                "unproven", "a proof needs euclidean_dim <= 3 and delta <= 1"
+            )
+        of_mu = sufficient("mu", shape.mu, _least_mu(shape, dim))
         if not reaches(shape.mu, shape.kappa + 4):  # no alpha makes up for that
             return of_mu
-        formula = f"2 kappa + {alpha - 2 * shape.kappa:.0f}"
-        return weakest(at_least("alpha", shape.alpha, alpha, formula), of_mu)
+        return weakest(
+            sufficient("alpha", shape.alpha, _least_alpha(shape, dim)), of_mu
+        )
 
     def _validity_on(self, sphere_dim: int) -> Validity:
-        if max(sphere_dim, self.euclidean_dim) > 3:
-            reason = "it needs sphere_dim <= 3 and euclidean_dim <= 3"
-            return Validity("invalid", reason)
-        if not reaches(longest := math.pi * self.geo_scale, self.len_scale):
+        longest = math.pi * self.geo_scale
+        is_long = not reaches(longest, self.len_scale)
+        # At lag 0 it is a static Wendland function along great circles.
+        if is_long and self.kappa:
             return Validity(
                 "invalid",
                 f"it needs len_scale <= pi * geo_scale, but len_scale is "
                 f"{self.len_scale:.15g}; the nearest valid value is "
                 f"len_scale={longest:.15g}",
             )
-        return super()._validity_on(sphere_dim)
+        status, reason = super()._validity_on(sphere_dim)
+        if status == "valid" and (sphere_dim > 3 or is_long):
+            reason = "a proof needs sphere_dim <= 3 and len_scale <= pi * geo_scale"
+        elif status == "valid":
+            return Validity(status, reason)
+        # The moving edge of the support adds waves to the spectrum. Below this bound
+        # they outlast its positive part, which comes from the origin.
+        least = self.kappa + self.delta + (sphere_dim + self.euclidean_dim + 1) / 2
+        formula = "kappa + delta + (d + k + 1) / 2"
+        edge = at_least("mu", self.mu, least, formula, advice=reason)
+        if edge.status == "invalid":
+            return edge
+        return scanned(self._sphere_kernel, sphere_dim, self.euclidean_dim, reason)
 
     def _len_scale_limits(self) -> tuple[float, float]:
-        return 0.0, math.pi * self.geo_scale
+        longest = math.pi * self.geo_scale
+        return 0.0, longest if reaches(longest, self.len_scale) else math.inf
+
+    def _shape_bounds(
+        self, selection: Mapping[str, bool], as_offsets: bool
+    ) -> ShapeBounds:
+        # Fits leave the shape of an unproven model alone, but a scale is no shape.
+        return super()._shape_bounds({"lag_scale": True} | dict(selection), as_offsets)
 
     def _make_kernel(self) -> SphereKernel:
         shape = dict(self._shape)
-        profile = GeneralizedWendland(3, kappa=shape.pop("kappa"), mu=shape.pop("mu"))
-        reach = min(self.len_scale / self.geo_scale, math.pi)
-        return DynamicKernel(
-            profile=derivatives_of(profile), angle_reach=reach, **shape
+        profile = GeneralizedWendland(1, kappa=shape.pop("kappa"), mu=shape.pop("mu"))
+        scale = self.len_scale / self.geo_scale
+        kernel = DynamicKernel(
+            profile=derivatives_of(profile), angle_scale=scale, **shape
         )
+        # Within the bounds, h**alpha W(r / h) is three times monotone in h, as its
+        # Mellin transform shows. By Askey's criterion it is positive definite in the
+        # lag.
+        if self._validity_in(Shape(**self._shape), self.dim).status == "valid":
+            kernel.angular_terms = ()
+        return kernel
 
 
 class Multiquadric(WithLagModel):

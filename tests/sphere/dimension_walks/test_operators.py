@@ -330,7 +330,36 @@ def test_a_result_keeps_its_parameters_and_its_checks():
     assert walk == other == pickle.loads(pickle.dumps(walk))
     assert walk.cov_sphere(0.2, 0.3) == other.cov_sphere(0.2, 0.3)
     assert eval(repr(walk), vars(ck) | vars(sphere)) == walk
-    for name, value in ("kappa", 0.2), ("len_scale", 4.0), ("sphere_dim", 5):
+    for name, value in ("kappa", 0.2), ("len_scale", 4.0):
         with pytest.raises(ValueError, match="not valid"):
             setattr(walk, name, value)
     assert walk == other
+    # The source is valid on S^3 as well, and a descente adds two dimensions.
+    assert walk.validity(5).status == "valid"
+    assert walk.validity(9).status == "invalid"
+
+
+def test_a_tabulated_result_has_its_limit_at_an_infinite_lag():
+    for model in multiquadric(), with_sum((1, 1, 1), k=1):
+        far, endless = I1(model).cov_sphere(ANGLES, [[1e9], [np.inf]])
+        assert_allclose(endless, far, atol=1e-13)
+        assert endless[0] > 1e-3
+    assert I2(product(wendland(), 3, gs.Gaussian)).cov_sphere(0, np.inf) == 0
+
+
+def test_schoenberg_where_its_constants_overflow():
+    """The coefficients of von Mises and Fisher's density are Bessel functions."""
+    dim, spread, degrees = 2001, 400, [0, 1, 2]
+    model = gs.Gaussian(latlon=True, len_scale=np.sqrt(2 / spread), rescale=1.0)
+    order = mp.mpf(dim - 1) / 2
+    factor = mp.gamma(order) * (spread / mp.mpf(2)) ** -order * mp.exp(-spread)
+    exact = [
+        factor
+        * (order + n)
+        * mp.besseli(order + n, spread)
+        * mp.binomial(n + dim - 2, n)
+        for n in degrees
+    ]
+    found = sphere.schoenberg(model, [*degrees, 300], sphere_dim=dim)
+    assert_allclose(found[:3], np.array(exact, float), rtol=1e-9)
+    assert np.isfinite(found[3])

@@ -156,16 +156,16 @@ REFUSED = [
     (lambda: arc(ck.Wendland(len_scale=3.3)), "len_scale=3.14159"),
     (lambda: arc(ck.Wendland(len_scale=2, rescale=0.5)), "len_scale=1.5707"),
     (lambda: arc(ck.WendlandMatern(len_scale=1, mu=8)), "support"),
-    (lambda: arc(ck.Askey(dim=2, mu=1.5)), r"R\^3.*mu=2"),
-    (lambda: arc(gs.Circular(dim=2)), r"R\^3"),
+    (lambda: arc(ck.Askey(dim=1, mu=1.4)), r"R\^3.*mu=2"),
+    (lambda: arc(gs.Linear(dim=1)), r"R\^2"),
+    (lambda: arc(gs.Linear(dim=1) + gs.Exponential(dim=1, var=0.01)), "coefficient"),
     (lambda: arc(ck.Wendland(dim=3), sphere_dim=4), r"R\^5"),
-    (lambda: arc(ck.Askey(dim=5, len_scale=4), sphere_dim=5), "support"),
     (lambda: arc(ck.Wendland(anis=0.5)), "isotropic"),
     (lambda: arc(ck.Wendland(latlon=True, temporal=True)), "Product"),
     (lambda: sphere.Product(ck.Wendland(), TIME), "GreatCircle"),
     (lambda: sphere.Product(wendland(), wendland()), "swapped"),
     (lambda: sphere.Product(wendland(), TIME, geo_scale=6371), "geo_scale"),
-    (lambda: sphere.Product(ck.Askey(latlon=True), TIME, sphere_dim=3), r"R\^4"),
+    (lambda: sphere.Product(ck.Askey(latlon=True), TIME, sphere_dim=4), r"R\^4"),
     (lambda: sphere.ProductSum(wendland(), TIME, (1, -0.1, 0)), "weights"),
     (lambda: sphere.ProductSum(wendland(), TIME, (0, 0, 0)), "weights"),
     (lambda: sphere.Gneiting(alpha=2), "alpha must be <= 1"),
@@ -174,15 +174,12 @@ REFUSED = [
     (lambda: sphere.Gneiting(lag_scale=np.nan), "lag_scale"),
     (lambda: sphere.Gneiting(euclidean_dim=0), "euclidean_dim"),
     (lambda: sphere.Gneiting(time_unit="M"), "time_unit"),
-    (lambda: sphere.DynamicWendland(kappa=0, mu=2, alpha=4), "mu=4"),
-    (lambda: sphere.DynamicWendland(kappa=1, mu=3, alpha=6), "mu=5"),
-    (lambda: sphere.DynamicWendland(kappa=1, mu=4, alpha=3), "mu=6"),
-    (lambda: sphere.DynamicWendland(kappa=1, mu=5, alpha=5), "alpha=6"),
-    (lambda: sphere.DynamicWendland(mu=6, alpha=6, euclidean_dim=2), "alpha=7"),
+    (lambda: sphere.DynamicWendland(kappa=0, mu=2, alpha=4), "mu >= 4"),
+    (lambda: sphere.DynamicWendland(kappa=1, mu=3, alpha=6), "mu >= 5"),
+    (lambda: sphere.DynamicWendland(kappa=1, mu=4, alpha=3), "negative.*mu >= 6"),
+    (lambda: sphere.DynamicWendland(np.pi, kappa=1, mu=3, beta=0.2), "mu >= 5"),
     (lambda: sphere.DynamicWendland(delta=2), "delta"),
     (lambda: sphere.DynamicWendland(3.2), "len_scale=3.14159"),
-    (lambda: sphere.DynamicWendland(euclidean_dim=4), "euclidean_dim <= 3"),
-    (lambda: sphere.DynamicWendland(sphere_dim=4), "sphere_dim <= 3"),
     (lambda: sphere.Multiquadric(TIME, q=1), "q must be < 1"),
     (lambda: sphere.Multiquadric(TIME, tau=0), "tau"),
 ]
@@ -192,6 +189,61 @@ REFUSED = [
 def test_invalid_models_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+UNPROVEN = [
+    lambda: arc(ck.Askey(dim=2, mu=1.5)),
+    lambda: arc(gs.Circular(dim=2)),
+    lambda: arc(gs.Linear(dim=1, len_scale=4)),
+    lambda: arc(ck.Askey(dim=5, len_scale=4), sphere_dim=5),
+    lambda: arc(gs.Integral(nu=1)),
+    lambda: arc(gs.TPLGaussian(hurst=0.3)),
+    lambda: arc(gs.Exponential() + gs.Gaussian(len_scale=0.2)),
+    lambda: sphere.Product(ck.Askey(latlon=True), TIME, sphere_dim=3),
+    lambda: sphere.DynamicWendland(kappa=1, mu=5, alpha=5),
+    lambda: sphere.DynamicWendland(kappa=1, mu=4.5, alpha=6),
+    lambda: sphere.DynamicWendland(mu=6, alpha=6, euclidean_dim=2),
+    lambda: sphere.DynamicWendland(delta=1.2),
+    lambda: sphere.DynamicWendland(4.0, kappa=0),
+    lambda: sphere.DynamicWendland(euclidean_dim=4),
+    lambda: sphere.DynamicWendland(sphere_dim=4),
+]
+
+
+@pytest.mark.parametrize("make", UNPROVEN)
+def test_a_model_that_only_lacks_a_proof_warns(make):
+    with pytest.warns(ck.ValidityWarning, match="not proven"):
+        model = make()
+    assert model.validity().status == "unproven"
+    matrix = dense_covariance(model, scattered(60, model.euclidean_dim))
+    assert np.linalg.eigvalsh(matrix)[0] > 0
+
+
+@pytest.mark.filterwarnings("ignore::cskern.ValidityWarning")
+def test_an_unproven_dynamic_model_keeps_its_formula_and_fits_its_scales():
+    model = sphere.DynamicWendland(4.0, 2.0, kappa=0, mu=4, alpha=3.5)
+    h = 1 / 1.25
+    assert model.cor_sphere(3, 0.5) == pytest.approx(h**3.5 * (1 - 3 / 4 / h) ** 4)
+    assert model.arg_bounds["len_scale"][1] == np.inf
+    assert model.arg_bounds["lag_scale"][0] < 2 < model.arg_bounds["lag_scale"][1]
+
+
+def test_a_fit_keeps_a_proven_model_proven():
+    distances = np.linspace(0.05, 1.2, 12)
+    model = arc(gs.TPLSimple(dim=2, nu=3))
+    values = gs.TPLSimple(dim=2, nu=1.6).variogram(distances)
+    model.fit_variogram(distances, values, var=False, nugget=False)
+    assert model.nu == pytest.approx(2)
+    assert model.validity().status == "valid"
+
+
+def test_extreme_lags_give_the_limits():
+    for lags in gs.Matern(dim=1, nu=19.5), gs.JBessel(dim=1, nu=45):
+        values = sphere.Product(wendland(), lags).cor_sphere(0, [1e-17, np.inf, np.nan])
+        assert_allclose(values, [1, 0, np.nan], atol=1e-12)
+    assert np.isnan(
+        sphere.ProductSum(wendland(), TIME, (0, 1, 0)).cor_sphere(0, np.nan)
+    )
 
 
 def test_an_unknown_formula_is_refuted_or_warned_about():
@@ -210,6 +262,14 @@ def test_an_unknown_formula_is_refuted_or_warned_about():
     with pytest.raises(ValueError, match="Schoenberg coefficient"):
         arc(Smooth())
 
+    class Tent(gs.CovModel):
+        def cor(self, h):
+            return np.maximum(1 - h, 0)
+
+    for length in 0.003, 2.9:
+        with pytest.raises(ValueError, match="degree"):
+            arc(Tent(len_scale=length))
+
 
 @pytest.mark.parametrize(
     ("name", "parameter", "value"),
@@ -226,7 +286,7 @@ def test_an_unknown_formula_is_refuted_or_warned_about():
         ("depth", "lag_anis_1", -1),
         ("sum", "weights", (1, 1)),
         ("gneiting", "euclidean_dim", 5),
-        ("dynamic", "mu", 4),
+        ("dynamic", "mu", 3),
         ("multiquadric", "len_scale", 2),
     ],
 )
