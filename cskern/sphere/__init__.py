@@ -19,18 +19,21 @@ from cskern.sphere._models._great_circle import GreatCircle
 from cskern.sphere._models._nonseparable import DynamicWendland, Gneiting, Multiquadric
 from cskern.sphere._models._products import Product, ProductSum
 from cskern.sphere._models._sphere_model import SphereModel
+from cskern.sphere._models._user_models import FunctionModel, SchoenbergSeries
 from cskern.sphere._spectral._harmonics import Harmonics
 from cskern.sphere._variogram._distance_lag_estimate import Variogram, vario_estimate
 
 __all__ = [
     "DimensionWalk",
     "DynamicWendland",
+    "FunctionModel",
     "Gneiting",
     "GreatCircle",
     "Harmonics",
     "Multiquadric",
     "Product",
     "ProductSum",
+    "SchoenbergSeries",
     "SphereModel",
     "Variogram",
     "descente_euclidean",
