@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import gstools as gs
 import numpy as np
 
+from cskern._utils._datasets import coordinates, to_dataset
+from cskern._utils._grid_labels import GridLabels, grid_labels, raster_axes
+from cskern._utils._inputs import as_floats
 from cskern._utils._longitudes import wrap_longitudes, written_west
 from cskern._utils._positions import (
     Positions,
@@ -16,6 +18,7 @@ from cskern._utils._positions import (
     is_structured,
     missing_points,
     position_format,
+    same_positions,
 )
 from cskern._utils._rasters import match_points
 from cskern._utils._types import FloatArray
@@ -29,6 +32,9 @@ class CheckedPositions(gs.field.Field):
 
     pos: Any
     mesh_type: str
+    _takes_no_targets: ClassVar[bool] = False
+    # Those of the gridded xarray that the positions were taken from.
+    _labels: GridLabels | None = None
 
     def set_pos(
         self, pos: Any, mesh_type: str = "unstructured", info: bool = False
@@ -37,22 +43,82 @@ class CheckedPositions(gs.field.Field):
 
         With ``info``, return ``{"deleted": bool}``.
         """
-        pos = self._read_pos(pos, mesh_type)
-        deleted = not (
-            self.pos is not None
-            and self.mesh_type == mesh_type
-            and len(self.pos) == len(pos)
-            and all(map(partial(np.array_equal, equal_nan=True), self.pos, pos))
-        )
-        self.mesh_type = mesh_type
+        labels, pos = grid_labels(pos, self.model), self._read_pos(pos, mesh_type)
+        deleted = not same_positions(pos, self.pos)
+        self.mesh_type = "structured" if isinstance(pos, tuple) else "unstructured"
         self.pos = pos
         if deleted:
             self.delete_fields()
+        if deleted or labels:
+            self._labels = labels
         return {"deleted": deleted} if info else None
+
+    def to_xarray(self, **fields: Any) -> Any:
+        """Return the stored fields as a Dataset, ready to plot or to write to a file.
+
+        The coordinates are x, y, z or lat, lon, and time, which holds dates if the
+        model has a ``time_unit``. If the targets were a gridded xarray, they are its
+        own, with its map projection. A grid's dimensions run (time, z, y, x), and
+        scattered points lie along "point". The attributes describe the model as it is.
+
+        Parameters
+        ----------
+        **fields : array_like
+            Further fields by name, each shaped like a stored one.
+
+        Returns
+        -------
+        xarray.Dataset
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> srf = ck.SRF(ck.Wendland(dim=2), seed=1)
+        >>> field = srf.structured([[0, 1, 2], [0, 1]])
+        >>> dict(srf.to_xarray().field.sizes)
+        {'y': 2, 'x': 3}
+        """
+        if self.pos is None or not (self.field_names or fields):
+            raise ValueError(
+                f"{self.name} has no stored field. Call it first, with store=True."
+            )
+        arrays = {name: self[name] for name in self.field_names}
+        for name, field in fields.items():
+            arrays[name] = as_floats(self._match(field, name, None, ""), name)
+        for name, array in arrays.items():
+            if array.shape != self.field_shape:
+                raise ValueError(
+                    f"The field {name!r} has shape {array.shape}, but the positions "
+                    f"give {self.field_shape}."
+                )
+        labels = self._labels or coordinates(self.model, self.pos)
+        return to_dataset(self.model, labels, arrays, self._attributes())
+
+    def _attributes(self) -> dict[str, Any]:
+        """Return what a Dataset says of this object, beside its model."""
+        attributes = {"source": f"cskern {self.name}"}
+        if type(self.normalizer) is not gs.normalizer.Normalizer:
+            attributes["normalizer"] = repr(self.normalizer)
+        return attributes
+
+    def _move_to(self, checked: Positions, given: Any) -> None:
+        """Set the positions that were read from ``given``, with any labels of those."""
+        self.set_pos(
+            checked, "structured" if isinstance(checked, tuple) else "unstructured"
+        )
+        self._labels = grid_labels(given, self.model) or self._labels
+
+    def _as_mesh(self, pos: Any, mesh_type: str) -> tuple[Any, str]:
+        """Return a gridded xarray as the axes of a grid, and all else as it is."""
+        is_structured(mesh_type)
+        axes = raster_axes(pos, self.model)
+        return (pos, mesh_type) if axes is None else (axes, "structured")
 
     def _read_pos(self, pos: Any, mesh_type: str) -> Positions:
         """Return a clean copy of scattered points or of the axes of a grid."""
+        pos, mesh_type = self._as_mesh(pos, mesh_type)
         form = position_format(self.model)
+        form["allow_empty"] = self._takes_no_targets
         if not is_structured(mesh_type):
             return as_positions(pos, allow_nan=True, **form).copy()
         return tuple(axis.copy() for axis in as_axes(pos, allow_nan=True, **form))
@@ -61,6 +127,7 @@ class CheckedPositions(gs.field.Field):
         """Return data in the order of valid positions; None means the stored ones."""
         if pos is None:
             pos, mesh_type = self.pos, self.mesh_type
+        pos, mesh_type = self._as_mesh(pos, mesh_type)
         return match_points(data, name, pos, mesh_type, **position_format(self.model))
 
     def post_field(

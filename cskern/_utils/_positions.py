@@ -4,7 +4,7 @@ Results may share memory with the input: copy them before writing or keeping.
 """
 
 from collections.abc import Collection
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import gstools as gs
@@ -41,7 +41,11 @@ def dimension_of(pos: Any, mesh_type: str, counts: Collection[int] = ()) -> int:
 
 
 def as_coordinates(
-    pos: Any, dim: int, name: str = "pos", time_unit: str | None = None
+    pos: Any,
+    dim: int,
+    name: str = "pos",
+    time_unit: str | None = None,
+    allow_empty: bool = False,
 ) -> FloatArray:
     """Return positions as (dim, n), without looking at their values."""
     if isinstance(pos, list | tuple) and len(pos) == dim:
@@ -57,6 +61,8 @@ def as_coordinates(
     else:
         array = as_floats(pos, name, time_unit)
     if array.size == 0:
+        if allow_empty:
+            return np.empty((dim, 0))
         raise ValueError(f"{name} is empty: at least one point is needed.")
     if dim == 1 and array.size == max(array.shape, default=1):
         return array.reshape(1, -1)
@@ -72,6 +78,8 @@ def as_coordinates(
 
 
 def _check_latitudes(latitudes: FloatArray, name: str) -> None:
+    if not latitudes.size:
+        return
     worst = latitudes[np.argmax(np.abs(np.nan_to_num(latitudes)))]
     # The slack admits the rounding of np.arange(-90, 90.1, 0.1).
     if abs(worst) > 90 * (1 + 1e-12):
@@ -88,9 +96,10 @@ def as_positions(
     latlon: bool = False,
     time_unit: str | None = None,
     allow_nan: bool = False,
+    allow_empty: bool = False,
 ) -> FloatArray:
-    """Return scattered points as a finite array of shape (dim, n), n >= 1."""
-    points = as_coordinates(pos, dim, name, time_unit)
+    """Return scattered points as a finite array of shape (dim, n)."""
+    points = as_coordinates(pos, dim, name, time_unit, allow_empty)
     points = as_finite(points, name, allow_nan=allow_nan)
     if latlon:
         _check_latitudes(points[0], name)
@@ -104,10 +113,12 @@ def as_axes(
     latlon: bool = False,
     time_unit: str | None = None,
     allow_nan: bool = False,
+    allow_empty: bool = False,
 ) -> tuple[FloatArray, ...]:
     """Return the ``dim`` axes of a structured grid."""
     if dim == 1:
-        return tuple(as_positions(pos, 1, name, latlon, time_unit, allow_nan))
+        allowed = allow_nan, allow_empty
+        return tuple(as_positions(pos, 1, name, latlon, time_unit, *allowed))
     if not hasattr(pos, "__len__") or len(pos) != dim:
         raise ValueError(f"{name} must hold {dim} axes, one for each dimension.")
     arrays = [as_finite(axis, name, time_unit, allow_nan) for axis in pos]
@@ -119,7 +130,7 @@ def as_axes(
                 'coordinates take mesh_type="unstructured".'
             )
     axes = tuple(array.ravel() for array in arrays)
-    if not all(axis.size for axis in axes):
+    if not (allow_empty or all(axis.size for axis in axes)):
         raise ValueError(f"{name} has an empty axis: at least one point is needed.")
     if latlon:
         _check_latitudes(axes[0], name)
@@ -171,6 +182,16 @@ def as_observations(
     return points[:, kept], observed[kept], kept
 
 
+def same_positions(one: Positions, other: Positions | None) -> bool:
+    """Tell whether two sets of points, or of axes, are exactly the same."""
+    return (
+        other is not None
+        and isinstance(one, tuple) == isinstance(other, tuple)
+        and len(one) == len(other)
+        and all(map(partial(np.array_equal, equal_nan=True), one, other))
+    )
+
+
 def missing_points(pos: Positions) -> BoolArray:
     """Mark the points, or the nodes of a grid, of which a coordinate is NaN."""
     if isinstance(pos, tuple):
@@ -199,13 +220,18 @@ def all_points(pos: Positions) -> FloatArray:
     """Return positions as (dim, n), with the axes of a grid multiplied out."""
     if not isinstance(pos, tuple):
         return pos
-    count = np.prod([float(axis.size) for axis in pos])
+    require_room_for_grid(pos, 3 * len(pos) + 6)
+    return gs.generate_grid(pos)
+
+
+def require_room_for_grid(axes: tuple[FloatArray, ...], numbers_per_node: int) -> None:
+    """Refuse a grid that cannot fit in memory."""
+    count = np.prod([float(axis.size) for axis in axes])
     require_memory(
-        8 * count * (3 * len(pos) + 6),
+        8 * count * numbers_per_node,
         f"A grid of {count:,.0f} nodes",
         'Use fewer nodes; scattered points take mesh_type="unstructured".',
     )
-    return gs.generate_grid(pos)
 
 
 def distinct_columns(points: FloatArray) -> tuple[OffsetArray, OffsetArray]:

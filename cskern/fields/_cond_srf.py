@@ -8,7 +8,8 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cskern._utils._positions import Positions
+from cskern._utils._grid_labels import GridLabels
+from cskern._utils._positions import Positions, same_positions
 from cskern._utils._seeds import keeps_seed
 from cskern._utils._types import FloatArray
 from cskern._utils._warnings import warn
@@ -141,8 +142,9 @@ class CondSRF(gs.CondSRF, SimulatedField):
         note_draw(self.generator, ready.simulation.covariance, layout)
         entropy = entropy_for(self.generator, np.nan)
         error, raw = ready.simulation.draw_with_source(entropy, range(1))
-        self.set_pos(layout.given, layout.mesh_type)
+        self._move_to(layout.given, pos)
         self._last_drift = layout, ready.simulation.external
+        self.krige._note_call(layout.given, ready.mean, ready.variance)
         # post_field keeps and changes the array that it is given.
         self.krige.post_field(
             ready.mean.copy(), krige_names[0], post_process, krige_save[0]
@@ -236,6 +238,28 @@ class CondSRF(gs.CondSRF, SimulatedField):
             mean = simulation.kriged(solution)
         self._prepared = ready = _Prepared(key, simulation, solution, mean, variance)
         return ready
+
+    def to_xarray(self, **fields: Any) -> Any:
+        """Return the stored fields as a Dataset; see `Krige.to_xarray`."""
+        drawn_at = self._last_drift and self._last_drift[0].given
+        if (
+            self.field_names
+            and drawn_at is not None
+            and not same_positions(drawn_at, self.pos)
+        ):
+            raise ValueError(
+                "The positions, which this object shares with its krige, have changed "
+                "since it drew its fields. Call it again."
+            )
+        return super().to_xarray(**fields)
+
+    @property
+    def _labels(self) -> GridLabels | None:
+        return self.krige._labels
+
+    @_labels.setter
+    def _labels(self, labels: GridLabels | None) -> None:
+        self.krige._labels = labels
 
     def _west(self, pos: Positions) -> float:
         return self.krige._west(pos)

@@ -118,7 +118,8 @@ class SRF(gs.SRF, SimulatedField):
         Parameters
         ----------
         pos : array_like, optional
-            Points of shape (dim, n), or the axes of a grid. Default: the last ones.
+            Points of shape (dim, n), the axes of a grid, or a gridded
+            ``xarray.DataArray``, which stands for its axes. Default: the last ones.
         seed : int, numpy.random.Generator or None, optional
             None draws a random seed. The default, NaN, keeps the last one.
         point_volumes : float or array_like, optional
@@ -153,7 +154,7 @@ class SRF(gs.SRF, SimulatedField):
             note_draw(generator, generator._covariance, layout)
             field = simulation.draw(generator._entropy, range(1))[0]
         field = field.ravel() * scale
-        self.set_pos(layout.given, layout.mesh_type)
+        self._move_to(layout.given, pos)
         return self.post_field(field, name, post_process, save)
 
     def ensemble(

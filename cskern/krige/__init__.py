@@ -2,11 +2,17 @@
 
 ``_krige`` has the general class and ``_methods`` its five named kinds. ``_conditions``
 reads their data, and ``_system`` takes positions, drifts and repeated points to a
-solver. The modules of ``gstools.krige`` are forwarded.
+solver. ``_targets`` applies masks, and ``_blocks`` averages over blocks.
+
+``_own_units`` gives expectations and quantiles, through ``_back_transform``. For a
+cross-validation, ``_groups`` reads the labels, ``_leaving_out`` kriges without each
+group, and ``_cross_validation`` scores the result. The modules of ``gstools.krige`` are
+forwarded.
 """
 
 from typing import TYPE_CHECKING
 
+from cskern.krige._cross_validation import CrossValidation
 from cskern.krige._krige import Krige
 from cskern.krige._methods import Detrended, ExtDrift, Ordinary, Simple, Universal
 
@@ -15,4 +21,12 @@ if TYPE_CHECKING:
     from gstools.krige import methods as methods
     from gstools.krige import tools as tools
 
-__all__ = ["Detrended", "ExtDrift", "Krige", "Ordinary", "Simple", "Universal"]
+__all__ = [
+    "CrossValidation",
+    "Detrended",
+    "ExtDrift",
+    "Krige",
+    "Ordinary",
+    "Simple",
+    "Universal",
+]

@@ -1,6 +1,7 @@
 """GSTools' ``Krige`` interface over cskern's solvers."""
 
 import copy
+import hashlib
 import threading
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -8,27 +9,31 @@ from typing import Any, NamedTuple
 import gstools as gs
 import numpy as np
 from gstools.normalizer import apply_mean_norm_trend
-from gstools.tools.misc import eval_func
 from numpy.typing import ArrayLike
 
-from cskern._utils._checked_field import CheckedPositions
 from cskern._utils._inputs import as_count, as_finite, as_floats
 from cskern._utils._longitudes import west_of_data
-from cskern._utils._positions import (
-    Positions,
-    all_points,
-    position_format,
-    with_stand_ins,
-)
+from cskern._utils._positions import Positions, missing_points, position_format
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting._automatic._automatic_fit import fit_automatically
 from cskern.fitting._automatic._normalizer_fit import fit_normalizer_to
-from cskern.fitting._plausibility import check_target_times
+from cskern.krige._blocks import read_block, require_linear
 from cskern.krige._conditions import Conditions, read_conditions
+from cskern.krige._cross_validation import CrossValidation, score
+from cskern.krige._groups import read_groups
+from cskern.krige._leaving_out import krige_groups
+from cskern.krige._own_units import LastCall, OwnUnits
 from cskern.krige._system import KrigingSystem
+from cskern.krige._targets import (
+    drift_at,
+    krige_at,
+    points_at,
+    wanted_targets,
+    with_gaps,
+)
 from cskern.models._gstools._private_api import refuse_skipped_overrides
 from cskern.sparse._choice import Choice, as_choice, solver_for
-from cskern.sparse._covariance import check_model, pair_covariance
+from cskern.sparse._covariance import PairCovariance, check_model, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, as_drift_functions
 from cskern.sparse._solver import Solution
 
@@ -42,7 +47,15 @@ class _Solved(NamedTuple):
     solution: Solution
 
 
-class Krige(CheckedPositions, gs.Krige):
+def _digest(data: Any) -> bytes:
+    """Return a checksum of numbers or text that is the same in every process."""
+    array = np.ascontiguousarray(data)
+    checksum = hashlib.sha1(repr(array.shape).encode(), usedforsecurity=False)
+    checksum.update(array.tobytes())
+    return checksum.digest()
+
+
+class Krige(OwnUnits, gs.Krige):
     """Kriging with any model, of up to millions of data.
 
     It takes the arguments of :class:`gstools.krige.Krige`, and with the global solver
@@ -98,6 +111,7 @@ class Krige(CheckedPositions, gs.Krige):
         If rounding limits the accuracy of the result.
     """
 
+    _takes_no_targets = True
     _lock: Any
     _solved: _Solved | None
     _progress: bool
@@ -157,6 +171,9 @@ class Krige(CheckedPositions, gs.Krige):
         post_process: bool = True,
         store: Any = True,
         *,
+        mask: ArrayLike | None = None,
+        block: Any = None,
+        block_points: Any = 4,
         progress: bool = False,
         executor: Executor | None = None,
     ) -> Any:
@@ -165,12 +182,14 @@ class Krige(CheckedPositions, gs.Krige):
         Parameters
         ----------
         pos : array_like, optional
-            Points of shape (dim, m), or the axes of a grid. Default: the last ones.
+            Points of shape (dim, m), the axes of a grid, or a gridded
+            ``xarray.DataArray``, which stands for its axes. Default: the last ones.
             Where a coordinate is NaN or masked, the result is NaN.
         mesh_type : {"unstructured", "structured"}, optional
             Which of the two ``pos`` holds.
         ext_drift : array_like, optional
             The external drifts at the targets. Where one is NaN, so is the result.
+            For a block, give their means over it.
         chunk_size : int, optional
             The number of targets in a task of the ``executor``, for up to 32 tasks.
             Memory does not depend on it: targets always go in tiles of bounded size.
@@ -182,6 +201,13 @@ class Krige(CheckedPositions, gs.Krige):
             Whether to apply the mean, the normalizer and the trend.
         store : bool, str or list, optional
             Whether, or under which names, to store the results.
+        mask : array_like of bool, optional
+            True where no result is wanted. Those targets cost nothing, and are NaN.
+        block : float or sequence of float, optional
+            The sides, along the coordinates, of a block about each target. The results
+            are then the block's mean and its variance, which holds no nugget.
+        block_points : int or sequence of int, optional
+            The number of midpoints that stand for a block along each axis.
         progress : bool, optional
             Whether to show a progress bar.
         executor : concurrent.futures.Executor, optional
@@ -199,32 +225,94 @@ class Krige(CheckedPositions, gs.Krige):
         names, save = self.get_store_config(store, default, 2 if return_var else 1)
         if chunk_size is not None:
             chunk_size = as_count(chunk_size, "chunk_size", 1)
+        shape = read_block(block, block_points, self.model)
         with self._lock:
             if pos is None:
                 pos, mesh_type = self.pos, self.mesh_type
             if pos is None:
                 raise ValueError(f"{self.name}: no position tuple 'pos' present.")
-            _, system, _, solution = self._solve(progress)
-        checked = self._read_pos(pos, mesh_type)
-        points = all_points(with_stand_ins(checked, self.cond_pos))
-        ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
-        external = self._target_drift(ext_drift, points.shape[1])
+            key, system, residuals, solution = self._solve(progress)
+            state = self._state(key, residuals)
+        if shape is not None:
+            require_linear(self.normalizer, residuals + self.cond_mean, self.model.sill)
+        checked, wanted, points, external = self._targets(
+            pos, mesh_type, ext_drift, mask
+        )
+        where = system, solution, shape, points, external
         if only_mean:
-            coefficients = system.predictor.coefficients(solution)
-            field = system.drift.at(points, external) @ coefficients
+            field, variance = drift_at(*where), None
         else:
-            check_target_times(system.covariance, self.cond_pos, points)
-            field, variance = system.predict(
-                solution, points, external, return_var, progress, executor, chunk_size
+            field, variance = krige_at(
+                *where, return_var, progress, executor, chunk_size
             )
+        last = LastCall(state, checked, wanted, shape, field, variance)
+        # GSTools would take the mean and the trend at every position, and at no block.
+        if post_process and not (shape is None and wanted.size and wanted.all()):
+            field, post_process = self._post_process(last, points), False
         # GSTools shapes and stores results by the object's positions, which other
         # threads may be setting too.
         with self._lock:
-            self.set_pos(checked, mesh_type)
+            self._move_to(checked, pos)
+            self._last_call = last
+            field = with_gaps(field, wanted)
             field = self.post_field(field, names[0], post_process, save[0])
-            if return_var:
-                return field, self.post_field(variance, names[1], False, save[1])
-            return field
+            if variance is None:
+                return field
+            variance = with_gaps(variance, wanted)
+            return field, self.post_field(variance, names[1], False, save[1])
+
+    def cross_validate(
+        self,
+        groups: Any = None,
+        *,
+        seed: Any = 0,
+        progress: bool = False,
+        executor: Executor | None = None,
+    ) -> CrossValidation:
+        """Krige each group of data from all the others, and score the predictions.
+
+        The result is that of kriging anew without each group, drift included, or with
+        the local solver about as good. The model and the normalizer are not refitted.
+
+        Parameters
+        ----------
+        groups : int or array_like, optional
+            A number of random folds, or a label for each datum: numbers, names or
+            dates, for all the data that were given or for those with a value.
+            Default: each datum is left out by itself.
+        seed : int, numpy.random.Generator or None, optional
+            The seed of the folds. None draws a random one.
+        progress : bool, optional
+            Whether to show progress bars.
+        executor : concurrent.futures.Executor, optional
+            Where to krige the groups that are so large that each gets a new solver.
+
+        Returns
+        -------
+        CrossValidation
+
+        References
+        ----------
+        Dubrule (1983), Cross validation of kriging in a unique neighborhood.
+        Mathematical Geology 15, 687-699.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> model = ck.Wendland(dim=1, len_scale=2)
+        >>> krige = ck.krige.Ordinary(model, [0, 1, 8, 9], [1.0, 2.0, 3.0, 5.0])
+        >>> krige.cross_validate(["west", "west", "east", "east"]).mean.round(3)
+        array([4. , 4. , 1.5, 1.5])
+        """
+        with self._lock:
+            data = self._conditions()
+            groups = self._match(groups, "groups", data.as_given("pos"), "unstructured")
+            groups = read_groups(groups, data.kept, seed)
+            _, system, residuals, solution = self._solve(progress)
+        found = krige_groups(system, residuals, solution, groups, progress, executor)
+        return score(
+            self.normalizer, data, self.cond_mean, self.cond_trend, found, groups
+        )
 
     def leave_one_out(
         self, post_process: bool = True, *, progress: bool = False
@@ -232,7 +320,7 @@ class Krige(CheckedPositions, gs.Krige):
         """Krige each data point from the others, at about the cost of one kriging.
 
         The result is that of estimating the drift and kriging anew without each point;
-        the model and the normalizer are not refitted.
+        the model and the normalizer are not refitted. `cross_validate` adds scores.
 
         Parameters
         ----------
@@ -260,6 +348,8 @@ class Krige(CheckedPositions, gs.Krige):
         pos: ArrayLike,
         mesh_type: str = "unstructured",
         ext_drift: ArrayLike | None = None,
+        *,
+        mask: ArrayLike | None = None,
     ) -> float:
         """Estimate what the local solver costs in accuracy at some targets.
 
@@ -271,7 +361,7 @@ class Krige(CheckedPositions, gs.Krige):
 
         Parameters
         ----------
-        pos, mesh_type, ext_drift
+        pos, mesh_type, ext_drift, mask
             The targets, as in a call. The stored positions and fields stay as they are.
 
         Returns
@@ -279,14 +369,12 @@ class Krige(CheckedPositions, gs.Krige):
         float
             A fraction: 0.01 means variances that are 1 % too large. 0 if global.
         """
-        points = all_points(self._read_pos(pos, mesh_type))
-        ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
-        external = self._target_drift(ext_drift, points.shape[1])
-        known = ~np.isnan(points).any(axis=0)
-        if not known.any():
-            raise ValueError("pos is NaN at every target.")
-        external = None if external is None else external[:, known]
-        return self._solve().system.excess_variance(points[:, known], external)
+        checked, _, points, external = self._targets(pos, mesh_type, ext_drift, mask)
+        if not points.size:
+            cause = "pos is" if missing_points(checked).all() else "ext_drift is"
+            cause = cause if mask is None else "mask is True, or pos or ext_drift is"
+            raise ValueError(f"{cause} NaN at every target.")
+        return self._solve().system.excess_variance(points, external)
 
     def get_mean(self, post_process: bool = True) -> float | None:
         """Return the given or estimated mean, or None if it is not constant.
@@ -356,9 +444,7 @@ class Krige(CheckedPositions, gs.Krige):
                     f"data have {len(self.cond_pos)}. Give new ones to set_condition."
                 )
             covariance = pair_covariance(self.model, near=self.cond_pos)
-            arrays = self.cond_pos, self.cond_ext_drift, np.asarray(self.cond_err)
-            digests = [(array.shape, hash(array.tobytes())) for array in arrays]
-            key = (covariance.fingerprint, tuple(self.drift_functions), *digests)
+            key = self._system_key(covariance)
             residuals, solved = self._residuals(), self._solved
             if solved is not None and solved.key == key:
                 if np.array_equal(residuals, solved.residuals):
@@ -381,6 +467,25 @@ class Krige(CheckedPositions, gs.Krige):
             self._solved = _Solved(key, system, residuals, system.solve(residuals))
             return self._solved
 
+    def _system_key(self, covariance: PairCovariance) -> tuple[Any, ...]:
+        arrays = self.cond_pos, self.cond_ext_drift, self.cond_err
+        return (
+            covariance.fingerprint,
+            tuple(self.drift_functions),
+            *map(_digest, arrays),
+        )
+
+    def _state(self, key: Any = None, residuals: Any = None) -> tuple[Any, ...]:
+        if key is None:
+            key = self._system_key(pair_covariance(self.model))
+            residuals = self._residuals()
+        fingerprint, *data = key
+        normalizer = self.normalizer
+        numbers = [getattr(normalizer, name) for name in normalizer.default_parameter]
+        # As text, the fingerprint takes no class of the solvers into a pickle.
+        digests = map(_digest, (repr(fingerprint), residuals, repr(numbers)))
+        return *data, *digests, normalizer.name, self.mean, self.trend
+
     def _residuals(self) -> FloatArray:
         """Return the values that are kriged: detrended, normalised and centred."""
         normal = self.normalizer.normalize(self.cond_val - self.cond_trend)
@@ -395,6 +500,18 @@ class Krige(CheckedPositions, gs.Krige):
         values = self._residuals()
         fit_automatically(self.model, self.cond_pos, values, drift.columns, errors)
 
+    def _targets(
+        self, pos: Any, mesh_type: str, ext_drift: Any, mask: Any
+    ) -> tuple[Positions, BoolArray, FloatArray, FloatArray | None]:
+        """Return the positions, the wanted ones, and their points and drifts."""
+        checked = self._read_pos(pos, mesh_type)
+        wanted = wanted_targets(checked, self._match(mask, "mask", pos, mesh_type))
+        ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
+        if (external := self._target_drift(ext_drift, wanted.size)) is not None:
+            wanted &= ~np.isnan(external).any(axis=0).reshape(wanted.shape)
+            external = external[:, wanted.ravel()]
+        return checked, wanted, points_at(checked, wanted), external
+
     def _target_drift(self, ext_drift: Any, count: int) -> FloatArray | None:
         drift = as_floats([] if ext_drift is None else ext_drift, "ext_drift")
         rows = self.ext_drift_no
@@ -405,14 +522,17 @@ class Krige(CheckedPositions, gs.Krige):
             )
         return drift.reshape(rows, count) if rows else None
 
+    def _conditions(self) -> Conditions:
+        kept = np.ones(self.cond_no, bool) if self._kept is None else self._kept
+        present = self._data_pos, self._data_val, self._data_drift, self._data_error
+        return Conditions(*present, kept, self._idle or {})
+
     def _read_conditions(
         self, pos: Any = None, values: Any = None, drift: Any = None, error: Any = None
     ) -> Conditions:
         last = None
         if "_data_pos" in vars(self):
-            kept = np.ones(self.cond_no, bool) if self._kept is None else self._kept
-            present = self._data_pos, self._data_val, self._data_drift, self._data_error
-            last = Conditions(*present, kept, self._idle or {})
+            last = self._conditions()
         elif pos is None or values is None:
             raise ValueError(f"{self.name}: cond_pos and cond_val are both needed.")
         form = position_format(self.model)
@@ -424,19 +544,21 @@ class Krige(CheckedPositions, gs.Krige):
     def _west(self, pos: Positions) -> float:
         return west_of_data(self.cond_pos[1])
 
-    def _at_data(self, function: Any) -> float | FloatArray:
-        pos = self._for_functions(self.cond_pos)
-        return eval_func(function, pos, self.dim, broadcast=True)
+    def _attributes(self) -> dict[str, Any]:
+        attributes = super()._attributes()
+        if self._last_call and (block := self._last_call.block):
+            attributes |= {"block": block.sides, "block_points": block.counts}
+        return attributes
 
     @property
     def cond_mean(self) -> float | FloatArray:
         """The given mean at the data."""
-        return self._at_data(self.mean)
+        return self._evaluate_at(self.mean, self.cond_pos)
 
     @property
     def cond_trend(self) -> float | FloatArray:
         """The trend at the data."""
-        return self._at_data(self.trend)
+        return self._evaluate_at(self.trend, self.cond_pos)
 
     @property
     def solver(self) -> str:

@@ -34,7 +34,7 @@ class KrigingSystem:
         regularise: bool,
         progress: bool = False,
     ) -> None:
-        self.covariance = covariance
+        self.covariance, self.pos, self.regularise = covariance, pos, regularise
         latlon = covariance.model.latlon
         self.drift = Drift(pos, unbiased, functions, external, latlon=latlon)
         points = covariance.embed(pos)
@@ -44,7 +44,7 @@ class KrigingSystem:
         if isinstance(noise, np.ndarray):
             noise = noise[self.sites.first]
         drift = self.sites.average(self.drift.columns)
-        data = KrigingData(covariance, points, noise, drift, exact)
+        self.data = data = KrigingData(covariance, points, noise, drift, exact)
         self.choice, self.predictor = solve_with(
             choice,
             covariance,
@@ -75,10 +75,7 @@ class KrigingSystem:
     def excess_variance(self, pos: FloatArray, external: FloatArray | None) -> float:
         """Estimate the mean share by which the variances exceed the exact ones."""
         targets, drift = self.covariance.embed(pos), self.drift.at(pos, external)
-        known = np.isfinite(drift).all(axis=1)
-        if not known.any():
-            raise ValueError("ext_drift is NaN at every target.")
-        return self.predictor.excess_variance(targets[known], drift[known])
+        return self.predictor.excess_variance(targets, drift)
 
     def leave_one_out(
         self, values: FloatArray, solution: Solution, progress: bool = False

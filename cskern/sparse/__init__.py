@@ -2,8 +2,8 @@
 
 ``_solver`` is their interface, and ``_choice`` the one place that picks one. They see a
 model through ``_covariance``, and share ``_assembly``, ``_drift``, ``_duplicates`` and
-the neighbour search in ``_search``. The global solver is in ``_cholesky``, and the
-local one in ``_local``.
+the neighbour search in ``_search``. Targets are points, or ``_block_targets``. The
+global solver is in ``_cholesky``, and the local one in ``_local``.
 """
 
 from cskern.sparse._assembly import covariance_matrix

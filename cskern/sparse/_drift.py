@@ -18,7 +18,7 @@ from cskern._utils._longitudes import (
     wrap_longitudes,
 )
 from cskern._utils._threads import single_blas_thread
-from cskern._utils._types import FloatArray
+from cskern._utils._types import FloatArray, OffsetArray
 
 DriftFunction = Callable[..., Any]
 
@@ -176,6 +176,22 @@ class Drift:
                         transform[row, column] += np.prod(-self._centre[others, 0])
         transform[:1] -= self._levels
         return transform
+
+
+def share_without(columns: FloatArray, group_of: OffsetArray, count: int) -> FloatArray:
+    """Return the least share of any drift's squares that remains without each group.
+
+    It is zero, to rounding, if the other rows of ``columns`` cannot fix the drift.
+    Shares above a half are only bounded from below.
+    """
+    terms, remaining = columns.shape[1], np.ones(count)
+    if terms:
+        basis = np.linalg.qr(columns)[0]
+        # This bound is enough for all groups but a few, whose leverage is large.
+        remaining -= np.bincount(group_of, np.square(basis).sum(axis=1), count)
+        for group in np.flatnonzero(remaining < 0.5):
+            remaining[group] = 1 - np.linalg.norm(basis[group_of == group], 2) ** 2
+    return remaining
 
 
 class DriftFit:

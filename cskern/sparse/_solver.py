@@ -11,7 +11,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from scipy import sparse
 
-from cskern._utils._types import FloatArray
+from cskern._utils._types import FloatArray, OffsetArray
+from cskern.sparse._block_targets import Targets
 from cskern.sparse._covariance import PairCovariance
 
 # Values at the data, in whatever form a predictor wants them. Only it can read them.
@@ -32,6 +33,18 @@ class KrigingData(NamedTuple):
     exact: bool
 
 
+class Omissions(NamedTuple):
+    """Groups of data to leave out in turn: ``point[start[i]:start[i + 1]]``.
+
+    ``change`` is NaN for each entry whose point goes. A point without noise may be the
+    average of data in several groups. It then stays, and its value changes by so much.
+    """
+
+    start: OffsetArray
+    point: OffsetArray
+    change: FloatArray
+
+
 class Predictor(ABC):
     """Kriges from fixed data points. Values are (n,), or (n, count) for many sets."""
 
@@ -50,7 +63,7 @@ class Predictor(ABC):
     def predict(
         self,
         solution: Solution,
-        targets: FloatArray,
+        targets: Targets,
         drift: FloatArray,
         with_variance: bool,
         progress: bool = False,
@@ -73,6 +86,16 @@ class Predictor(ABC):
 
         The variance includes the point's noise. It is infinite where the other points
         cannot estimate the drift.
+        """
+
+    @abstractmethod
+    def leave_groups_out(
+        self, solution: Solution, omissions: Omissions, progress: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """Do as `cross_validate` for each entry whose point goes, without its group.
+
+        The other points must be able to estimate the drift. The errors are NaN for a
+        group that is quicker, or more accurate, to krige anew.
         """
 
     def excess_variance(self, targets: FloatArray, drift: FloatArray) -> float:

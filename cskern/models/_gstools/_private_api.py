@@ -59,6 +59,18 @@ def refuse_skipped_overrides(field: gs.field.Field) -> None:
         )
 
 
+def unchecked_transforms(normalizer: gs.normalizer.Normalizer) -> list[Any]:
+    """Return ``normalize`` and ``denormalize``, without GSTools' checks of range."""
+    base, kind = gs.normalizer.Normalizer, type(normalizer)
+    return [
+        getattr(
+            normalizer,
+            f"_{name}" if getattr(kind, name) is getattr(base, name) else name,
+        )
+        for name in ("normalize", "denormalize")
+    ]
+
+
 def random_modes(generator: Generator) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the wave vectors (modes, dim), and the factors on cosines and on sines."""
     if isinstance(generator, Fourier):

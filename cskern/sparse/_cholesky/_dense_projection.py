@@ -7,6 +7,7 @@ import numpy as np
 from cskern._utils._threads import progress_bar
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.sparse._block_covariance import BlockCovariance
+from cskern.sparse._block_targets import Targets, points_of
 from cskern.sparse._cholesky._dense_algebra import covariance_block
 from cskern.sparse._cholesky._dense_factor import DenseFactor, tiles
 from cskern.sparse._cholesky._projection import Projection
@@ -19,28 +20,34 @@ _FLOPS_PER_VALUE = 300
 class DenseProjection(Projection[DenseFactor]):
     """The projection that goes with a dense factor."""
 
-    def pair_count(self, targets: FloatArray) -> float:
-        return len(targets) * len(self.points)
+    def pair_count(self, targets: Targets) -> float:
+        return len(points_of(targets)) * len(self.points)
 
-    def flops(self, targets: FloatArray, with_variance: bool) -> float:
-        solving = len(self.points) if with_variance else 0
-        return self.pair_count(targets) * (_FLOPS_PER_VALUE + solving)
+    def flops(self, targets: Targets, with_variance: bool) -> float:
+        solving = len(targets) * len(self.points) ** 2 if with_variance else 0
+        return self.pair_count(targets) * _FLOPS_PER_VALUE + solving
 
-    def covariances(self, targets: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def covariances(self, targets: Targets) -> tuple[FloatArray, FloatArray]:
         compiled = BlockCovariance(self.covariance)
-        cross = covariance_block(compiled, self.points, targets).T
+        points = points_of(targets)
+        each = len(points) // len(targets)
+        cross = covariance_block(compiled, self.points, points[::each]).T
+        for k in range(1, each):
+            cross += covariance_block(compiled, self.points, points[k::each]).T
+        if each > 1:
+            cross /= each
         shared, variances = self._nuggets(targets)
         if shared is not None:
             entries = shared.tocoo()
             cross[entries.row, entries.col] += entries.data
         return cross, variances
 
-    def _order(self, targets: FloatArray) -> OffsetArray:
+    def _order(self, targets: Targets) -> OffsetArray:
         return np.arange(len(targets))
 
     def _project(
         self,
-        targets: FloatArray,
+        targets: Targets,
         columns: FloatArray,
         with_variance: bool,
         progress: bool = False,

@@ -9,14 +9,16 @@ from scipy import sparse
 
 from cskern._utils._memory import entries_to_keep
 from cskern._utils._types import FloatArray
+from cskern.sparse._block_targets import Targets
 from cskern.sparse._cholesky._dense_factor import DensePattern
 from cskern.sparse._cholesky._dense_projection import DenseProjection
+from cskern.sparse._cholesky._group_inverse import leave_groups_out
 from cskern.sparse._cholesky._limits import naming_the_local_solver, warn_if_long
 from cskern.sparse._cholesky._projection import Projection, SparseProjection
 from cskern.sparse._cholesky._regularisation import analyse, factorise
 from cskern.sparse._drift import DriftFit
 from cskern.sparse._ill_conditioning import warn_if_sensitive
-from cskern.sparse._solver import KrigingData, Predictor
+from cskern.sparse._solver import KrigingData, Omissions, Predictor
 
 
 class DualWeights(NamedTuple):
@@ -64,7 +66,7 @@ class GlobalPredictor(Predictor):
     def predict(
         self,
         solution: DualWeights,
-        targets: FloatArray,
+        targets: Targets,
         drift: FloatArray,
         with_variance: bool,
         progress: bool = False,
@@ -111,6 +113,12 @@ class GlobalPredictor(Predictor):
         known = precision > 1e-10 * inverse
         precision[~known] = 1.0
         return solution.weights / precision, np.where(known, 1 / precision, np.inf)
+
+    def leave_groups_out(
+        self, solution: DualWeights, omissions: Omissions, progress: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        weights = solution.weights, self._drift_weights
+        return leave_groups_out(self.data, self.factor, *weights, omissions, progress)
 
     def coincidences(self, targets: FloatArray) -> sparse.csr_array:
         return self.projection.coincidences(targets)

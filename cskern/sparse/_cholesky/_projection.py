@@ -14,6 +14,7 @@ from cskern._utils._executor import MAX_TASKS, WorkerCache, executor_map
 from cskern._utils._threads import progress_bar
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.sparse._assembly import pair_values
+from cskern.sparse._block_targets import BlockTargets, Targets, centres_of, points_of
 from cskern.sparse._cholesky._base_factor import BaseFactor
 from cskern.sparse._cholesky._factor import CholeskyFactor
 from cskern.sparse._cholesky._limits import is_long
@@ -76,35 +77,35 @@ class Projection(ABC, Generic[Factor]):
         return coincidences(self.covariance, self.points, self.search, targets)
 
     @abstractmethod
-    def pair_count(self, targets: FloatArray) -> float:
+    def pair_count(self, targets: Targets) -> float:
         """Estimate how many entries the targets' `covariances` have."""
 
     @abstractmethod
-    def flops(self, targets: FloatArray, with_variance: bool) -> float:
+    def flops(self, targets: Targets, with_variance: bool) -> float:
         """Estimate the work of `project`, at least where that is long."""
 
     @abstractmethod
-    def covariances(self, targets: FloatArray) -> tuple[Any, FloatArray]:
+    def covariances(self, targets: Targets) -> tuple[Any, FloatArray]:
         """Return the targets' covariances with the data, and their own variances."""
 
     @abstractmethod
-    def _order(self, targets: FloatArray) -> OffsetArray:
+    def _order(self, targets: Targets) -> OffsetArray:
         """Return the order in which the targets are best cut into tiles."""
 
     @abstractmethod
     def _project(
         self,
-        targets: FloatArray,
+        targets: Targets,
         columns: FloatArray,
         with_variance: bool,
         progress: bool = False,
     ) -> tuple[FloatArray, FloatArray]:
         """Do the work of `project` in this process."""
 
-    def _nuggets(
-        self, targets: FloatArray
-    ) -> tuple[sparse.csr_array | None, FloatArray]:
+    def _nuggets(self, targets: Targets) -> tuple[sparse.csr_array | None, FloatArray]:
         """Return the nuggets that targets share with data, and the targets' sills."""
+        if isinstance(targets, BlockTargets):
+            return None, targets.variances.copy()
         covariance = self.covariance
         sills = np.full(len(targets), covariance.variance + covariance.nugget)
         if not (self.exact and covariance.nugget):
@@ -114,7 +115,7 @@ class Projection(ABC, Generic[Factor]):
 
     def project(
         self,
-        targets: FloatArray,
+        targets: Targets,
         columns: FloatArray,
         with_variance: bool,
         progress: bool = False,
@@ -131,7 +132,7 @@ class Projection(ABC, Generic[Factor]):
             parts = [self._project(targets[order], columns, with_variance, progress)]
         else:
             tasks = math.ceil(len(targets) / (task_size or _TARGETS_PER_TASK))
-            tiles = np.array_split(targets[order], min(tasks, MAX_TASKS))
+            tiles = [targets[t] for t in np.array_split(order, min(tasks, MAX_TASKS))]
             task = partial(_project_tile, self.worker_cache, columns, with_variance)
             with progress_bar(progress, len(targets), "kriging") as bar:
                 parts = executor_map(
@@ -148,37 +149,44 @@ class Projection(ABC, Generic[Factor]):
 class SparseProjection(Projection[CholeskyFactor]):
     """The projection that goes with a sparse factor."""
 
-    def pair_count(self, targets: FloatArray) -> float:
-        return self.search.mean_neighbours(targets) * len(targets)
+    def pair_count(self, targets: Targets) -> float:
+        points = points_of(targets)
+        return self.search.mean_neighbours(points) * len(points)
 
-    def flops(self, targets: FloatArray, with_variance: bool) -> float:
+    def flops(self, targets: Targets, with_variance: bool) -> float:
         if not with_variance:
             return 0.0
         # No target costs more than a forward solve with the whole factor.
         bound = 2.0 * self.factor.symbolic.fronts.entries * len(targets)
         if not is_long(bound):
             return bound
-        some = np.ascontiguousarray(targets[:: math.ceil(len(targets) / _SAMPLE)])
+        some = targets[np.arange(0, len(targets), math.ceil(len(targets) / _SAMPLE))]
         sample, _ = self.covariances(some)
         return self.factor.quadratic_form_flops(sample, len(targets))
 
     def covariances(
-        self, targets: FloatArray, counts: OffsetArray | None = None
+        self, targets: Targets, counts: OffsetArray | None = None
     ) -> tuple[sparse.csr_array, FloatArray]:
-        pattern = self.search.pairs(targets, counts=counts)
-        values = pair_values(self.covariance, targets, self.points, pattern)
+        points = points_of(targets)
+        pattern = self.search.pairs(points, counts=counts)
+        values = pair_values(self.covariance, points, self.points, pattern)
         cross = pattern.matrix(values, len(self.points))
+        if (each := len(points) // len(targets)) > 1:
+            rows = np.arange(len(points) + 1, dtype=np.int32)
+            shares = np.full(len(points), 1 / each), rows[:-1], rows[::each]
+            cross = sparse.csr_array(shares) @ cross
         shared, variances = self._nuggets(targets)
         return cross if shared is None else cross + shared, variances
 
-    def _order(self, targets: FloatArray) -> OffsetArray:
+    def _order(self, targets: Targets) -> OffsetArray:
         # With neighbours together, a tile touches few data and fronts.
-        search = NeighbourSearch(targets, self.covariance.blocks, leaf_size=256)
+        centres = centres_of(targets)
+        search = NeighbourSearch(centres, self.covariance.blocks, leaf_size=256)
         return search.order.astype(np.int64)
 
     def _project(
         self,
-        targets: FloatArray,
+        targets: Targets,
         columns: FloatArray,
         with_variance: bool,
         progress: bool = False,
@@ -186,15 +194,17 @@ class SparseProjection(Projection[CholeskyFactor]):
         products = np.empty((len(targets), columns.shape[1]))
         variances = np.empty(len(targets))
         columns = np.ascontiguousarray(columns)
-        counts = self.search.count(targets)
+        counts = self.search.count(points_of(targets)).reshape(len(targets), -1)
         entries = self.factor.symbolic.fronts.entries if with_variance else 0
         tile_pairs = max(_TILE_PAIRS, int(entries * _TILE_SHARE_OF_FACTOR))
-        tiles = [slice(*span) for span in row_spans(offsets(counts), tile_pairs)]
+        starts = offsets(counts.sum(axis=1))
+        tiles = [slice(*span) for span in row_spans(starts, tile_pairs)]
         # A single tile shows the progress of its variances instead.
         inner = progress and with_variance and len(tiles) == 1
         with progress_bar(progress and not inner, len(targets), "kriging") as bar:
             for tile in tiles:
-                cross, variances[tile] = self.covariances(targets[tile], counts[tile])
+                lengths = counts[tile].ravel()
+                cross, variances[tile] = self.covariances(targets[tile], lengths)
                 products[tile] = cross @ columns
                 if with_variance:
                     variances[tile] -= self.factor.quadratic_forms(cross, inner)
@@ -206,6 +216,6 @@ def _project_tile(
     worker_cache: WorkerCache[Projection[Any]],
     columns: FloatArray,
     with_variance: bool,
-    targets: FloatArray,
+    targets: Targets,
 ) -> tuple[FloatArray, FloatArray]:
     return worker_cache.get()._project(targets, columns, with_variance)

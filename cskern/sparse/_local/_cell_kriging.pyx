@@ -88,6 +88,7 @@ cdef class CellKriging:
         """Write each visit's means, and the variance explained unless that is None.
 
         The sparse matrix `shared` is added to the targets' covariances with the data.
+        A row of `targets` may hold several points in turn, and stands for their mean.
         """
         cdef:
             const int64_t[::1] start = shared.indptr.astype(np.int64, copy=False)
@@ -273,21 +274,23 @@ cdef class CellKriging:
     ) except -1 nogil:
         """Fill `vectors`, BATCH x size by columns, with some targets' covariances."""
         cdef:
-            Py_ssize_t size = self.size, row, j
+            Py_ssize_t size = self.size, axes = self.covariance.axes, point, row, j
+            Py_ssize_t points = targets.shape[1] // axes
             Py_ssize_t stride = self.distances.shape[0] // self.covariance.blocks
+            double share = 1.0 / points
             double* values = &self.distances[0]
             double* vectors = &self.vectors[0]
-        for row in range(count):
-            self.covariance.measure(
-                &targets[chosen[row], 0], &self.gathered[0], size, size,
-                values + row * size, stride,
-            )
-        self.covariance.evaluate(values, stride, count * size)
-        if count < BATCH:
-            memset(vectors, 0, BATCH * size * sizeof(double))
-        for j in range(size):
+        memset(vectors, 0, BATCH * size * sizeof(double))
+        for point in range(points):
             for row in range(count):
-                vectors[j * BATCH + row] = values[row * size + j]
+                self.covariance.measure(
+                    &targets[chosen[row], point * axes], &self.gathered[0], size, size,
+                    values + row * size, stride,
+                )
+            self.covariance.evaluate(values, stride, count * size)
+            for j in range(size):
+                for row in range(count):
+                    vectors[j * BATCH + row] += share * values[row * size + j]
         return 0
 
     cdef void finish(

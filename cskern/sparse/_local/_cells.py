@@ -105,6 +105,18 @@ def find_cells(
     return Cells(origin + unit * centres[by_place], cell, target, weight)
 
 
+def home_cells(cells: Cells) -> OffsetArray:
+    """Return, for each target, the cell in which it has the most weight."""
+    by_target = np.lexsort((-cells.weight, cells.target))
+    return cells.cell[by_target[np.diff(cells.target[by_target], prepend=-1) > 0]]
+
+
+def unblended(centres: FloatArray, cell_of: OffsetArray) -> Cells:
+    """Return cells of which each target visits just one."""
+    targets = np.argsort(cell_of, kind="stable")
+    return Cells(centres, cell_of[targets], targets, np.ones(targets.size))
+
+
 def _weights(offsets: FloatArray) -> FloatArray:
     """Return smooth weights at offsets (axes, n) from a centre, in half sides."""
     depth = np.clip((1 + _MARGIN - np.abs(offsets)) / (2 * _MARGIN), 0.0, 1.0)

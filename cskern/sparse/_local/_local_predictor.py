@@ -24,6 +24,7 @@ from cskern._utils._threads import (
     spans,
 )
 from cskern._utils._types import FloatArray, OffsetArray
+from cskern.sparse._block_targets import BlockTargets, Targets, centres_of
 from cskern.sparse._cholesky._global_solver import GlobalSolver
 from cskern.sparse._duplicates import coincidences, shared_nuggets
 from cskern.sparse._ill_conditioning import (
@@ -34,14 +35,15 @@ from cskern.sparse._ill_conditioning import (
     warn_of_jitter,
 )
 from cskern.sparse._local._cell_kriging import CellKriging
-from cskern.sparse._local._cells import Visits, find_cells
+from cskern.sparse._local._cells import Cells, Visits, find_cells, home_cells, unblended
+from cskern.sparse._local._left_out import LeftOut
 from cskern.sparse._local._neighbourhoods import Neighbourhoods
 from cskern.sparse._local._ordering import CoarseToFine
 from cskern.sparse._local._pooling import Pools
 from cskern.sparse._local._vecchia_factor import drift_weights
 from cskern.sparse._search._kd_tree import KdTree
 from cskern.sparse._search._neighbours import NeighbourSearch, Pattern
-from cskern.sparse._solver import KrigingData, Predictor
+from cskern.sparse._solver import KrigingData, Omissions, Predictor
 
 # Targets are kriged in tiles of so many, or of so many results if those are fewer.
 _TILE_TARGETS, _TILE_RESULTS = 2**17, 2**23
@@ -52,6 +54,18 @@ _TARGETS_PER_WORKER_TASK = 2**14
 # many data. With more data, fewer targets get so much larger neighbourhoods.
 _EXACT_SAMPLE, _MOST_EXACT = 1000, 7000
 _SAMPLE, _ENLARGED = 200, 4.0
+# A block shares its cell's neighbourhood if it lies within this share of the distance
+# from the cell's centre to the last of the nearest data.
+_SHARED_REACH = 0.8
+
+
+class _Sources(NamedTuple):
+    """What neighbourhoods are drawn from, and the datum that each row is named by."""
+
+    points: FloatArray
+    noise: FloatArray
+    columns: FloatArray
+    datum_of: OffsetArray
 
 
 class _Tile(NamedTuple):
@@ -102,7 +116,7 @@ class LocalPredictor(Predictor):
     def predict(
         self,
         solution: FloatArray,
-        targets: FloatArray,
+        targets: Targets,
         drift: FloatArray,
         with_variance: bool,
         progress: bool = False,
@@ -114,7 +128,7 @@ class LocalPredictor(Predictor):
         if executor is not None:
             wanted = task_size or _TARGETS_PER_WORKER_TASK
             size = min(size, max(wanted, math.ceil(count / MAX_TASKS)))
-        order = self._spatial_order(targets, size)
+        order = self._spatial_order(centres_of(targets), size)
         pieces = [order[start:stop] for start, stop in spans(count, size)]
         with progress_bar(progress, count, "kriging") as bar:
             if executor is None:
@@ -142,13 +156,59 @@ class LocalPredictor(Predictor):
             def run(kriging: CellKriging, visits: Visits, *out: FloatArray) -> None:
                 kriging.leave_out(visits._replace(visitor=ranks[visits.visitor]), *out)
 
-            return self._blend(columns, self._points[ranks], run, bar.update)
+            cells, around = self._cells_of(self._points[ranks])
+            return self._blend(self._sources(columns), cells, around, run, bar.update)
 
         with progress_bar(progress, order.size, "leaving out") as bar:
             pieces = spans(order.size, _TILE_TARGETS)
             tiles = [leave_out(order[start:stop]) for start, stop in pieces]
         by_pool = self._join(tiles, self._ordering.order[order], solution)
         return self._pools.leave_out(solution, *by_pool)
+
+    def leave_groups_out(
+        self, solution: FloatArray, omissions: Omissions, progress: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        left_out = LeftOut(self._pools, self._ordering.order, solution, omissions)
+        count = len(self._points)
+        rows = np.append(np.arange(count), left_out.stand_in_ranks)
+        by_rank = self._sources(self._columns(solution))
+        sources = _Sources._make(array[rows] for array in by_rank)
+        sources.noise[count:] = left_out.stand_in_noise
+        sources.columns[count:, -1] = left_out.stand_in_values
+        neighbourhoods = self._neighbourhoods
+
+        def krige(entries: OffsetArray) -> _Tile:
+            ranks, group = left_out.rank[entries], left_out.group[entries]
+            coordinates = self._ordering.coordinates[ranks]
+            # A group's targets in one cell share a neighbourhood, around their middle.
+            home = home_cells(find_cells(coordinates, neighbourhoods.radius))
+            _, first, cell_of = np.unique(group * (home.max() + 1) + home, True, True)
+            lowest, highest = coordinates[first], coordinates[first]
+            np.minimum.at(lowest, cell_of, coordinates)
+            np.maximum.at(highest, cell_of, coordinates)
+            cells = unblended((lowest + highest) / 2, cell_of)
+
+            def around(numbers: OffsetArray) -> Pattern:
+                groups = group[first[numbers]]
+                is_gone = partial(left_out.is_gone, groups)
+                members = neighbourhoods.around(cells.centres[numbers], 1.0, is_gone)
+                return left_out.with_stand_ins(groups, members)
+
+            run = self._predicting(self._points[ranks], self._drift[ranks], True)
+            return self._blend(sources, cells, around, run, bar.update)
+
+        errors, variances = np.full((2, omissions.point.size), np.nan)
+        served = left_out.entries_to_krige(self._drift, neighbourhoods.anchors)
+        if served.size:
+            with progress_bar(progress, served.size, "leaving out") as bar:
+                pieces = spans(served.size, _TILE_TARGETS)
+                tiles = [krige(served[start:stop]) for start, stop in pieces]
+            means, explained = self._join(tiles, served, solution)
+            points = omissions.point[served]
+            noise = np.broadcast_to(self.data.noise, solution.size)[points]
+            errors[served] = solution[points] - means
+            variances[served] = self.data.covariance.variance - explained + noise
+        return errors, variances
 
     def excess_variance(self, targets: FloatArray, drift: FloatArray) -> float:
         if len(self._points) <= self._nearest:
@@ -213,40 +273,93 @@ class LocalPredictor(Predictor):
         self,
         columns: FloatArray,
         with_variance: bool,
-        targets: FloatArray,
+        targets: Targets,
         drift: FloatArray,
         enlarged: float = 1.0,
         report: Callable[[float], object] = float,
     ) -> _Tile:
-        covariance, drift = self.data.covariance, np.ascontiguousarray(drift)
-        sills = np.full(len(targets), covariance.variance + covariance.nugget)
-        shared = sparse.csr_array((len(targets), len(self._points)))
-        if self.data.exact and covariance.nugget:
-            shared = shared_nuggets(
-                self.coincidences(targets), covariance.nugget, sills
-            )
-            shared = shared[:, self._datum_of]
+        covariance, shared = self.data.covariance, None
+        if isinstance(targets, BlockTargets):
+            cells, around = self._cells_of_blocks(targets.points)
+            sills, targets = targets.variances, targets.points.reshape(len(targets), -1)
+        else:
+            cells, around = self._cells_of(targets, enlarged)
+            sills = np.full(len(targets), covariance.variance + covariance.nugget)
+            if self.data.exact and covariance.nugget:
+                ones = self.coincidences(targets)
+                shared = shared_nuggets(ones, covariance.nugget, sills)
+                shared = shared[:, self._datum_of]
+        run = self._predicting(targets, drift, with_variance, shared)
+        tile = self._blend(self._sources(columns), cells, around, run, report, enlarged)
+        return tile._replace(variances=sills - tile.variances)
+
+    def _predicting(
+        self,
+        targets: FloatArray,
+        drift: FloatArray,
+        with_variance: bool,
+        shared: sparse.csr_array | None = None,
+    ) -> Callable[..., None]:
+        """Return the ``run`` of `_blend` for means, and the variances explained."""
+        drift = np.ascontiguousarray(drift)
+        if shared is None:
+            shared = sparse.csr_array((len(targets), len(self._points)))
         shared.indptr = shared.indptr.astype(np.int64)  # once, and not in each task
 
         def run(kriging: CellKriging, visits: Visits, *out: FloatArray) -> None:
             explained = out[1] if with_variance else None
             kriging.predict(visits, targets, drift, shared, out[0], explained)
 
-        tile = self._blend(columns, targets, run, report, enlarged)
-        return tile._replace(variances=sills - tile.variances)
+        return run
+
+    def _sources(self, columns: FloatArray) -> _Sources:
+        return _Sources(self._points, self._noise, columns, self._datum_of)
+
+    def _cells_of(
+        self, targets: FloatArray, enlarged: float = 1.0
+    ) -> tuple[Cells, Callable[[OffsetArray], Pattern]]:
+        """Return the targets' cells, and the way to some of their neighbourhoods."""
+        coordinates = self._ordering.search_coordinates(targets)
+        cells = find_cells(coordinates, self._neighbourhoods.radius)
+        around = self._neighbourhoods.around
+        return cells, lambda numbers: around(cells.centres[numbers], enlarged)
+
+    def _cells_of_blocks(
+        self, blocks: FloatArray
+    ) -> tuple[Cells, Callable[[OffsetArray], Pattern]]:
+        """Do as `_cells_of`, with one cell for a block: its own, if it is large."""
+        neighbourhoods = self._neighbourhoods
+        blocks = self._ordering.search_coordinates(blocks)
+        middles = blocks.mean(axis=1)
+        shared = find_cells(middles, neighbourhoods.radius)
+        home, count = home_cells(shared), len(shared.centres)
+        reach = np.linalg.norm(blocks - shared.centres[home, None], axis=2).max(axis=1)
+        is_large = reach > _SHARED_REACH * neighbourhoods.radius(shared.centres)[home]
+        home[is_large] = count + np.flatnonzero(is_large)
+        used, cell_of = np.unique(home, return_inverse=True)
+        cells = unblended(np.vstack([shared.centres, middles])[used], cell_of)
+
+        def around(numbers: OffsetArray) -> Pattern:
+            members = neighbourhoods.around(cells.centres[numbers])
+            if (large := np.flatnonzero(used[numbers] >= count)).size:
+                points = blocks[used[numbers[large]] - count]
+                return neighbourhoods.covering(members, large, points)
+            return members
+
+        return cells, around
 
     def _blend(
         self,
-        columns: FloatArray,
-        targets: FloatArray,
+        sources: _Sources,
+        cells: Cells,
+        around: Callable[[OffsetArray], Pattern],
         run: Callable[..., None],
         report: Callable[[float], object],
         enlarged: float = 1.0,
     ) -> _Tile:
         """Have ``run`` fill in the visits' results, and average them by target."""
         covariance, terms = self.data.covariance, self._drift.shape[1]
-        coordinates = self._ordering.search_coordinates(targets)
-        cells = find_cells(coordinates, self._neighbourhoods.radius)
+        points, noise, columns, datum_of = sources
         visits = cells.cell.size
         means, variances = (
             np.empty((visits, columns.shape[1] - terms)),
@@ -257,8 +370,8 @@ class LocalPredictor(Predictor):
         def krige_cells(span: tuple[int, int]) -> tuple[float, float]:
             part = slice(*span)
             numbers, starts = np.unique(cells.cell[part], return_index=True)
-            members = self._neighbourhoods.around(cells.centres[numbers], enlarged)
-            data = self._points, self._noise, columns, terms
+            members = around(numbers)
+            data = points, noise, columns, terms
             kriging = CellKriging(covariance, *data, jitters, _largest(members))
             starts = np.append(starts, span[1] - span[0])
             try:
@@ -269,9 +382,9 @@ class LocalPredictor(Predictor):
                     variances[part],
                 )
             except PivotError as error:
-                point, noise = self._datum_of[error.args[0]], self.data.noise
+                point = datum_of[error.args[0]]
                 raise not_positive_definite(
-                    covariance, noise, self._regularise, point
+                    covariance, self.data.noise, self._regularise, point
                 ) from None
             return kriging.jitter, kriging.sensitivity
 
@@ -303,6 +416,6 @@ def _krige_tile(
     predictor: WorkerCache[LocalPredictor],
     columns: FloatArray,
     with_variance: bool,
-    targets: tuple[FloatArray, FloatArray],
+    targets: tuple[Targets, FloatArray],
 ) -> _Tile:
     return predictor.get()._krige(columns, with_variance, *targets)

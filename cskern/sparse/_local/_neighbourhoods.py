@@ -6,13 +6,15 @@ coarse-to-fine order, among the first sixteenth, and so on.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from cskern._numerics._special import ball_volume
 from cskern._utils._threads import thread_count
-from cskern._utils._types import FloatArray, IndexArray
+from cskern._utils._types import BoolArray, FloatArray, IndexArray, OffsetArray
 from cskern.sparse._local._ordering import CoarseToFine
 from cskern.sparse._search._neighbours import Pattern, offsets
 
@@ -29,6 +31,12 @@ _GROWTH = (1.0, 2.0, 3.0, 5.0)
 _UNEVEN, _EMPTY = (1.25, 2.0), 0.25
 # Data are added to all neighbourhoods until none has a larger leverage on the drift.
 _LEVERAGE = 0.3
+# Each point of a large block adds up to this share of the number of nearest data, and
+# all its points together this multiple.
+_POINT_SHARE, _BLOCK_MULTIPLE = 0.5, 10
+
+# Tells, from the numbers of cells and the ranks of data, which of these are left out.
+IsGone = Callable[[OffsetArray, IndexArray], BoolArray]
 
 
 class Neighbourhoods:
@@ -46,7 +54,7 @@ class Neighbourhoods:
         self._size = size = len(drift)
         self._even_radius = (nearest / ball_volume(dim)) ** (1 / dim)
         self._coarse = math.ceil(_COARSE_SHARE * nearest)
-        self._anchors = _drift_anchors(drift, self._coarse)
+        self.anchors = _drift_anchors(drift, self._coarse)
         self._trees: list[KDTree] = []
         while not self._trees or size > 2 * self._coarse:
             self._trees.append(KDTree(ordering.coordinates[:size], balanced_tree=False))
@@ -59,23 +67,56 @@ class Neighbourhoods:
         workers = thread_count() if len(centres) > 200 else 1
         return self._trees[0].query(centres, [self._nearest], workers=workers)[0][:, 0]
 
-    def around(self, centres: FloatArray, enlarged: float = 1.0) -> Pattern:
+    def around(
+        self, centres: FloatArray, enlarged: float = 1.0, is_gone: IsGone | None = None
+    ) -> Pattern:
         """Return the data of each cell, in ascending order."""
-        distances, near = self._query(0, centres, self._nearest)
+
+        def query(level: int, cells: OffsetArray, count: float) -> tuple[Any, Any]:
+            if is_gone is None:
+                return self._query(level, centres[cells], count)
+            return self._query_past(level, centres, cells, count, is_gone)
+
+        distances, near = query(0, np.arange(len(centres)), self._nearest)
         growths, keys = self._growth(distances, near), []
         for growth in np.unique(growths):
             cells = np.flatnonzero(growths == growth)
-            found = [near[cells], np.tile(self._anchors, (cells.size, 1))]
+            found = [near[cells], np.tile(self.anchors, (cells.size, 1))]
             if (more := enlarged * (2 + growth) / 3) > 1:
-                found.append(self._query(0, centres[cells], more * self._nearest)[1])
+                found.append(query(0, cells, more * self._nearest)[1])
             for level in range(1, len(self._trees)):
                 count = enlarged * growth * self._coarse
                 if growth == 1 and level > _FULL_LEVELS:
                     count = max(count / 2 ** (level - _FULL_LEVELS), 1)
-                found.append(self._query(level, centres[cells], count)[1])
+                found.append(query(level, cells, count)[1])
             keys.append((cells[:, None] * self._size + np.hstack(found)).ravel())
+        return self._from_keys(keys, is_gone)
+
+    def covering(
+        self, members: Pattern, cells: OffsetArray, blocks: FloatArray
+    ) -> Pattern:
+        """Add to some cells the data nearest to each point of their block.
+
+        ``blocks`` has the points' coordinates, as (cells, points, axes).
+        """
+        most = _BLOCK_MULTIPLE * self._nearest
+        if blocks.shape[1] > most:  # no stride would do, as the points form a lattice
+            blocks = blocks[
+                :, np.random.default_rng(0).permutation(blocks.shape[1])[:most]
+            ]
+        count = max(min(_POINT_SHARE * self._nearest, most / blocks.shape[1]), 1)
+        found = self._query(0, blocks.reshape(-1, blocks.shape[2]), count)[1]
+        added = cells[:, None] * self._size + found.reshape(cells.size, -1)
+        sizes = np.diff(members.indptr)
+        present = np.repeat(np.arange(sizes.size) * self._size, sizes) + members.indices
+        return self._from_keys([present, added.ravel()])
+
+    def _from_keys(self, keys: list[Any], is_gone: IsGone | None = None) -> Pattern:
         ordered = np.sort(np.concatenate(keys))
         cell, members = np.divmod(ordered[np.diff(ordered, prepend=-1) > 0], self._size)
+        if is_gone is not None:
+            kept = ~is_gone(cell, members)
+            cell, members = cell[kept], members[kept]
         return Pattern(offsets(np.bincount(cell)), members.astype(np.int32))
 
     def _growth(self, distances: FloatArray, near: IndexArray) -> FloatArray:
@@ -96,6 +137,30 @@ class Neighbourhoods:
         tree = self._trees[level]
         distances, found = tree.query(centres, min(round(count), tree.n))
         return distances.reshape(len(centres), -1), found.reshape(len(centres), -1)
+
+    def _query_past(
+        self,
+        level: int,
+        centres: FloatArray,
+        cells: OffsetArray,
+        count: float,
+        is_gone: IsGone,
+    ) -> tuple[FloatArray, IndexArray]:
+        """Find the nearest data that are not gone; those only fill up a short list."""
+        size = self._trees[level].n
+        count = min(round(count), size)
+        distances = np.empty((cells.size, count))
+        found = np.empty((cells.size, count), dtype=np.int64)
+        rows, asked = np.arange(cells.size), 2 * count
+        while rows.size:
+            spans, ranks = self._query(level, centres[cells[rows]], asked)
+            gone = is_gone(cells[rows, None], ranks)
+            first = np.argsort(gone, axis=1, kind="stable")[:, :count]
+            distances[rows] = np.take_along_axis(spans, first, 1)
+            found[rows] = np.take_along_axis(ranks, first, 1)
+            rows = rows[((~gone).sum(axis=1) < count) & (asked < size)]
+            asked *= 3
+        return distances, found
 
 
 def _drift_anchors(drift: FloatArray, coarsest: int) -> IndexArray:

@@ -18,6 +18,8 @@ class Pools:
     ----------
     pool_of, first
         Each datum's pool, and each pool's first datum.
+    shares
+        Each datum's weight in its pool's average.
     noise
         The error variance of each pool's average.
     """
@@ -33,12 +35,12 @@ class Pools:
             keys = data.points.T, data.drift.T, np.where(noisy, -1, self.first)
             self.first, self.pool_of = distinct_columns(np.vstack(keys))
         precision = 1 / np.where(noisy, noise, 1.0)
-        self._shares = precision / np.bincount(self.pool_of, precision)[self.pool_of]
-        self.noise = (noise * self._shares)[self.first]
+        self.shares = precision / np.bincount(self.pool_of, precision)[self.pool_of]
+        self.noise = (noise * self.shares)[self.first]
 
     def average(self, values: FloatArray) -> FloatArray:
         """Return the pools' values, from those of the data (n,) or (n, count)."""
-        entries = self._shares, (self.pool_of, np.arange(self.pool_of.size))
+        entries = self.shares, (self.pool_of, np.arange(self.pool_of.size))
         return sparse.csr_array(entries) @ values
 
     def leave_out(
@@ -48,7 +50,7 @@ class Pools:
         pool = self.pool_of
         errors, variances = errors[pool], variances[pool]
         repeated = np.bincount(pool)[pool] > 1
-        pool, share = pool[repeated], self._shares[repeated]
+        pool, share = pool[repeated], self.shares[repeated]
         own, pooled = values[repeated], self.average(values)[pool]
         # The rest of its pool, and all other pools, are two independent measurements.
         rest = np.maximum(1 - share, np.finfo(float).eps)
