@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future
 from functools import partial
 from types import SimpleNamespace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 from weakref import WeakValueDictionary
 
 from gstools import config
@@ -20,7 +20,8 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 Result = TypeVar("Result")
 
-# Each task carries all the data, and repeats the work at the top of the factor's tree.
+# A task of the global solver carries all the data, and repeats the work at the top of
+# the factor's tree.
 MAX_TASKS = 32
 
 # The objects that this process has. A worker cannot know when its client has finished,
@@ -58,12 +59,14 @@ class WorkerCache(Generic[Value]):
 
 def executor_map(
     executor: Executor | None,
-    function: Callable[[Item], Result],
+    function: Callable[[Any], Result],
     items: Iterable[Item],
     done: Callable[[Item], object] | None = None,
+    prepare: Callable[[Item], Any] = lambda item: item,
 ) -> list[Result]:
     """Apply a picklable function to the items on an executor, or here without one.
 
+    The function gets ``prepare(item)``, which is made here while earlier tasks run.
     ``done`` is called after each item. An error or Ctrl-C cancels the remaining tasks.
     The tasks follow this process's ``gstools.config.NUM_THREADS``, if that is set.
     """
@@ -79,9 +82,12 @@ def executor_map(
         if executor is not None:
             if config.NUM_THREADS is not None:
                 function = partial(_with_threads, config.NUM_THREADS, function)
-            futures.extend(executor.submit(function, item) for item in items)
+            futures.extend(executor.submit(function, prepare(i)) for i in items)
         for number, item in enumerate(items):
-            results.append(futures[number].result() if futures else function(item))
+            if futures:
+                results.append(futures[number].result())
+            else:
+                results.append(function(prepare(item)))
             if done is not None:
                 done(item)
     finally:

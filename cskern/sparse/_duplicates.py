@@ -1,6 +1,8 @@
 """Points that coincide, as far as floating point and the model can tell."""
 
-from typing import NamedTuple
+import copy
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -48,6 +50,31 @@ def coincidences(
     """Return a one for each target (row) and searched point (column) at one place."""
     pattern = search.pairs(targets, same_place_reach(covariance, points))
     return pattern.matrix(np.ones(pattern.indices.size), len(points))
+
+
+class SamePlace:
+    """Finds the `coincidences` with fixed points, whose search is built when needed."""
+
+    def __init__(self, covariance: PairCovariance, points: FloatArray) -> None:
+        self._points, self._blocks = points, covariance.blocks
+        self._reach = same_place_reach(covariance, points)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_search"}
+
+    @cached_property
+    def _search(self) -> NeighbourSearch:
+        return NeighbourSearch(self._points, self._blocks)
+
+    def among(self, points: FloatArray) -> Self:
+        """Return the same for some of the points, with the same idea of one place."""
+        other = copy.copy(self)
+        other._points = points
+        return other
+
+    def pairs(self, targets: FloatArray) -> sparse.csr_array:
+        pattern = self._search.pairs(targets, self._reach)
+        return pattern.matrix(np.ones(pattern.indices.size), len(self._points))
 
 
 def row_averages(ones: sparse.csr_array) -> sparse.csr_array:

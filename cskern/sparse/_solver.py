@@ -45,6 +45,31 @@ class Omissions(NamedTuple):
     change: FloatArray
 
 
+class Region(NamedTuple):
+    """The boxes about some points (n, axes), whose half sides are ``spread``.
+
+    With ``has_blocks``, the targets in it are blocks, with all their midpoints in it.
+    """
+
+    points: FloatArray
+    spread: FloatArray | float = 0.0
+    has_blocks: bool = False
+
+
+class PortablePredictor(ABC):
+    """A predictor with one set of values, which pickles without any factor or tree."""
+
+    @abstractmethod
+    def excerpt(self, region: Region) -> "PortablePredictor":
+        """Return one with only the data that targets in a region need, or itself."""
+
+    @abstractmethod
+    def predict(
+        self, targets: Targets, drift: FloatArray, with_variance: bool
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """Do as `Predictor.predict`."""
+
+
 class Predictor(ABC):
     """Kriges from fixed data points. Values are (n,), or (n, count) for many sets."""
 
@@ -71,6 +96,10 @@ class Predictor(ABC):
         task_size: int | None = None,
     ) -> tuple[FloatArray, FloatArray | None]:
         """Return the kriging means, and the variances if they are asked for."""
+
+    @abstractmethod
+    def portable(self, solution: Solution) -> PortablePredictor:
+        """Return what another process needs to krige these values."""
 
     def means_at(
         self, targets: FloatArray, drift: FloatArray

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from cskern._utils._executor import WorkerCache
 from cskern._utils._memory import entries_to_keep
 from cskern._utils._types import FloatArray
 from cskern.sparse._block_targets import Targets
@@ -18,7 +20,7 @@ from cskern.sparse._cholesky._projection import Projection, SparseProjection
 from cskern.sparse._cholesky._regularisation import analyse, factorise
 from cskern.sparse._drift import DriftFit
 from cskern.sparse._ill_conditioning import warn_if_sensitive
-from cskern.sparse._solver import KrigingData, Omissions, Predictor
+from cskern.sparse._solver import KrigingData, Omissions, PortablePredictor, Predictor, Region
 
 
 class DualWeights(NamedTuple):
@@ -92,6 +94,9 @@ class GlobalPredictor(Predictor):
         # On a data point the exact value is zero, and rounding has either sign.
         return mean, np.maximum(variance, 0.0)
 
+    def portable(self, solution: DualWeights) -> PortablePredictor:
+        return _Refactorised(self, solution)
+
     def means_at(
         self, targets: FloatArray, drift: FloatArray
     ) -> Callable[[DualWeights], FloatArray]:
@@ -122,3 +127,19 @@ class GlobalPredictor(Predictor):
 
     def coincidences(self, targets: FloatArray) -> sparse.csr_array:
         return self.projection.coincidences(targets)
+
+
+class _Refactorised(PortablePredictor):
+    """Each process that is sent this factorises the matrix of all the data, once."""
+
+    def __init__(self, predictor: GlobalPredictor, solution: DualWeights) -> None:
+        build = partial(GlobalPredictor, predictor.data, False, False)
+        self._cache, self._solution = WorkerCache(build, predictor), solution
+
+    def excerpt(self, region: Region) -> Self:
+        return self
+
+    def predict(
+        self, targets: Targets, drift: FloatArray, with_variance: bool
+    ) -> tuple[FloatArray, FloatArray | None]:
+        return self._cache.get().predict(self._solution, targets, drift, with_variance)

@@ -4,18 +4,21 @@ The cells depend on the data alone. Targets only decide which of them are looked
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from cskern._utils._types import FloatArray, OffsetArray
+from cskern._utils._types import BoolArray, FloatArray, OffsetArray
 from cskern.sparse._local._ordering import FINEST, irrational_shift
 from cskern.sparse._search._neighbours import Pattern
 
-# A cell is halved while its half-diagonal exceeds this share of the distance from its
-# centre to the last of its nearest data.
-_LARGEST_SHARE = 0.55
+# A cell is halved while its half-diagonal exceeds a share of the distance from its centre
+# to the last of its nearest data. The shares are for 1 to 4 or more axes: with more of
+# them, less of a cell lies near its corners, and halving its size takes more cells.
+_LARGEST_SHARES = (0.55, 0.55, 0.68, 0.78)
+# Among even data, cubes are this much smaller than they may be, so that few get halved.
+_HEADROOM = 1.1
 # A cell's weight falls from 1 to 0 over this share of its half side, on either side of
 # each face. Together with the above, a cell's nearest data hold all that it overlaps.
 _MARGIN = 0.25
@@ -47,54 +50,84 @@ class Visits(NamedTuple):
     visitor: OffsetArray
 
 
-def find_cells(
-    targets: FloatArray, radius_at: Callable[[FloatArray], FloatArray]
-) -> Cells:
-    """Return the cells of targets (n, axes), with weights that sum to 1 for each.
+class Generation(NamedTuple):
+    """The cells of one size that hold targets, and which of them are halved no more."""
 
-    ``radius_at`` gives the distance from a cell's centre to the last of its nearest
-    data. Cells are halved along each axis in turn.
-    """
-    count, axes = targets.shape
-    # Beside the data, so that the first cuts do not pass through them.
-    origin, unit = -1 - irrational_shift(axes) / 2, _LEAST_HALF_SIDE
-    # In these units all faces are exact, and the same however large the first cell is.
-    positions = np.ascontiguousarray((targets - origin).T / unit)
-    positions = positions.clip(-_FARTHEST, _FARTHEST)
-    half_sides = np.full(
-        axes, 2.0 ** math.frexp(max(2 * np.abs(positions).max(), 1))[1]
-    )
-    centres = np.zeros((1, axes))
-    cell, target = np.zeros(count, dtype=np.int64), np.arange(count)
-    leaves, leaf_count, axis = [], 0, 0
-    while cell.size:
-        diagonal = unit * np.linalg.norm(half_sides)
-        is_leaf = diagonal <= _LARGEST_SHARE * radius_at(origin + unit * centres)
-        is_leaf |= diagonal < FINEST
-        if is_leaf.any():
-            ends = is_leaf[cell]
+    centres: FloatArray
+    half_diagonal: float
+    is_leaf: BoolArray
+    # For each visit to a leaf, counted among the leaves:
+    leaf: OffsetArray
+    target: OffsetArray
+    weight: FloatArray
+
+
+class Subdivision:
+    """The cells for data whose last nearest datum is typically ``radius`` away."""
+
+    def __init__(self, axes: int, radius: float) -> None:
+        self._share = _LARGEST_SHARES[min(axes, len(_LARGEST_SHARES)) - 1]
+        # Beside the data, so that the first cuts do not pass through them.
+        self._origin, self._unit = -1 - irrational_shift(axes) / 2, _LEAST_HALF_SIDE
+        if 0 < radius < math.inf:
+            # Sides come in powers of 2. Where they fell by chance, the number of cells
+            # for a datum would vary twofold with the number of data.
+            best = self._share * radius / math.sqrt(axes) / _HEADROOM
+            self._unit = best * 2 ** math.ceil(math.log2(_LEAST_HALF_SIDE / best))
+
+    def generations(
+        self,
+        targets: FloatArray,
+        radius_at: Callable[[FloatArray], FloatArray],
+        spread: FloatArray | float = 0.0,
+    ) -> Iterator[Generation]:
+        """Halve the cells of targets (n, axes) along each axis in turn.
+
+        ``radius_at`` gives the distance from a cell's centre to the last of its nearest
+        data. Each target stands for a box with the half sides ``spread``.
+        """
+        (count, axes), origin, unit = targets.shape, self._origin, self._unit
+        # In these units all faces are exact, and the same however large the root is.
+        positions = np.ascontiguousarray((targets - origin).T / unit)
+        positions = positions.clip(-_FARTHEST, _FARTHEST)
+        spread = np.broadcast_to(np.minimum(spread / unit, _FARTHEST), axes)
+        reach = max(2 * (np.abs(positions).max() + spread.max()), 1)
+        half_sides, centres = np.full(axes, 2.0 ** math.frexp(reach)[1]), np.zeros((1, axes))
+        cell, target, axis = np.zeros(count, dtype=np.int64), np.arange(count), 0
+        while cell.size:
+            diagonal = unit * math.hypot(*half_sides)
+            is_leaf = diagonal <= self._share * radius_at(origin + unit * centres)
+            is_leaf |= diagonal < FINEST
+            ends = np.flatnonzero(is_leaf[cell]) if is_leaf.any() else cell[:0]
             offsets = positions[:, target[ends]] - centres[cell[ends]].T
-            number = leaf_count + np.cumsum(is_leaf) - 1
-            weight = _weights(offsets / half_sides[:, None])
-            leaves.append((centres[is_leaf], number[cell[ends]], target[ends], weight))
-            leaf_count += int(is_leaf.sum())
-            cell, target = cell[~ends], target[~ends]
+            leaf = (np.cumsum(is_leaf) - 1)[cell[ends]]
+            visits = leaf, target[ends], _weights(offsets / half_sides[:, None])
+            yield Generation(origin + unit * centres, diagonal, is_leaf, *visits)
+            if ends.size:
+                cell, target = np.delete(cell, ends), np.delete(target, ends)
 
-        half_sides[axis] /= 2
-        offset = positions[axis, target] - centres[:, axis][cell]
-        half = half_sides[axis]
-        below, above = (
-            np.abs(offset - c) < (1 + _MARGIN) * half for c in (-half, half)
-        )
-        cell = np.concatenate([2 * cell[below], 2 * cell[above] + 1])
-        target = np.concatenate([target[below], target[above]])
-        used = np.bincount(cell, minlength=2 * len(centres)) > 0
-        centres = np.repeat(centres, 2, axis=0)
-        centres[0::2, axis] -= half_sides[axis]
-        centres[1::2, axis] += half_sides[axis]
-        centres, cell = centres[used], (np.cumsum(used) - 1)[cell]
-        axis = (axis + 1) % axes
+            half_sides[axis] /= 2
+            offset = positions[axis].take(target) - centres[:, axis].take(cell)
+            overlap = _MARGIN * half_sides[axis] + spread[axis]
+            # A cell's margin is twice its halves', so some targets now drop out.
+            is_inside = np.abs(offset) < 2 * half_sides[axis] + overlap
+            below, above = is_inside & (offset < overlap), is_inside & (offset > -overlap)
+            cell = np.concatenate([2 * cell[below], 2 * cell[above] + 1])
+            target = np.concatenate([target[below], target[above]])
+            used = np.bincount(cell, minlength=2 * len(centres)) > 0
+            centres = np.repeat(centres, 2, axis=0)
+            centres[0::2, axis] -= half_sides[axis]
+            centres[1::2, axis] += half_sides[axis]
+            centres, cell = centres[used], (np.cumsum(used) - 1).take(cell)
+            axis = (axis + 1) % axes
 
+
+def leaves_of(generations: Iterator[Generation]) -> Cells:
+    """Return the cells that were not halved, with weights that sum to 1 for a target."""
+    leaves, count = [], 0
+    for centres, _, is_leaf, leaf, target, weight in generations:
+        leaves.append((centres[is_leaf], count + leaf, target, weight))
+        count += int(is_leaf.sum())
     centres, cell, target, weight = map(np.concatenate, zip(*leaves, strict=True))
     by_place = np.lexsort(centres.T)
     cell = np.argsort(by_place)[cell]
@@ -102,7 +135,7 @@ def find_cells(
     # No weight is zero, which would not blend with an infinite variance.
     cell, target, weight = cell[visits], target[visits], weight[visits] + 1e-300
     weight /= np.bincount(target, weight)[target]
-    return Cells(origin + unit * centres[by_place], cell, target, weight)
+    return Cells(centres[by_place], cell, target, weight)
 
 
 def home_cells(cells: Cells) -> OffsetArray:

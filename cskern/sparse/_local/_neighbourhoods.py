@@ -5,18 +5,23 @@ of a gap. So a neighbourhood also takes the nearest among the first quarter of t
 coarse-to-fine order, among the first sixteenth, and so on.
 """
 
+import copy
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from cskern._numerics._special import ball_volume
-from cskern._utils._threads import thread_count
+from cskern._utils._threads import parallel_map, spans, thread_count
 from cskern._utils._types import BoolArray, FloatArray, IndexArray, OffsetArray
-from cskern.sparse._local._ordering import CoarseToFine
+from cskern.sparse._local._cells import Cells, Subdivision, leaves_of
+from cskern.sparse._local._ordering import FINEST, CoarseToFine, irrational_shift
 from cskern.sparse._search._neighbours import Pattern, offsets
+from cskern.sparse._solver import Region
 
 # Each coarser scale gives this share of the number of nearest data.
 _COARSE_SHARE = 0.3
@@ -34,6 +39,11 @@ _LEVERAGE = 0.3
 # Each point of a large block adds up to this share of the number of nearest data, and
 # all its points together this multiple.
 _POINT_SHARE, _BLOCK_MULTIPLE = 0.5, 10
+# The typical reach of the nearest data is the median at so many of them.
+_RADIUS_SAMPLE = 300
+# An excerpt follows a region's outline with about so many cells; with over two axes,
+# with four times as many.
+_OUTLINE_CELLS = 256
 
 # Tells, from the numbers of cells and the ranks of data, which of these are left out.
 IsGone = Callable[[OffsetArray, IndexArray], BoolArray]
@@ -49,23 +59,89 @@ class Neighbourhoods:
     def __init__(
         self, ordering: CoarseToFine, drift: FloatArray, nearest: int, dim: int
     ) -> None:
-        self._log_spacing, self._nearest = np.log(ordering.spacing), nearest
-        self._dim = dim
-        self._size = size = len(drift)
+        self.nearest, self._dim = nearest, dim
+        self.search_coordinates = ordering.frame.of
+        self._log_spacing = np.log(ordering.spacing)
+        self._coordinates = _told_apart(ordering)
         self._even_radius = (nearest / ball_volume(dim)) ** (1 / dim)
         self._coarse = math.ceil(_COARSE_SHARE * nearest)
         self.anchors = _drift_anchors(drift, self._coarse)
-        self._trees: list[KDTree] = []
-        while not self._trees or size > 2 * self._coarse:
-            self._trees.append(KDTree(ordering.coordinates[:size], balanced_tree=False))
-            size //= 4
+        self._size, axes = self._coordinates.shape
+        self._holds_all = self._size <= nearest
+        self._level_sizes = [self._size]
+        while (size := self._level_sizes[-1] // 4) > 2 * self._coarse:
+            self._level_sizes.append(size)
+        radii = self.radius(self._coordinates[:: math.ceil(self._size / _RADIUS_SAMPLE)])
+        self._subdivision = Subdivision(axes, np.sort(radii)[radii.size // 2])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_trees"}
+
+    @cached_property
+    def _trees(self) -> list[KDTree]:
+        def build(size: int) -> KDTree:
+            return KDTree(self._coordinates[:size], 24, False, balanced_tree=False)
+
+        return parallel_map(build, self._level_sizes)
 
     def radius(self, centres: FloatArray) -> FloatArray:
         """Return the distance to the last of the nearest data; inf if these are all."""
-        if self._size <= self._nearest:
+        if self._holds_all:
             return np.full(len(centres), np.inf)
-        workers = thread_count() if len(centres) > 200 else 1
-        return self._trees[0].query(centres, [self._nearest], workers=workers)[0][:, 0]
+        return self._distance_to(0, centres, self.nearest)
+
+    def cells(self, coordinates: FloatArray) -> Cells:
+        """Return the cells of targets, which are given in search coordinates."""
+        return leaves_of(self._subdivision.generations(coordinates, self.radius))
+
+    def excerpt(self, region: Region) -> tuple[OffsetArray, Self]:
+        """Return the ranks that a region's cells can draw on, and a copy with these."""
+        ranks = np.unique(np.concatenate([self.anchors, *self._ranks_near(region)]))
+        part = copy.copy(self)
+        part._coordinates = self._coordinates[ranks]
+        part._log_spacing, part._size = self._log_spacing[ranks], ranks.size
+        part.anchors = np.searchsorted(ranks, self.anchors).astype(np.int32)
+        part._level_sizes = np.searchsorted(ranks, self._level_sizes).tolist()
+        return ranks, part
+
+    def _ranks_near(self, region: Region) -> Iterator[OffsetArray]:
+        """Find, without halving cells to the end, all that searches in them can find.
+
+        The k nearest data of a place within h of a centre lie within 2 h + r of that
+        centre, if r is the reach of its own k nearest.
+        """
+        points = self.search_coordinates(region.points)
+        spread = self.search_coordinates(region.points[0] + region.spread) - points[0]
+        enough = _OUTLINE_CELLS * (4 if points.shape[1] > 2 else 1)
+        levels = list(range(len(self._trees)))
+        for centres, diagonal, is_leaf, *_ in self._subdivision.generations(
+            points, self.radius, spread
+        ):
+            yield np.unique(self._query(0, centres, self.nearest)[1])
+            moves = np.where(is_leaf & (not region.has_blocks), 0.0, diagonal)
+            # A coarser level has fewer data to save by a close outline.
+            last = [level for level in levels if len(centres) >= enough >> level]
+            for level in levels if is_leaf.any() else last:
+                chosen = is_leaf | (level in last)
+                yield from self._ranks_within(level, centres[chosen], 2 * moves[chosen])
+            if not (levels := [level for level in levels if level not in last]):
+                return
+
+    def _ranks_within(
+        self, level: int, centres: FloatArray, margins: FloatArray
+    ) -> Iterator[OffsetArray]:
+        """Find the data within a margin beyond the most that `around` asks for."""
+        growth = _GROWTH[-1]
+        most = growth * self._coarse if level else (2 + growth) / 3 * self.nearest
+        reach = (self._distance_to(level, centres, most) + margins) * (1 + 1e-9)
+        for start, stop in spans(len(centres), 64):
+            balls = centres[start:stop], reach[start:stop]
+            found = self._trees[level].query_ball_point(*balls, return_sorted=False)
+            yield np.unique(np.fromiter(chain.from_iterable(found), np.int64))
+
+    def _distance_to(self, level: int, centres: FloatArray, count: float) -> FloatArray:
+        tree, workers = self._trees[level], thread_count() if len(centres) > 200 else 1
+        return tree.query(centres, [min(round(count), tree.n)], workers=workers)[0][:, 0]
 
     def around(
         self, centres: FloatArray, enlarged: float = 1.0, is_gone: IsGone | None = None
@@ -77,13 +153,13 @@ class Neighbourhoods:
                 return self._query(level, centres[cells], count)
             return self._query_past(level, centres, cells, count, is_gone)
 
-        distances, near = query(0, np.arange(len(centres)), self._nearest)
+        distances, near = query(0, np.arange(len(centres)), self.nearest)
         growths, keys = self._growth(distances, near), []
         for growth in np.unique(growths):
             cells = np.flatnonzero(growths == growth)
             found = [near[cells], np.tile(self.anchors, (cells.size, 1))]
             if (more := enlarged * (2 + growth) / 3) > 1:
-                found.append(query(0, cells, more * self._nearest)[1])
+                found.append(query(0, cells, more * self.nearest)[1])
             for level in range(1, len(self._trees)):
                 count = enlarged * growth * self._coarse
                 if growth == 1 and level > _FULL_LEVELS:
@@ -99,12 +175,12 @@ class Neighbourhoods:
 
         ``blocks`` has the points' coordinates, as (cells, points, axes).
         """
-        most = _BLOCK_MULTIPLE * self._nearest
+        most = _BLOCK_MULTIPLE * self.nearest
         if blocks.shape[1] > most:  # no stride would do, as the points form a lattice
             blocks = blocks[
                 :, np.random.default_rng(0).permutation(blocks.shape[1])[:most]
             ]
-        count = max(min(_POINT_SHARE * self._nearest, most / blocks.shape[1]), 1)
+        count = max(min(_POINT_SHARE * self.nearest, most / blocks.shape[1]), 1)
         found = self._query(0, blocks.reshape(-1, blocks.shape[2]), count)[1]
         added = cells[:, None] * self._size + found.reshape(cells.size, -1)
         sizes = np.diff(members.indptr)
@@ -161,6 +237,18 @@ class Neighbourhoods:
             rows = rows[((~gone).sum(axis=1) < count) & (asked < size)]
             asked *= 3
         return distances, found
+
+
+def _told_apart(ordering: CoarseToFine) -> FloatArray:
+    """Return the search coordinates, with repeated points moved by next to nothing.
+
+    Which of two points at one place is nearer must not depend on a tree's shape.
+    """
+    coordinates, repeated = ordering.coordinates, ordering.spacing <= FINEST
+    if repeated.any():
+        coordinates, ranks = coordinates.copy(), np.flatnonzero(repeated)[:, None]
+        coordinates[repeated] += 1e-11 * irrational_shift(coordinates.shape[1], ranks)
+    return coordinates
 
 
 def _drift_anchors(drift: FloatArray, coarsest: int) -> IndexArray:

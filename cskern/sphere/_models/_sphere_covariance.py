@@ -11,7 +11,7 @@ from scipy.special import cosdg, sindg
 
 from cskern._utils._types import FloatArray
 from cskern.models._gstools._compiled_terms import CompiledTerm, compiled_terms
-from cskern.sparse._covariance import Block, PairCovariance
+from cskern.sparse._covariance import Block, CompiledProduct, PairCovariance
 from cskern.sparse._distances import evaluate_terms
 from cskern.sphere._models._correlations import (
     ProductSumKernel,
@@ -47,12 +47,20 @@ class SphereCovariance(PairCovariance):
         kernel = self.model._sphere_kernel
         if not isinstance(kernel, SpaceKernel) or kernel.chordal or self.blocks[1:]:
             return None
-        if (terms := _correlation_terms(kernel.profile.model)) is None:
+        return _angular_terms(kernel, self.variance)
+
+    @cached_property
+    def product(self) -> CompiledProduct | None:
+        kernel = self.model._sphere_kernel
+        if not (isinstance(kernel, ProductSumKernel) and self.blocks[1:]):
             return None
-        return [
-            CompiledTerm(evaluator, support / kernel.radius, share * self.variance)
-            for evaluator, support, share in terms
-        ]
+        if not isinstance(space := kernel.space, SpaceKernel):
+            return None
+        factors = _angular_terms(space, 1.0), _correlation_terms(kernel.profile.model)
+        if factors[0] is None or factors[1] is None:
+            return None
+        weights = tuple(weight * self.variance for weight in kernel.weights)
+        return CompiledProduct(factors[0], factors[1], weights, space.chordal)
 
     @cached_property
     def _kernel(self) -> SphereKernel:
@@ -101,6 +109,16 @@ def _correlation_terms(model: gs.CovModel) -> list[CompiledTerm] | None:
     if not (terms := compiled_terms(model)):
         return None
     return [term._replace(variance=term.variance / model.var) for term in terms]
+
+
+def _angular_terms(kernel: SpaceKernel, variance: float) -> list[CompiledTerm] | None:
+    """Return a kernel's terms, as functions of distances on the unit sphere."""
+    if (terms := _correlation_terms(kernel.profile.model)) is None:
+        return None
+    return [
+        CompiledTerm(evaluator, support / kernel.radius, share * variance)
+        for evaluator, support, share in terms
+    ]
 
 
 def _with_tables(kernel: Any) -> SphereKernel:

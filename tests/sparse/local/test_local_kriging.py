@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import LinAlgWarning
 
 import cskern as ck
-from cskern.sparse._local import _local_predictor
+from cskern.sparse._local import _blending
 
 RNG = np.random.default_rng(0)
 POS = RNG.random((2, 150))
@@ -122,8 +122,8 @@ def test_a_target_depends_on_neither_other_targets_nor_tiles_nor_threads(monkeyp
     far = np.array(krige(np.hstack([[[1e9, -1e30], [3.0, 0.5]], targets[:, ::-1]])))
     assert np.isfinite(far).all()
     assert_allclose(far[:, :1:-1], expected, 1e-13, 1e-14)
-    monkeypatch.setattr(_local_predictor, "_TILE_TARGETS", 70)
-    monkeypatch.setattr(_local_predictor, "_TASK_VISITS", 33)
+    monkeypatch.setattr(_blending, "TILE_TARGETS", 70)
+    monkeypatch.setattr(_blending, "_TASK_VISITS", 33)
     assert_allclose(krige(targets), expected, 1e-13, 1e-14)
 
 
