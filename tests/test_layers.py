@@ -10,7 +10,7 @@ import pytest
 from helpers.public_names import is_forwarded
 
 import cskern as ck
-from cskern.sparse import _solver
+from cskern.sparse import _likelihood_interface, _solver
 
 PACKAGE = Path(ck.__file__).parent
 LAYERS = {
@@ -78,7 +78,8 @@ def solver_leaks(modules):
         for member in re.findall(defined, modules[name], re.MULTILINE)
     } - set(re.findall(defined, outside, re.MULTILINE))
     holders = "solver|predictor|likelihood|terms|solution"
-    interface = set(re.findall(r"\w+", modules[_solver.__name__])) | set(dir(list))
+    declared = modules[_solver.__name__] + modules[_likelihood_interface.__name__]
+    interface = set(re.findall(r"\w+", declared)) | set(dir(list))
     leaks = set()
     for name, code in modules.items():
         if name in inside:

@@ -1,9 +1,9 @@
 """The solvers, which know points and covariances but not GSTools' fields.
 
-``_solver`` is their interface, and ``_choice`` the one place that picks one. They see a
-model through ``_covariance``, and share ``_assembly``, ``_drift``, ``_duplicates`` and
-the neighbour search in ``_search``. The global solver is in ``_cholesky``, and the
-local one in ``_local``.
+``_solver`` and ``_likelihood_interface`` say what they do, and ``_choice`` is the one
+place that picks one. They see a model through ``_covariance``, and share ``_assembly``,
+``_drift``, ``_duplicates`` and the neighbour search in ``_search``. The global solver
+is in ``_cholesky``, and the local one in ``_local``.
 """
 
 from cskern.sparse._assembly import covariance_matrix

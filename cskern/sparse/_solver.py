@@ -5,7 +5,7 @@ the classes here. Points are arrays (n, axes) from `PairCovariance.embed`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._likelihood_interface import Likelihood, LikelihoodData
 
 # Values at the data, in whatever form a predictor wants them. Only it can read them.
 Solution = Any
@@ -82,102 +83,6 @@ class Predictor(ABC):
     @abstractmethod
     def coincidences(self, targets: FloatArray) -> sparse.csr_array:
         """Return a one for each target (row) and data point (column) at one place."""
-
-
-class LikelihoodData(NamedTuple):
-    """Positions (field_dim, n), values and drift columns; ``restricted`` means REML.
-
-    With ``sample``, the local solver takes the conditional densities of only about so
-    many data, from all scales. That is a cheap likelihood with a similar maximum.
-    """
-
-    pos: FloatArray
-    values: FloatArray
-    drift: FloatArray
-    restricted: bool
-    sample: int | None = None
-
-
-class Derivative(NamedTuple):
-    """The derivative of a covariance matrix by one parameter.
-
-    Off the diagonal it is ``(above - below) / width``, where None counts as zero.
-    Noise that differs from point to point is known, and has no derivative.
-    """
-
-    diagonal: float
-    above: PairCovariance | None = None
-    below: PairCovariance | None = None
-    width: float = 1.0
-
-
-class LikelihoodTerms(ABC):
-    """The generalised least squares fit of the data under one covariance matrix K."""
-
-    #: The number of data whose density it is.
-    size: int
-    #: Whether the information is Fisher's, and not the average information.
-    is_fisher: bool = False
-    #: log det K, plus log det(F' inv(K) F) of the drift columns F if restricted.
-    log_determinant: float
-    #: r' inv(K) r, of the residual r.
-    squares: float
-    #: The drift's coefficients, and a square root S of their covariance S S'.
-    coefficients: FloatArray
-    covariance_root: FloatArray
-    #: The work that it took, in floating-point operations.
-    cost: float
-
-    @abstractmethod
-    def condition_above(self, limit: float) -> float | None:
-        """Return an estimate of K's condition number, if that is above the limit."""
-
-    @abstractmethod
-    def differentiate(
-        self, derivatives: Sequence[Derivative], scale: float
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return the derivatives of -`squares` and `log_determinant`, and information.
-
-        The information matrix is that of data whose covariance matrix is ``scale * K``.
-        """
-
-
-class Likelihood(ABC):
-    """The likelihood of fixed data, under one covariance after another."""
-
-    def begin_fit(self) -> None:  # noqa: B027
-        """Take note that `terms` will be asked for many times."""
-
-    @abstractmethod
-    def terms(
-        self,
-        covariance: PairCovariance,
-        noise: FloatArray | float,
-        progress: bool = False,
-    ) -> LikelihoodTerms:
-        """Return the terms; a ``LinAlgError`` if K is not positive definite."""
-
-    def distortion(self, covariance: PairCovariance) -> float:
-        """Return how far the geometry is from that of the first call of `terms`.
-
-        An approximation is made for that geometry, and then held, so that the
-        likelihood is smooth. This is the log of the largest ratio of two stretches,
-        and 0 only if a new likelihood would give the same terms.
-        """
-        return 0.0
-
-    @abstractmethod
-    def neighbours(self, covariance: PairCovariance) -> float:
-        """Return the mean number of points that the solver relates a point to."""
-
-    @abstractmethod
-    def neighbour_bound(
-        self, given: float | None, fewest: Callable[[], float]
-    ) -> float:
-        """Return the most `neighbours` that a fit may try.
-
-        ``given`` is the user's bound, and ``fewest()`` the least that the fit can have.
-        """
 
 
 class Solver(ABC):

@@ -9,7 +9,7 @@ from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting._likelihood._space import Space
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._selection import InvalidParameters
-from cskern.sparse._solver import Likelihood
+from cskern.sparse._likelihood_interface import Likelihood
 
 # The bound is located to this much in the logarithm of the support.
 RESOLUTION = 1e-3

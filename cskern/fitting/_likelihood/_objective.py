@@ -14,7 +14,8 @@ from cskern.fitting._likelihood._space import Space
 from cskern.models._fit._axis import Kind
 from cskern.models._fit._selection import InvalidParameters
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._solver import Derivative, Solver
+from cskern.sparse._likelihood_interface import Derivative
+from cskern.sparse._solver import Solver
 
 # The step of the central differences that give a derivative to about 1e-10.
 _STEP = 1e-5

@@ -21,7 +21,7 @@ from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 from cskern.sparse._drift import Drift, DriftFunction, Monomial, as_drift_functions
 from cskern.sparse._duplicates import Sites
-from cskern.sparse._solver import LikelihoodData, LikelihoodTerms
+from cskern.sparse._likelihood_interface import LikelihoodData, LikelihoodTerms
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from cskern._utils._types import FloatArray
 from cskern.sparse._cholesky._dense_blocks import block_reader
 from cskern.sparse._cholesky._dense_factor import DenseFactor
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._solver import Derivative
+from cskern.sparse._likelihood_interface import Derivative
 
 
 def dense_derivatives(

@@ -25,13 +25,13 @@ from cskern.sparse._cholesky._regularisation import analyse, assemble, factorise
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import DriftFit
-from cskern.sparse._search._neighbours import NeighbourSearch, axis_ranges
-from cskern.sparse._solver import (
+from cskern.sparse._likelihood_interface import (
     Derivative,
     Likelihood,
     LikelihoodData,
     LikelihoodTerms,
 )
+from cskern.sparse._search._neighbours import NeighbourSearch, axis_ranges
 
 # A pattern reaches this much farther than it must, so that the next steps fit in it,
 # and is replaced when a support falls below the given share of its reach.

@@ -12,7 +12,8 @@ from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
 from cskern.sparse._covariance import ROUNDING, PairCovariance
 from cskern.sparse._ill_conditioning import DRAW_JITTERS
-from cskern.sparse._solver import KrigingData, LikelihoodData, Solver
+from cskern.sparse._likelihood_interface import LikelihoodData
+from cskern.sparse._solver import KrigingData, Solver
 
 
 class GlobalSolver(Solver):

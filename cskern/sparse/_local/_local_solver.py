@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from cskern._utils._inputs import as_count
 from cskern._utils._types import FloatArray
 from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._likelihood_interface import Likelihood, LikelihoodData
 from cskern.sparse._local._local_predictor import LocalPredictor
 from cskern.sparse._local._vecchia_factor import square_root
 from cskern.sparse._local._vecchia_likelihood import VecchiaLikelihood
-from cskern.sparse._solver import KrigingData, Likelihood, LikelihoodData, Solver
+from cskern.sparse._solver import KrigingData, Solver
 
 
 @dataclass(frozen=True)

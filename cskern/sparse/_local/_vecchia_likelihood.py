@@ -14,15 +14,15 @@ from cskern._utils._types import FloatArray
 from cskern.sparse._cholesky._dense_derivatives import dense_derivatives
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import DriftFit
-from cskern.sparse._local._conditionals import PointCovariance
-from cskern.sparse._local._conditioning_sets import ConditioningSets, require_room
-from cskern.sparse._local._vecchia_factor import vecchia_factor
-from cskern.sparse._solver import (
+from cskern.sparse._likelihood_interface import (
     Derivative,
     Likelihood,
     LikelihoodData,
     LikelihoodTerms,
 )
+from cskern.sparse._local._conditionals import PointCovariance
+from cskern.sparse._local._conditioning_sets import ConditioningSets, require_room
+from cskern.sparse._local._vecchia_factor import vecchia_factor
 
 # Evaluating a covariance takes as long as this many operations inside BLAS.
 _FLOPS_PER_PAIR = 300

@@ -15,7 +15,7 @@ import cskern as ck
 from cskern.sparse._cholesky import _dense_factor, _regularisation
 from cskern.sparse._cholesky._global_solver import GlobalSolver
 from cskern.sparse._covariance import pair_covariance
-from cskern.sparse._solver import Derivative, LikelihoodData
+from cskern.sparse._likelihood_interface import Derivative, LikelihoodData
 
 RNG = np.random.default_rng(0)
 POS, TARGETS = RNG.random((2, 70)), RNG.random((2, 45))

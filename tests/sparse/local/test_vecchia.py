@@ -21,10 +21,10 @@ from cskern._utils import _memory
 from cskern.radial._compiled import _evaluator
 from cskern.sparse._choice import solver_for
 from cskern.sparse._covariance import pair_covariance
+from cskern.sparse._likelihood_interface import Derivative, LikelihoodData
 from cskern.sparse._local import _vecchia_factor
 from cskern.sparse._local._conditioning_sets import ConditioningSets
 from cskern.sparse._local._ordering import CoarseToFine
-from cskern.sparse._solver import Derivative, LikelihoodData
 
 MODEL = ck.Askey(dim=2, mu=3, len_scale=[0.9, 0.6], angles=0.5, nugget=0.05)
 POS, VAL = simulate(MODEL, 150)
