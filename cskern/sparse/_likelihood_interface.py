@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 from cskern._utils._types import FloatArray
@@ -12,7 +13,8 @@ class LikelihoodData(NamedTuple):
     """Positions (field_dim, n), values and drift columns; ``restricted`` means REML.
 
     With ``sample``, the local solver takes the conditional densities of only about so
-    many data, from all scales. That is a cheap likelihood with a similar maximum.
+    many data, from all scales. That is a cheap likelihood with a similar maximum. It
+    shares out its sums on the ``executor``, which the global solver does not use.
     """
 
     pos: FloatArray
@@ -20,6 +22,7 @@ class LikelihoodData(NamedTuple):
     drift: FloatArray
     restricted: bool
     sample: int | None = None
+    executor: Executor | None = None
 
 
 class Derivative(NamedTuple):
@@ -44,13 +47,18 @@ class LikelihoodTerms(ABC):
     is_fisher: bool = False
     #: log det K, plus log det(F' inv(K) F) of the drift columns F if restricted.
     log_determinant: float
-    #: r' inv(K) r, of the residual r.
-    squares: float
+    #: R' inv(K) R, of the residuals R of the values and of any columns beside them.
+    residual_products: FloatArray
     #: The drift's coefficients, and a square root S of their covariance S S'.
     coefficients: FloatArray
     covariance_root: FloatArray
     #: The work that it took, in floating-point operations.
     cost: float
+
+    @property
+    def squares(self) -> float:
+        """The form r' inv(K) r, of the values' residual r."""
+        return float(self.residual_products[0, 0])
 
     @abstractmethod
     def condition_above(self, limit: float) -> float | None:
@@ -78,8 +86,13 @@ class Likelihood(ABC):
         covariance: PairCovariance,
         noise: FloatArray | float,
         progress: bool = False,
+        values: FloatArray | None = None,
     ) -> LikelihoodTerms:
-        """Return the terms; a ``LinAlgError`` if K is not positive definite."""
+        """Return the terms; a ``LinAlgError`` if K is not positive definite.
+
+        The first column of ``values`` takes the place of the data's own values. Any
+        others only enter the `LikelihoodTerms.residual_products`.
+        """
 
     def distortion(self, covariance: PairCovariance) -> float:
         """Return how far the geometry is from that of the first call of `terms`.

@@ -62,18 +62,20 @@ class GlobalLikelihood(Likelihood):
         covariance: PairCovariance,
         noise: FloatArray | float,
         progress: bool = False,
+        values: FloatArray | None = None,
     ) -> "GlobalTerms":
-        points = covariance.embed(self._data.pos)
+        data = self._data if values is None else self._data._replace(values=values)
+        points = covariance.embed(data.pos)
         with naming_the_local_solver():
             symbolic = self._pattern(covariance, points)
             symbolic.require_room_for_factor()
             self._warn_once(symbolic.flops)
             given = covariance, points, noise, symbolic, progress
             if isinstance(symbolic, DensePattern):
-                return DenseTerms(self._data, factorise(*given))
+                return DenseTerms(data, factorise(*given))
             pairs = assemble(covariance, points, symbolic)
             factor = factorise(*given, pairs=pairs)
-            return SparseTerms(self._data, factor, covariance, pairs)
+            return SparseTerms(data, factor, covariance, pairs)
 
     def _pattern(
         self, covariance: PairCovariance, points: FloatArray
@@ -131,9 +133,11 @@ class GlobalTerms(LikelihoodTerms):
     ) -> None:
         self._data, self._factor, self.size = data, factor, factor.size
         self._fit = fit = DriftFit(factor.whiten(data.drift))
-        self.coefficients, self._residual = fit.regress(factor.whiten(data.values))
+        values = data.values.reshape(self.size, -1)
+        coefficients, residuals = fit.regress(factor.whiten(values))
+        self.coefficients, self._residual = coefficients[:, 0], residuals[:, 0]
         self.covariance_root = fit.standardise(np.eye(data.drift.shape[1]))
-        self.squares = float(self._residual @ self._residual)
+        self.residual_products = np.einsum("ij,ik->jk", residuals, residuals)
         self.log_determinant = factor.log_determinant
         if data.restricted:
             self.log_determinant += fit.log_determinant

@@ -6,6 +6,7 @@ one small system (``_cell_kriging``), and ``_local_predictor`` blends their resu
 
 For the likelihood, each datum is conditioned on its nearest predecessors in that order
 (``_conditioning_sets``). The small systems (``_conditionals``) give the rows of a
-sparse factor of the inverse covariance matrix (``_vecchia_factor``), and sums over them
-give the likelihood and its derivatives (``_vecchia_likelihood``).
+sparse factor of the inverse covariance matrix (``_vecchia_factor``). Sums over them,
+taken piece by piece (``_vecchia_pieces``), give the likelihood and its derivatives
+(``_vecchia_likelihood``).
 """

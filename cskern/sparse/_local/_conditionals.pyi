@@ -10,7 +10,9 @@ class Conditionals:
     def __init__(
         self, covariance: PointCovariance, members: IndexArray, diagonal: FloatArray
     ) -> None: ...
-    def rows(self) -> FloatArray: ...
+    def whiten(
+        self, columns: FloatArray, rows: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray, FloatArray]: ...
     def products(
         self,
         derivatives: Sequence[

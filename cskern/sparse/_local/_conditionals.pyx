@@ -13,33 +13,39 @@ import numpy as np
 
 cimport cython
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
+from cskern.radial._compiled._evaluator cimport Evaluator
 from cskern.sparse._block_covariance cimport BlockCovariance
 
-from cskern.radial._compiled._evaluator import instructions_in_use
+from cskern.radial._compiled._evaluator import INSTRUCTION_SETS, instructions_in_use
 
 
 cdef extern from "_lanes.h" nogil:
-    enum:
-        LANES
+    ctypedef struct LaneLoops:
+        Py_ssize_t lanes
+        void measure(const double*, Py_ssize_t, int, bint, double*, double*) nogil
+        void rescale(const double*, double, Py_ssize_t, double*) nogil
+        void factorise(const double*, double*, Py_ssize_t, double*, double*) nogil
+        void multiply(
+            const double*, const double*, double, const double*, Py_ssize_t, double*
+        ) nogil
+        void solve(const double*, const double*, Py_ssize_t, double*, Py_ssize_t) nogil
+        void inner(const double*, const double*, Py_ssize_t, double*) nogil
+        void weigh(const double*, const double*, Py_ssize_t, Py_ssize_t, double*) nogil
+        void add_products(
+            const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, double*
+        ) nogil
 
-    void lanes_measure(bint, const double*, Py_ssize_t, int, bint, double*, double*)
-    void lanes_factorise(bint, const double*, double*, Py_ssize_t, double*, double*)
-    void lanes_multiply(
-        bint, const double*, const double*, double, const double*, Py_ssize_t, double*
-    )
-    void lanes_solve(
-        bint, const double*, const double*, Py_ssize_t, double*, Py_ssize_t
-    )
-    void lanes_add_products(
-        bint, const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, double*
-    )
+    const LaneLoops* lane_loops(int level)
 
 
 cdef enum:
     # The pairs of a batch, if a call of Python has to be worth its while.
     PYTHON_BATCH = 32768
+    # So many distances are evaluated at once, in the first-level cache.
+    STRIP = 512
+    MOST_LANES = 8
 
 
 cdef double[:, ::1] aligned(Py_ssize_t rows, Py_ssize_t columns):
@@ -65,57 +71,75 @@ cdef class PointCovariance:
 cdef class Conditionals:
     """Blocks with the given `members`; `diagonal` is each point's total variance.
 
-    Blocks are worked on in groups of LANES, and groups in batches. The last group is
-    filled up with copies of the last block. An instance serves one thread.
+    Blocks are worked on in groups, one in each lane, and groups in batches. The last
+    group is filled up with copies of the last block. An instance serves one thread.
     """
 
     cdef:
         PointCovariance covariance
         const int32_t[:, ::1] members
         const double[::1] diagonal
-        bint wide
-        Py_ssize_t count, size, vector, matrix, most_groups
+        const LaneLoops* loops
+        Py_ssize_t count, size, lanes, vector, matrix, most_groups
         # The batch: its first block, its groups, and the points in their lanes.
         Py_ssize_t first, groups
         int32_t[:, ::1] index
-        # These have a row for each distance of the covariance, or each axis.
-        double[:, ::1] distances, values, coordinates
+        # These have a row for each distance of the covariance, or each axis. The first
+        # three are one array, which stays in cache, unless derivatives need them apart.
+        double[:, ::1] distances, values, factors, coordinates
         # These have a row for each group.
-        double[:, ::1] factor, reciprocal, last_row
+        double[:, ::1] reciprocal, last_row
         double[:, ::1] spare
 
     def __init__(self, PointCovariance covariance, members, diagonal):
         cdef BlockCovariance function = covariance.function
         self.covariance, self.members, self.diagonal = covariance, members, diagonal
-        self.wide = instructions_in_use() != "portable"
+        self.loops = lane_loops(INSTRUCTION_SETS.index(instructions_in_use()))
         self.count, self.size = members.shape
-        self.vector = self.size * LANES
+        self.lanes = self.loops.lanes
+        self.vector = self.size * self.lanes
         self.matrix = self.vector * (self.size - 1) // 2
         self.most_groups = 1
         if function.term_count < 0:
             self.most_groups += PYTHON_BATCH // self.matrix
         self.index = np.empty((self.most_groups, self.vector), dtype=np.int32)
-        self.distances, self.values = self._pair_array(), self._pair_array()
+        self.distances = self.values = self.factors = self._pair_array()
         self.coordinates = aligned(function.axes, self.vector)
-        self.factor = aligned(self.most_groups, self.matrix)
         self.reciprocal = aligned(self.most_groups, self.vector)
         self.last_row = aligned(self.most_groups, self.vector)
         self.spare = aligned(1, self.matrix)
 
-    def rows(self):
-        """Return each block's u, which is not finite if the block is singular."""
+    def whiten(self, const double[:, ::1] columns, double[:, ::1] rows=None):
+        """Return each block's u'y for the `columns` y, u's last entry, and u'u.
+
+        The last is not finite if the block is singular. `rows` is given each u.
+        """
         cdef:
-            double[:, ::1] out = np.empty((self.count, self.size))
-            Py_ssize_t block, i, group, lane
+            Py_ssize_t width = columns.shape[1], lanes = self.lanes
+            Py_ssize_t block, i, group, lane, used, column
+            double[:, ::1] out = np.empty((width + 2, self.count + MOST_LANES))
+            double[:, ::1] gathered = aligned(width + 1, self.vector)
+            const double* u
         with nogil:
             self.first = self.groups = 0
             while self._next_batch():
                 for group in range(self.groups):
-                    for lane in range(self._lanes(group)):
-                        block = self.first + group * LANES + lane
+                    block, used = self.first + group * lanes, self._used_lanes(group)
+                    u = &self.last_row[group, 0]
+                    if width:
+                        self._gather(group, &columns[0, 0], width, &gathered[0, 0])
+                    for column in range(width):
+                        self.loops.inner(
+                            u, &gathered[column, 0], self.size, &out[column, block]
+                        )
+                    for lane in range(used):
+                        out[width, block + lane] = u[self.vector - lanes + lane]
+                    self.loops.inner(u, u, self.size, &out[width + 1, block])
+                    for lane in range(0 if rows is None else used):
                         for i in range(self.size):
-                            out[block, i] = self.last_row[group, i * LANES + lane]
-        return np.asarray(out)
+                            rows[block + lane, i] = u[i * lanes + lane]
+        out_array = np.asarray(out)[:, : self.count]
+        return out_array[:width].T, out_array[width], out_array[width + 1]
 
     def products(
         self, derivatives, const double[::1] noise_shares, const double[:, ::1] columns
@@ -129,11 +153,11 @@ cdef class Conditionals:
         plus (u'y)**2 for all other columns.
         """
         cdef:
-            Py_ssize_t k = len(derivatives), j, group
+            Py_ssize_t k = len(derivatives), width = columns.shape[1], j, group
             double[:, ::1] sums = np.zeros((k + 2, k + 2))
             double[:, ::1] vectors = aligned(self.most_groups, (k + 2) * self.vector)
             double[:, ::1] upper = self._pair_array(), lower = self._pair_array()
-            double[::1] errors = np.empty(columns.shape[1])
+            double[:, ::1] gathered = aligned(width, self.vector)
             const double[:, ::1] numbers = np.array(
                 [(d[0], d[1], 1 / d[4]) for d in derivatives], dtype=float
             )
@@ -148,6 +172,7 @@ cdef class Conditionals:
             const double* below
             double* own
         pointers = <void**>&addresses[0]  # `ends` keeps them alive
+        self.values, self.factors = self._pair_array(), self._pair_array()
         with nogil:
             self.first = self.groups = 0
             while self._next_batch():
@@ -161,77 +186,108 @@ cdef class Conditionals:
                         )
                 for group in range(self.groups):
                     own = &vectors[group, 0]
-                    self._weigh(group, columns, &errors[0], own + k * self.vector)
-                    lanes_solve(
-                        self.wide, &self.factor[group, 0], &self.reciprocal[group, 0],
-                        self.size, own, k + 2,
+                    self._gather(group, &columns[0, 0], width, &gathered[0, 0])
+                    self.loops.weigh(
+                        &self.last_row[group, 0], &gathered[0, 0], self.size, width,
+                        own + k * self.vector,
                     )
-                    for j in range(LANES):
+                    self.loops.solve(
+                        &self.factors[0, group * self.matrix],
+                        &self.reciprocal[group, 0], self.size, own, k + 2,
+                    )
+                    for j in range(self.lanes):
                         own[(k + 2) * self.vector - 1 - j] += 1
-                    lanes_add_products(
-                        self.wide, own, self.size, k + 2, self._lanes(group),
-                        &sums[0, 0],
+                    self.loops.add_products(
+                        own, self.size, k + 2, self._used_lanes(group), &sums[0, 0]
                     )
         return np.asarray(sums)
 
     cdef double[:, ::1] _pair_array(self):
         return aligned(self.covariance.function.blocks, self.most_groups * self.matrix)
 
-    cdef Py_ssize_t _lanes(self, Py_ssize_t group) noexcept nogil:
-        return min(LANES, self.count - self.first - group * LANES)
+    cdef Py_ssize_t _used_lanes(self, Py_ssize_t group) noexcept nogil:
+        return min(self.lanes, self.count - self.first - group * self.lanes)
+
+    cdef void _gather(
+        self, Py_ssize_t group, const double* table, Py_ssize_t width, double* out
+    ) noexcept nogil:
+        """Write a vector for each column of a table that has a row for each point."""
+        cdef:
+            Py_ssize_t column, i, vector = self.vector
+            const int32_t* index = &self.index[group, 0]
+        for column in range(width):
+            for i in range(vector):
+                out[column * vector + i] = table[index[i] * width + column]
 
     cdef int _next_batch(self) except -1 nogil:
         """Factorise the blocks of the next batch; 0 if there are none."""
-        cdef Py_ssize_t group, lane, block, i
-        self.first += self.groups * LANES
+        cdef:
+            Py_ssize_t group, lane, block, i, lanes = self.lanes
+            const int32_t* members
+            int32_t* index
+        self.first += self.groups * lanes
         if self.first >= self.count:
             return 0
-        self.groups = min(self.most_groups, (self.count - self.first - 1) // LANES + 1)
+        self.groups = min(self.most_groups, (self.count - self.first - 1) // lanes + 1)
         for group in range(self.groups):
-            for lane in range(LANES):
-                block = min(self.first + group * LANES + lane, self.count - 1)
+            index = &self.index[group, 0]
+            for lane in range(lanes):
+                block = min(self.first + group * lanes + lane, self.count - 1)
+                members = &self.members[block, 0]
                 for i in range(self.size):
-                    self.index[group, i * LANES + lane] = self.members[block, i]
-            for i in range(self.vector):
-                self.reciprocal[group, i] = self.diagonal[self.index[group, i]]
+                    index[i * lanes + lane] = members[i]
+            self._gather(group, &self.diagonal[0], 1, &self.reciprocal[group, 0])
         self._measure(&self.covariance.points[0, 0], &self.distances[0, 0])
         self._evaluate(self.covariance, &self.values[0, 0])
         for group in range(self.groups):
-            lanes_factorise(
-                self.wide, &self.values[0, group * self.matrix],
-                &self.reciprocal[group, 0], self.size, &self.factor[group, 0],
+            self.loops.factorise(
+                &self.values[0, group * self.matrix], &self.reciprocal[group, 0],
+                self.size, &self.factors[0, group * self.matrix],
                 &self.last_row[group, 0],
             )
         return 1
 
     cdef void _measure(self, const double* points, double* out) noexcept nogil:
-        cdef Py_ssize_t group, i, axis, end, block, axes = self.coordinates.shape[0]
+        cdef Py_ssize_t group, axis, end, block, axes = self.coordinates.shape[0]
         for group in range(self.groups):
-            for axis in range(axes):
-                for i in range(self.vector):
-                    self.coordinates[axis, i] = (
-                        points[self.index[group, i] * axes + axis]
-                    )
+            self._gather(group, points, axes, &self.coordinates[0, 0])
             for block in range(self.distances.shape[0]):
                 axis = self.covariance.function.axis_ranges[block, 0]
                 end = self.covariance.function.axis_ranges[block, 1]
-                lanes_measure(
-                    self.wide, &self.coordinates[axis, 0], self.size, end - axis,
+                self.loops.measure(
+                    &self.coordinates[axis, 0], self.size, end - axis,
                     self.covariance.function.angular[block],
                     out + block * self.distances.shape[1] + group * self.matrix,
                     &self.spare[0, 0],
                 )
 
     cdef int _evaluate(self, PointCovariance covariance, double* out) except -1 nogil:
-        cdef Py_ssize_t stride = self.distances.shape[1]
-        if &covariance.points[0, 0] == &self.covariance.points[0, 0]:
-            memcpy(
-                out, &self.distances[0, 0],
-                self.distances.shape[0] * stride * sizeof(double),
-            )
-        else:
+        cdef:
+            Py_ssize_t stride = self.distances.shape[1]
+            Py_ssize_t count = self.groups * self.matrix
+            const double* distances = &self.distances[0, 0]
+        if &covariance.points[0, 0] != &self.covariance.points[0, 0]:
             self._measure(&covariance.points[0, 0], out)
-        return covariance.function.evaluate(out, stride, self.groups * self.matrix)
+            distances = out
+        if covariance.function.term_count == 1:
+            self._evaluate_single(covariance.function, distances, count, out)
+            return 0
+        if distances != out:
+            memcpy(out, distances, self.distances.shape[0] * stride * sizeof(double))
+        return covariance.function.evaluate(out, stride, count)
+
+    cdef void _evaluate_single(
+        self, BlockCovariance function, const double* distances, Py_ssize_t count,
+        double* out,
+    ) noexcept nogil:
+        """Evaluate a covariance of one term, without the copies that a sum needs."""
+        cdef Py_ssize_t size
+        while count > 0:
+            size = min(count, STRIP)
+            self.loops.rescale(distances, 1 / function.supports[0], size, out)
+            (<Evaluator>function.evaluators[0]).fill(out, out, size)
+            self.loops.rescale(out, function.variances[0], size, out)
+            distances, out, count = distances + size, out + size, count - size
 
     cdef const double* _values_of(
         self, void* covariance, double* room
@@ -255,33 +311,10 @@ cdef class Conditionals:
         for i in range(self.vector):
             out[i] = (numbers[0] + numbers[1] * noise_shares[index[i]]) * u[i]
         if above:
-            lanes_multiply(
-                self.wide, above + start, below + start if below else NULL, numbers[2],
-                u, self.size, out,
+            self.loops.multiply(
+                above + start, below + start if below else NULL, numbers[2], u,
+                self.size, out,
             )
-
-    cdef void _weigh(
-        self, Py_ssize_t group, const double[:, ::1] columns, double* errors,
-        double* out,
-    ) noexcept nogil:
-        """Write (u'y) y for the first column y, and then minus its sum for the rest."""
-        cdef:
-            Py_ssize_t lane, member, i, column, width = columns.shape[1]
-            const double* row
-            double total
-        for lane in range(LANES):
-            memset(errors, 0, width * sizeof(double))
-            for member in range(self.size):
-                i = member * LANES + lane
-                row = &columns[self.index[group, i], 0]
-                for column in range(width):
-                    errors[column] += self.last_row[group, i] * row[column]
-            for member in range(self.size):
-                i = member * LANES + lane
-                row, total = &columns[self.index[group, i], 0], 0.0
-                for column in range(1, width):
-                    total -= errors[column] * row[column]
-                out[i], out[self.vector + i] = errors[0] * row[0], total
 
 
 def substitute(

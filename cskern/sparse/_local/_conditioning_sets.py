@@ -27,9 +27,9 @@ _PROBES = 200
 def require_room(size: int, conditioning: int, columns: int, with_rows: bool) -> None:
     """Refuse unless the sets fit, beside a factor's columns and any rows it keeps."""
     width = min(conditioning + 1, size)
-    stored = (size - width) * width * (12 if with_rows else 4)
-    # A thread has about eight half matrices, for each of four blocks.
-    working = 8 * width**2 * (1 if width == size else 1 + 16 * thread_count())
+    stored = (size - width) * width * (12 if with_rows else 6)
+    # A thread has about six half matrices, for each of up to eight blocks.
+    working = 8 * width**2 * (1 if width == size else 1 + 24 * thread_count())
     require_memory(
         stored + working + size * (200 + 40 * columns),
         f"Conditioning {size:,} points on {width - 1:,} neighbours each",
@@ -49,7 +49,8 @@ class ConditioningSets:
     head
         The first ``conditioning + 1`` sites of the order, which are one dense block.
     members
-        A row for each later site: its nearest predecessors, and then itself.
+        A row for each later site: its nearest predecessors, and then itself. Rows
+        ascend by their own site, so that a run of them is compact in space.
     ranks
         For each of these rows, the site's place in the order.
     data, site_of
@@ -67,7 +68,7 @@ class ConditioningSets:
         drift: FloatArray | None = None,
     ) -> None:
         distinct, places = distinct_columns(points.T)
-        ordering = CoarseToFine(covariance, points[distinct])
+        ordering = CoarseToFine(covariance, points.take(distinct, axis=0))
         by_rank, size = distinct[ordering.order], distinct.size
         head = min(conditioning + 1, size)
         wanted = np.ones(size, dtype=bool)
@@ -80,14 +81,15 @@ class ConditioningSets:
             layout = layout[wanted[layout]]
         site_at = np.full(size, -1, dtype=np.int32)
         site_at[layout] = np.arange(layout.size)
-        for start, stop in spans(len(members), _QUERIES_PER_TASK):
-            members[start:stop] = site_at[members[start:stop]]
+        parts = [members[i:j] for i, j in spans(len(members), _QUERIES_PER_TASK)]
+        parallel_map(lambda part: np.copyto(part, site_at.take(part)), parts)
         self.head, self.members = site_at[:head].copy(), members
         self.datum_of = by_rank[layout]
         site_at[ordering.order] = site_at.copy()
         self.data = np.flatnonzero(site_at[places] >= 0)
         self.site_of = site_at[places[self.data]]
-        self._points, self._scales = points[self.datum_of], axis_scales(covariance)
+        self._points = points.take(self.datum_of, axis=0)
+        self._scales = axis_scales(covariance)
 
     def distortion(self, covariance: PairCovariance, points: FloatArray) -> float:
         """Return `Likelihood.distortion`, from the sites' points as they are now."""
@@ -132,22 +134,25 @@ def _nearest_predecessors(
     trees = parallel_map(
         lambda end: KdTree(coordinates[:end], None, _LEAF_SIZE), ends[:-1]
     )
-    members = np.empty((np.count_nonzero(wanted[head:]), head), dtype=np.int32)
-    tasks, done = [], 0
+    layout = np.array(trees[0].order) if trees else np.arange(size, dtype=np.int32)
+    own = layout[(layout >= head) & wanted[layout]]
+    members = np.empty((own.size, head), dtype=np.int32)
+    row_of = np.empty(size, dtype=np.int32)
+    row_of[own] = np.arange(own.size)
+    tasks = []
     for tree, first in zip(trees, ends[1:], strict=True):
         ranks = np.asarray(tree.order)
         ranks = ranks[(ranks >= first) & wanted[ranks]]
-        rows, done = members[done : done + ranks.size], done + ranks.size
-        rows[:, -1] = ranks
-        tasks += [(tree, rows[i:j]) for i, j in spans(ranks.size, _QUERIES_PER_TASK)]
+        tasks += [(tree, ranks[i:j]) for i, j in spans(ranks.size, _QUERIES_PER_TASK)]
     nudge = _NUDGE * irrational_shift(axes)
 
     def search(task: tuple[KdTree, IndexArray]) -> None:
-        tree, rows = task
-        own = rows[:, -1]
-        queries = coordinates[own] + np.outer(ordering.spacing[own], nudge)
-        find_predecessors(tree, queries, rows)
+        tree, ranks = task
+        rows = np.empty((ranks.size, head), dtype=np.int32)
+        rows[:, -1] = ranks
+        steps = np.outer(ordering.spacing[ranks], nudge)
+        find_predecessors(tree, coordinates.take(ranks, axis=0) + steps, rows)
+        members[row_of[ranks]] = rows
 
     parallel_map(search, tasks)
-    layout = np.array(trees[0].order) if trees else np.arange(size, dtype=np.int32)
     return members, layout

@@ -9,12 +9,14 @@ import math
 
 import numpy as np
 
+from cskern._utils._threads import parallel_map, spans
 from cskern._utils._types import FloatArray, IndexArray
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._local._thinning import thin
+from cskern.sparse._local._thinning import ThinningGrid
 
 # Points closer than this share of the data's extent count as repeated.
 FINEST = 2.0**-46
+_POINTS_PER_TASK = 2**15
 
 
 def irrational_shift(axes: int, number: int = 1) -> FloatArray:
@@ -57,26 +59,43 @@ class CoarseToFine:
     """
 
     def __init__(self, covariance: PairCovariance, points: FloatArray) -> None:
-        scales, self._corner = axis_scales(covariance), points.min(axis=0)
-        extent = (np.ptp(points, axis=0) * scales).max()
-        self._scales = scales / (extent or covariance.length(covariance.blocks[0]))
-        coordinates = self.search_coordinates(points)
         size, axes = points.shape
-        self.order: IndexArray = np.empty(size, dtype=np.int32)
-        self.spacing = np.full(size, FINEST)
-        left, side, level = np.arange(size, dtype=np.int32), math.e / 2, 1
-        while left.size and side > FINEST:
-            done = size - left.size
-            # A cell overlaps at most three of the next level's along each axis.
-            cells = min(left.size, max(done, 1) * 3**axes)
+        # NumPy reduces an array of few columns far faster one column at a time.
+        self._corner, top = np.array([(x.min(), x.max()) for x in points.T]).T
+        scales = axis_scales(covariance)
+        extents = (top - self._corner) * scales
+        self._scales = scales / (
+            extents.max() or covariance.length(covariance.blocks[0])
+        )
+        axis = int(np.argmax(extents))
+        numbers = np.argsort(points[:, axis]).astype(np.int32)
+        coordinates = self.search_coordinates(points.take(numbers, axis=0))
+        places, self.spacing = np.empty(size, dtype=np.int32), np.full(size, FINEST)
+        is_taken = np.zeros(size, dtype=bool)
+        done, side, level = 0, math.e / 2, 1
+        while done < size and side > FINEST:
             shift = irrational_shift(axes, level)
-            new = thin(coordinates, self.order[:done], left, side, shift, cells)
-            self.order[done : done + new.size] = left[new]
-            self.spacing[done : done + new.size] = side
-            left, side, level = np.delete(left, new), side / math.sqrt(2), level + 1
-        self.order[size - left.size :] = left
-        self.coordinates = coordinates[self.order]
+            new = _thinned(
+                ThinningGrid(coordinates, axis, numbers, is_taken, side, shift), size
+            )
+            ranks = slice(done, done + new.size)
+            places[ranks], self.spacing[ranks], is_taken[new] = new, side, True
+            done, side, level = ranks.stop, side / math.sqrt(2), level + 1
+        repeats = np.flatnonzero(~is_taken)
+        places[done:] = repeats[np.argsort(numbers[repeats])]
+        self.order: IndexArray = numbers[places]
+        self.coordinates = coordinates.take(places, axis=0)
 
     def search_coordinates(self, points: FloatArray) -> FloatArray:
         """Map embedded points (n, axes) to the coordinates in which they are near."""
-        return np.ascontiguousarray((points - self._corner) * self._scales)
+        coordinates: FloatArray = np.subtract(points, self._corner, order="C")
+        coordinates *= self._scales
+        return coordinates
+
+
+def _thinned(grid: ThinningGrid, size: int) -> IndexArray:
+    """Return a level's points, in a scrambled order that depends on the cells alone."""
+    parts = parallel_map(lambda span: grid.thin(*span), spans(size, _POINTS_PER_TASK))
+    places, hashes = map(np.concatenate, zip(*parts, strict=True))
+    chosen: IndexArray = places[np.argsort(hashes)]
+    return chosen

@@ -1,10 +1,13 @@
-from cskern._utils._types import FloatArray, IndexArray, OffsetArray
+from cskern._utils._types import BoolArray, FloatArray, IndexArray, OffsetArray
 
-def thin(
-    points: FloatArray,
-    taken: IndexArray,
-    left: IndexArray,
-    side: float,
-    shift: FloatArray,
-    most_cells: int,
-) -> OffsetArray: ...
+class ThinningGrid:
+    def __init__(
+        self,
+        points: FloatArray,
+        axis: int,
+        numbers: IndexArray,
+        is_taken: BoolArray,
+        side: float,
+        shift: FloatArray,
+    ) -> None: ...
+    def thin(self, start: int, stop: int) -> tuple[IndexArray, OffsetArray]: ...

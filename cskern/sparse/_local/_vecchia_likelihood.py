@@ -14,15 +14,16 @@ from cskern._utils._types import FloatArray
 from cskern.sparse._cholesky._dense_derivatives import dense_derivatives
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import DriftFit
+from cskern.sparse._ill_conditioning import PivotError, not_positive_definite
 from cskern.sparse._likelihood_interface import (
     Derivative,
     Likelihood,
     LikelihoodData,
     LikelihoodTerms,
 )
-from cskern.sparse._local._conditionals import PointCovariance
 from cskern.sparse._local._conditioning_sets import ConditioningSets, require_room
-from cskern.sparse._local._vecchia_factor import vecchia_factor
+from cskern.sparse._local._vecchia_factor import OuterRows, naming_the_datum
+from cskern.sparse._local._vecchia_pieces import Pieces, piece_products, piece_terms
 
 # Evaluating a covariance takes as long as this many operations inside BLAS.
 _FLOPS_PER_PAIR = 300
@@ -36,16 +37,16 @@ class VecchiaLikelihood(Likelihood):
 
     Attributes
     ----------
-    columns
-        The values, and then the drift.
-    site_pos
-        The positions of the sites.
+    head_pos
+        The positions of the head's sites.
+    pieces
+        The blocks of all the later ones.
     """
 
     def __init__(self, data: LikelihoodData, conditioning: int) -> None:
         require_room(data.values.size, conditioning, 1 + data.drift.shape[1], False)
         self.data, self._conditioning = data, conditioning
-        self.columns = np.column_stack([data.values, data.drift])
+        self._columns = np.column_stack([data.values, data.drift])
         self._sets: ConditioningSets | None = None
 
     def terms(
@@ -53,14 +54,24 @@ class VecchiaLikelihood(Likelihood):
         covariance: PairCovariance,
         noise: FloatArray | float,
         progress: bool = False,
+        values: FloatArray | None = None,
     ) -> "VecchiaTerms":
         if self._sets is None:
-            pos, _, drift, _, sample = self.data
-            self._sets = ConditioningSets(
+            pos, _, drift, _, sample, executor = self.data
+            sets = ConditioningSets(
                 covariance, covariance.embed(pos), self._conditioning, sample, drift
             )
-            self.site_pos = pos[:, self._sets.datum_of]
-        return VecchiaTerms(self, self._sets, covariance, noise, progress)
+            pos = pos.take(sets.datum_of, axis=1)
+            self.pieces = Pieces(sets.members, pos, executor)
+            self.head_pos, self._sets = pos[:, sets.head], sets
+        columns = self._columns
+        if values is not None:
+            columns = np.hstack([values, self.data.drift])
+        try:
+            return VecchiaTerms(self, self._sets, covariance, noise, columns, progress)
+        except PivotError as error:
+            point = error.args[0]
+        raise not_positive_definite(covariance, noise, False, point)
 
     def distortion(self, covariance: PairCovariance) -> float:
         if self._sets is None:
@@ -78,7 +89,10 @@ class VecchiaLikelihood(Likelihood):
 
 
 class VecchiaTerms(LikelihoodTerms):
-    """The terms under one covariance. Derivatives factorise the blocks again."""
+    """The terms under one covariance. Derivatives factorise the blocks again.
+
+    ``columns`` are the values, any derivatives of them, and then the drift.
+    """
 
     def __init__(
         self,
@@ -86,28 +100,34 @@ class VecchiaTerms(LikelihoodTerms):
         sets: ConditioningSets,
         covariance: PairCovariance,
         noise: FloatArray | float,
+        columns: FloatArray,
         progress: bool,
     ) -> None:
-        self._pos, self._restricted = likelihood.site_pos, likelihood.data.restricted
-        self._covariance, self._noise = covariance, noise
-        self._points = covariance.embed(self._pos)
-        self._factor = factor = vecchia_factor(
-            sets, covariance, self._points, noise, likelihood.columns, progress
+        self._likelihood, self._restricted = likelihood, likelihood.data.restricted
+        self._sets, self._covariance, self._noise = sets, covariance, noise
+        head = covariance.embed(likelihood.head_pos)
+        self._outer = outer = OuterRows(
+            sets, covariance, head, noise, columns, progress
         )
-        self._fit = fit = DriftFit(factor.whitened[:, 1:])
-        self.coefficients, self._residual = fit.regress(factor.whitened[:, 0])
+        with naming_the_datum(sets):
+            given = covariance, outer.averages, outer.diagonal
+            parts = likelihood.pieces.map(piece_terms, *given, progress=progress)
+        whitened, self.log_determinant, self._condition = outer.around(parts)
+        self._drift = slice(columns.shape[1] - likelihood.data.drift.shape[1], None)
+        self._fit = fit = DriftFit(whitened[:, self._drift])
+        coefficients, residuals = fit.regress(whitened[:, : self._drift.start])
+        self.coefficients, self._residual = coefficients[:, 0], residuals[:, 0]
         self.covariance_root = fit.standardise(np.eye(self.coefficients.size))
-        self.squares = float(np.square(self._residual).sum())
-        self.log_determinant = factor.log_determinant
+        self.residual_products = np.einsum("ij,ik->jk", residuals, residuals)
         if self._restricted:
             self.log_determinant += fit.log_determinant
         blocks, width = sets.members.shape
-        self.size = width + blocks + factor.replicates.count
+        self.size = width + blocks + outer.replicates.count
         self.is_fisher = blocks > width
         self.cost = (blocks + 1) * width**2 * (width / 3 + _FLOPS_PER_PAIR / 2)
 
     def condition_above(self, limit: float) -> float | None:
-        return self._factor.condition_above(limit)
+        return self._outer.condition_above(limit, self._condition)
 
     def differentiate(self, derivatives: Sequence[Derivative], scale: float) -> Sums:
         noises = np.array([self._noise_part(derivative) for derivative in derivatives])
@@ -129,7 +149,7 @@ class VecchiaTerms(LikelihoodTerms):
     def _noise_part(self, derivative: Derivative) -> float:
         """Return the noise's derivative, if there are averages that have less of it."""
         diagonal, above, below, width = derivative
-        if self._factor.replicates.shares.min() == 1 or np.ptp(self._noise):
+        if self._outer.replicates.shares.min() == 1 or np.ptp(self._noise):
             return 0.0
         top, bottom = (end.at_zero if end else 0.0 for end in (above, below))
         return diagonal - (top - bottom) / width
@@ -141,12 +161,12 @@ class VecchiaTerms(LikelihoodTerms):
         whitened: FloatArray,
         scale: float,
     ) -> Sums:
-        factor, head = self._factor.head, self._factor.sets.head
+        factor, head = self._outer.head, self._sets.head
         solved = factor.backward_substitution(whitened[: head.size])
         traces, products = dense_derivatives(
-            factor, self._pos[:, head], derivatives, solved
+            factor, self._likelihood.head_pos, derivatives, solved
         )
-        averaged_out = np.outer(noises, 1 - self._factor.replicates.shares[head])
+        averaged_out = np.outer(noises, 1 - self._outer.replicates.shares[head])
         if averaged_out.any():
             traces -= averaged_out @ factor.inverse_diagonal()
             products -= averaged_out[:, :, None] * solved
@@ -157,44 +177,27 @@ class VecchiaTerms(LikelihoodTerms):
         return forms[:, 0], traces - forms[:, 1:].sum(axis=1), information
 
     def _of_blocks(self, derivatives: Sequence[Derivative], noises: FloatArray) -> Sums:
-        factor, count = self._factor, len(derivatives)
-        values, drift = factor.averages[:, 0], factor.averages[:, 1:]
+        outer, count = self._outer, len(derivatives)
+        values, drift = outer.averages[:, 0], outer.averages[:, self._drift]
         columns = (values - drift @ self.coefficients)[:, None]
         if self._restricted:
             columns = np.hstack([columns, drift @ self.covariance_root])
-        compiled = [
-            (
-                diagonal - noise,
-                noise,
-                self._compiled(above),
-                self._compiled(below),
-                step,
-            )
-            for (diagonal, above, below, step), noise in zip(
-                derivatives, noises.tolist(), strict=True
-            )
-        ]
-        shares = factor.replicates.shares
-        sums = sum(
-            factor.map_blocks(lambda some, _: some.products(compiled, shares, columns)),
-            np.zeros((count + 2, count + 2)),
+        parts = self._likelihood.pieces.map(
+            piece_products,
+            self._covariance,
+            columns,
+            outer.diagonal,
+            outer.replicates.shares,
+            list(zip(derivatives, noises.tolist(), strict=True)),
         )
+        sums = sum(parts, np.zeros((count + 2, count + 2)))
         half = sums[:count, :count]
         return 2 * sums[-2, :count], 2 * sums[-1, :count], half + np.tril(half, -1).T
 
-    def _compiled(self, covariance: PairCovariance | None) -> PointCovariance | None:
-        if covariance is None:
-            return None
-        if covariance is self._covariance:
-            return self._factor.compiled
-        points = covariance.embed(self._pos)
-        # Given the very same array, the blocks' distances are not measured again.
-        is_same = np.array_equal(points, self._points)
-        return PointCovariance(covariance, self._points if is_same else points)
-
     def _of_deviations(self, noises: FloatArray, whitened: FloatArray) -> Sums:
-        sets, count = self._factor.sets, self._factor.replicates.count
+        first = len(whitened) - len(self._outer.last)
+        count = self._outer.replicates.count
         rates = noises / np.max(self._noise) if noises.any() else noises
-        forms = np.square(whitened[sets.head.size + len(sets.members) :]).sum(axis=0)
+        forms = np.square(whitened[first:]).sum(axis=0)
         information = count / 2 * np.outer(rates, rates)
         return rates * forms[0], rates * (count - forms[1:].sum()), information

@@ -22,7 +22,7 @@ from cskern.radial._compiled import _evaluator
 from cskern.sparse._choice import solver_for
 from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._likelihood_interface import Derivative, LikelihoodData
-from cskern.sparse._local import _vecchia_factor
+from cskern.sparse._local import _vecchia_factor, _vecchia_pieces
 from cskern.sparse._local._conditioning_sets import ConditioningSets
 from cskern.sparse._local._ordering import CoarseToFine
 
@@ -319,14 +319,14 @@ def test_too_large_a_job_is_refused_at_once(monkeypatch):
 
 def test_ctrl_c_is_answered_between_tasks(monkeypatch):
     monkeypatch.setattr(gs.config, "NUM_THREADS", 1)
-    original, tasks = _vecchia_factor.Conditionals, []
+    original, tasks = _vecchia_pieces.Conditionals, []
 
     def interrupted(*arguments):
         tasks.append(len(arguments[1]))
         _thread.interrupt_main()
         return original(*arguments)
 
-    monkeypatch.setattr(_vecchia_factor, "Conditionals", interrupted)
+    monkeypatch.setattr(_vecchia_pieces, "Conditionals", interrupted)
     pos = np.random.default_rng(6).random((2, 5000))
     with pytest.raises(KeyboardInterrupt):
         ck.log_likelihood(MODEL, pos, pos[0], solver="local")
