@@ -16,7 +16,7 @@ from cskern.fitting._likelihood._neighbour_limit import (
     Constraint,
     NeighbourLimit,
 )
-from cskern.fitting._likelihood._objective import Evaluation, Objective
+from cskern.fitting._likelihood._objective import FEW_DATA, Evaluation, Objective
 from cskern.fitting._likelihood._space import Space
 from cskern.models._fit._axis import Kind
 
@@ -25,6 +25,8 @@ _MOST_TRIALS = 200
 _PATIENCE = 12
 # The longest step in any coordinate, and the longest that BFGS learns from.
 _RADIUS, _LOCAL = 1.5, 0.3
+# A step that fails raises the curvature along it by at most this factor.
+_MOST_CORRECTION = 10.0
 # A gain in log-likelihood that no user would act on.
 _NEGLIGIBLE = 0.01
 
@@ -123,6 +125,11 @@ def maximise(
     bounded = (moving & space.geometry).any()
     secants: list[tuple[FloatArray, FloatArray]] = []
     radius, blocked, obstacle = _RADIUS, False, None
+    is_costly = objective.is_large and objective.size > FEW_DATA
+    if is_costly:
+        # It starts near a sample's maximum, but beside the narrow ridge of variance and
+        # range. Until it is on that, the slope along the ridge misleads.
+        radius = 0.9 * _LOCAL
     values: list[float] = []
     for _ in range(_MOST_TRIALS):
         values.append(trial.value)
@@ -151,6 +158,11 @@ def maximise(
         length = np.abs(step / _sizes(space, trial)).max()
         if found is None or found.value <= trial.value:
             radius, blocked = length / 3, blocked or found is None
+            if is_costly and found is not None:
+                # The loss tells by how much the curvature along the step was too low.
+                expected, shortfall = curvature @ step, gain + trial.value - found.value
+                factor = 1 + 2 * shortfall / (step @ expected)
+                secants.append((step, min(factor, _MOST_CORRECTION) * expected))
             continue
         agreement = (found.value - trial.value) / gain
         if agreement < 0.1:
