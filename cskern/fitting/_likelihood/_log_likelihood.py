@@ -1,6 +1,7 @@
 """The Gaussian log-likelihood of data under one model."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from typing import Any
 
 import gstools as gs
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgWarning
 
 from cskern._utils._warnings import warn
+from cskern.fitting._likelihood._normalization import as_normalizer
 from cskern.fitting._likelihood._observations import read_data
+from cskern.fitting._likelihood._sharing import check_executor, warn_if_unused
 from cskern.sparse._choice import Choice, as_choice, solve_with
 from cskern.sparse._covariance import pair_covariance
 from cskern.sparse._duplicates import find_sites
@@ -27,7 +30,9 @@ def log_likelihood(
     mean: float | Callable[..., Any] | None = None,
     cond_err: ArrayLike = "nugget",
     *,
+    normalizer: Any = None,
     solver: Choice = "auto",
+    executor: Executor | None = None,
     progress: bool = False,
 ) -> float:
     r"""Return the Gaussian log-likelihood of data, with all its constants.
@@ -40,6 +45,10 @@ def log_likelihood(
         \ell_\mathrm{ML} &= -\tfrac12 [n \log 2\pi + \log|K| + r^T K^{-1} r], \\
         \ell_\mathrm{REML} &= -\tfrac12 [(n - p) \log 2\pi + \log|K|
             + \log|F^T K^{-1} F| + r^T K^{-1} r].
+
+    With a normalizer :math:`g`, these are taken of :math:`g(y)`, and the logarithm of
+    the Jacobian, :math:`\sum_i \log g'(y_i)`, is added; for REML times
+    :math:`(n - p) / n`. So normalizers can be compared, in any unit of the data.
 
     Points that coincide and have no nugget or measurement error have no density.
     They are replaced by their average, with a warning.
@@ -64,10 +73,17 @@ def log_likelihood(
     cond_err : "nugget", float or array_like
         The variance of the measurement errors, for all points or for each. As in
         kriging, it takes the place of the nugget.
+    normalizer : gstools.normalizer.Normalizer, optional
+        The transform that makes the values Gaussian, as a class or an instance. As in
+        kriging, the model, ``mean``, the drift and ``cond_err`` describe the
+        transformed values.
     solver : {"auto", "global", "local"} or LocalSolver
         The global solver is exact. The local one is Vecchia's approximation, whose
         time does not depend on the range. "auto" is global unless that does not fit in
         memory, or there are over 10,000 data and no compact support; then it warns.
+    executor : concurrent.futures.Executor, optional
+        Shares out the local solver's sums among processes or a Dask cluster, with the
+        same result. ``solver="global"`` refuses it, and "auto" warns if it is not used.
     progress : bool
         Show a progress bar.
 
@@ -77,6 +93,8 @@ def log_likelihood(
 
     Raises
     ------
+    ValueError
+        If a value is outside the normalizer's range, as 0 is for a logarithm.
     numpy.linalg.LinAlgError
         If the covariance matrix is not positive definite.
     MemoryError
@@ -86,22 +104,25 @@ def log_likelihood(
     --------
     fit_likelihood : Find the parameters that maximise it.
     """
-    choice = as_choice(solver)
+    choice, normalizer = as_choice(solver), as_normalizer(normalizer)
+    check_executor(executor, choice)
     data = read_data(
         model, pos, values, method, drift_functions, ext_drift, mean, cond_err
     )
+    data = data.normalized_by(normalizer)
     covariance = pair_covariance(model, near=data.pos)
     points = covariance.embed(data.pos)
     sites = find_sites(covariance, points, data.noise(covariance))
     sites.warn_if_merged()
     data = data.merged(sites)
-    given, noise = data.for_solver(), data.noise(covariance)
-    _, terms = solve_with(
+    given, noise = data.for_solver(executor=executor), data.noise(covariance)
+    choice, terms = solve_with(
         choice,
         covariance,
         data.size,
         lambda chosen: chosen.likelihood(given).terms(covariance, noise, progress),
     )
+    warn_if_unused(executor, choice)
     if condition := terms.condition_above(CONDITION_LIMIT):
         warn(
             "The covariance matrix is ill-conditioned (a condition number of about "
@@ -109,4 +130,4 @@ def log_likelihood(
             "the model a small nugget, shorten its support or choose a rougher one.",
             LinAlgWarning,
         )
-    return data.log_likelihood(terms)
+    return data.log_likelihood(terms, data.log_slope)

@@ -1,13 +1,16 @@
 """Fit a covariance model to data by maximum likelihood."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import gstools as gs
 import numpy as np
+from gstools.normalizer import Normalizer
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
@@ -17,9 +20,12 @@ from cskern._utils._types import BoolArray, FloatArray
 from cskern._utils._warnings import warn
 from cskern.fitting._likelihood._multistart import Multistart, fine_tolerance
 from cskern.fitting._likelihood._neighbour_limit import NeighbourLimit
+from cskern.fitting._likelihood._normalization import as_normalizer
+from cskern.fitting._likelihood._normalizer_search import starting_normalizer
 from cskern.fitting._likelihood._objective import Evaluation, Objective
 from cskern.fitting._likelihood._observations import Observations, read_data
 from cskern.fitting._likelihood._result import LikelihoodFit
+from cskern.fitting._likelihood._sharing import check_executor, warn_if_unused
 from cskern.fitting._likelihood._space import Space
 from cskern.fitting._likelihood._stages import search_in_stages
 from cskern.fitting._likelihood._standard_errors import standard_errors
@@ -49,12 +55,15 @@ def fit_likelihood(
     mean: float | Callable[..., Any] | None = None,
     cond_err: ArrayLike = "nugget",
     *,
+    normalizer: Any = None,
+    fit_normalizer: bool = False,
     anis: bool | ArrayLike | None = None,
     angles: bool | ArrayLike | None = None,
     sill: float | bool | None = None,
     init_guess: str | Mapping[str, Any] = "default",
     max_neighbours: float | None = None,
     solver: Choice = "auto",
+    executor: Executor | None = None,
     progress: bool = False,
     **para_select: Any,
 ) -> LikelihoodFit:
@@ -62,8 +71,8 @@ def fit_likelihood(
 
     No starting values are needed: the whole range of supports is scanned, since the
     likelihood may have several maxima in it. If the fit fails or is interrupted, the
-    model is unchanged. A fit that ends on ``max_neighbours``, without converging, or
-    with a range that the data cannot have shown, gives a warning.
+    model is unchanged. A fit that ends on ``max_neighbours``, without converging, with
+    an extreme normalizer, or with a range that the data cannot have shown, warns.
 
     Parameters
     ----------
@@ -77,6 +86,13 @@ def fit_likelihood(
     cond_err : "nugget", float or array_like
         Known variances of the measurement errors. They take the place of the
         nugget, which is then not fitted.
+    normalizer : gstools.normalizer.Normalizer, optional
+        The transform that makes the values Gaussian, as a class or an instance. The
+        model, ``mean``, the drift and ``cond_err`` describe the transformed values. The
+        likelihood has its Jacobian, so the AIC compares normalizers.
+    fit_normalizer : bool
+        Fit the normalizer's parameters along with the model's, and update it in place.
+        The ``shift`` of ``BoxCoxShift`` is held, since it has no best value.
     anis : bool or array_like, optional
         True fits the anisotropy: its ratios, and its angles unless ``angles`` says
         otherwise. False holds the ratios, and numbers fix them. By default only the
@@ -100,6 +116,9 @@ def fit_likelihood(
         time does not depend on the range, so it has no ``max_neighbours``. "auto" is
         global unless that does not fit in memory, or there are over 3,000 data and no
         compact support; then it warns.
+    executor : concurrent.futures.Executor, optional
+        Shares out the local solver's sums among processes or a Dask cluster, with the
+        same result. ``solver="global"`` refuses it, and "auto" warns if it is not used.
     progress : bool
         Count the trials on a progress bar.
     **para_select
@@ -115,11 +134,14 @@ def fit_likelihood(
 
     Raises
     ------
+    ValueError
+        If a value is outside the normalizer's range, as 0 is for a logarithm.
     MemoryError
         If ``solver="global"`` and a support that is worth trying cannot fit, before it
         is allocated.
     """
-    choice = as_choice(solver)
+    choice, normalizer = as_choice(solver), as_normalizer(normalizer)
+    check_executor(executor, choice)
     data = read_data(
         model, pos, values, method, drift_functions, ext_drift, mean, cond_err
     )
@@ -151,20 +173,44 @@ def fit_likelihood(
                 "needs no bound: leave it out. cskern.LocalSolver(conditioning=...) "
                 "sets the number of neighbours that it uses."
             )
+    data = _normalized(data, normalizer, fit_normalizer, "var" in selection.guessed)
     space, data = _prepare(selection, data)
     with progress_bar(progress, None, "trials") as bar:
-        job = partial(_fit, model, space, data, max_neighbours, bar.update)
+        job = partial(_fit, model, space, data, max_neighbours, bar.update, executor)
         start = space.covariance(space.start)
-        _, (fitted, result) = solve_with(choice, start, data.size, job, fitting=True)
+        choice, (fitted, result) = solve_with(
+            choice, start, data.size, job, fitting=True
+        )
     # Warnings may be errors, so they come before the model is touched.
-    if not result.converged or "max_neighbours" in result.at_bound:
+    warn_if_unused(executor, choice)
+    serious = {"max_neighbours", *(axis.name for axis in space.normalizer_search.axes)}
+    if not result.converged or serious & set(result.at_bound):
         warn(result.message)
     if space.of_kind(Kind.LENGTH).any():
         check_fitted_range(space.selection.changed(fitted), data.pos)
     update_model(model, fitted)
+    if data.fits_normalizer:
+        for name in normalizer.default_parameter:
+            setattr(normalizer, name, getattr(result.normalizer, name))
     if fits_time_ratio and selection.ratios:
         note_fitted_time_ratio(model)
     return result
+
+
+def _normalized(
+    data: Observations, normalizer: Normalizer | None, fit: bool, is_guess: bool
+) -> Observations:
+    """Give the data a copy of the normalizer, or the one from which its fit starts."""
+    if fit and not (normalizer and normalizer.default_parameter):
+        warn(
+            "fit_normalizer has nothing to fit: give a normalizer that has a "
+            "parameter, such as cskern.normalizer.BoxCox."
+        )
+        fit = False
+    normalizer = copy.deepcopy(normalizer)
+    if fit:
+        normalizer = starting_normalizer(normalizer, data, is_guess)
+    return data.normalized_by(normalizer, fit)
 
 
 def _fit(
@@ -173,10 +219,11 @@ def _fit(
     data: Observations,
     max_neighbours: float | None,
     tick: Callable[[], object],
+    executor: Executor | None,
     solver: Solver,
 ) -> tuple[dict[str, Any], LikelihoodFit]:
     """Return the values to give the model, and the result."""
-    objective = Objective(space, data, solver, tick)
+    objective = Objective(space, data, solver, tick, executor)
     if _is_unbounded(objective):
         limit = NeighbourLimit(space, objective.likelihood, data.size, math.inf)
         optimum = search_in_stages(objective, limit)
@@ -189,7 +236,7 @@ def _fit(
                 raise MemoryError(f"{error} In a fit, lower max_neighbours.") from None
             raise
     fitted = space.selection.fixed | _wrapped(space.values(optimum.trial.point), model)
-    return fitted, _describe(objective, limit, optimum, fitted)
+    return space.of_model(fitted), _describe(objective, limit, optimum, fitted)
 
 
 def _is_unbounded(objective: Objective) -> bool:
@@ -268,6 +315,12 @@ def _describe(
     if bound.any():
         names = dict.fromkeys(space.axes[i].name for i in np.flatnonzero(bound))
         message += f" On a bound: {', '.join(names)}."
+    if bound[space.normalizing].any():
+        message += (
+            " The normalizer is extreme, and would soon lose the values. That happens "
+            "if they vary little beside their mean, or are far from 1: subtract a "
+            "constant from them, change their unit, or use no normalizer."
+        )
     longest = space.ranges & (trial.point >= space.upper - 1e-9)
     if longest.any() and _is_unbounded(objective):
         message += " The likelihood still rises with the range."
@@ -290,18 +343,21 @@ def _describe(
     if limited:
         at_bound.append("max_neighbours")
     errors = standard_errors(objective, trial, ~bound)
-    final = space.selection.changed(fitted)
+    final = space.selection.changed(space.of_model(fitted))
     trial = _as_evaluated_anew(objective, trial, final)
     transform = data.drift.as_given()
+    parameters = {
+        name: np.array(value) if np.ndim(value) else float(value)
+        for name in space.selection.names
+        for value in [getattr(final, name)]
+    }
+    search = space.normalizer_search
+    free = space.selection.free + [axis.name for axis in search.axes]
     return LikelihoodFit(
         model_name=final.name,
         method="reml" if data.restricted else "ml",
-        parameters={
-            name: np.array(value) if np.ndim(value) else float(value)
-            for name in space.selection.names
-            for value in [getattr(final, name)]
-        },
-        standard_errors={n: errors[n] for n in space.selection.free if n in errors},
+        parameters=parameters | search.parameters(fitted),
+        standard_errors={name: errors[name] for name in free if name in errors},
         drift_coefficients=transform @ trial.coefficients,
         drift_standard_errors=np.linalg.norm(transform @ trial.covariance_root, axis=1),
         drift_names=data.drift_names,
@@ -315,6 +371,7 @@ def _describe(
         max_neighbours=limit.limit,
         evaluations=objective.evaluations,
         solver=objective.solver.name,
+        normalizer=search.normalizer(fitted),
     )
 
 

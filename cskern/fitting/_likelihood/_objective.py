@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.linalg import LinAlgError
 
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.fitting._likelihood._log_likelihood import CONDITION_LIMIT
+from cskern.fitting._likelihood._normalizer_search import TrialValues, joint_information
 from cskern.fitting._likelihood._observations import Observations
 from cskern.fitting._likelihood._space import Space
 from cskern.models._fit._axis import Kind
@@ -24,6 +26,8 @@ _STEP = 1e-5
 _FORWARD_CONDITION = 1e6
 # On more data than this, the local solver's trials are worth sparing.
 FEW_DATA = 2000
+# A smaller sample is done sooner than it is sent to an executor.
+_LEAST_SHARED = 20_000
 
 
 @dataclass(frozen=True)
@@ -69,8 +73,9 @@ class Objective:
         data: Observations,
         solver: Solver,
         tick: Callable[[], object],
+        executor: Executor | None,
     ) -> None:
-        self.space, self.data, self._tick = space, data, tick
+        self.space, self.data, self._tick, self._executor = space, data, tick, executor
         self.evaluations = 0
         # Why the last point without a likelihood had none.
         self.failure: Exception | None = None
@@ -84,7 +89,8 @@ class Objective:
         """
         self.solver, self.sample = solver, sample
         self.size = min(sample or self.data.size, self.data.size)
-        given = self.data.for_solver()._replace(sample=sample)
+        is_shared = sample is None or sample >= _LEAST_SHARED
+        given = self.data.for_solver(sample, self._executor if is_shared else None)
         self.likelihood = solver.likelihood(given, self.space.geometry.any())
         self.likelihood.begin_fit()
 
@@ -115,11 +121,14 @@ class Objective:
         self._tick()
         try:
             covariance = self.space.covariance(point)
+            values = self.space.trial_values(
+                point, wanted[self.space.normalizing].any()
+            )
         except InvalidParameters as error:
             self.failure = error
             return None
         try:
-            return self._evaluate(point, covariance, wanted, to_beat, profile)
+            return self._evaluate(point, covariance, values, wanted, to_beat, profile)
         except LinAlgError as error:
             # Its traceback would keep the factor alive.
             self.failure = error.with_traceback(None)
@@ -127,20 +136,26 @@ class Objective:
             return None
 
     def value_of(self, point: FloatArray, covariance: PairCovariance) -> Evaluation:
-        """Return the trial of the point's covariance as it is, without derivatives."""
-        nothing = np.zeros(point.size, dtype=bool)
-        return self._evaluate(point, covariance, nothing, math.inf, profile=False)
+        """Return the trial of a fitted model's covariance, without derivatives."""
+        space, nothing = self.space, np.zeros(point.size, dtype=bool)
+        values = space.normalizer_search.at(point[space.normalizing], False, False)
+        return self._evaluate(
+            point, covariance, values, nothing, math.inf, profile=False
+        )
 
     def _evaluate(
         self,
         point: FloatArray,
         covariance: PairCovariance,
+        values: TrialValues,
         wanted: BoolArray,
         to_beat: float,
         profile: bool,
     ) -> Evaluation:
         space, data = self.space, self.data
-        terms = self.likelihood.terms(covariance, data.noise(covariance))
+        terms = self.likelihood.terms(
+            covariance, data.noise(covariance), values=values.columns
+        )
         if terms.condition_above(CONDITION_LIMIT):
             raise LinAlgError("The covariance matrix is singular to rounding.")
         scale = 1.0
@@ -148,9 +163,9 @@ class Objective:
             scale = terms.squares / data.freedom(terms)
         trial = Evaluation(
             space.scaled(point, scale),
-            data.log_likelihood(terms, scale),
-            data.least_squares[0] + terms.coefficients,
-            math.sqrt(scale) * terms.covariance_root,
+            data.log_likelihood(terms, float(values.log_slopes[0]), scale),
+            values.unit * (values.ordinary + terms.coefficients),
+            values.unit * math.sqrt(scale) * terms.covariance_root,
             terms.cost,
             np.zeros(point.size),
             *np.zeros((2, point.size, point.size)),
@@ -159,16 +174,28 @@ class Objective:
             return trial
 
         squares, traces = np.zeros((2, point.size))
-        information, block = np.zeros_like(trial.information), np.ix_(wanted, wanted)
-        forward = self.is_large and not terms.condition_above(_FORWARD_CONDITION)
-        derivatives = [
-            self._derivative(point, i, covariance, forward)
-            for i in np.flatnonzero(wanted)
-        ]
-        squares[wanted], traces[wanted], information[block] = terms.differentiate(
-            derivatives, scale
-        )
+        information = np.zeros_like(trial.information)
+        own = wanted & ~space.normalizing
+        if own.any():
+            forward = self.is_large and not terms.condition_above(_FORWARD_CONDITION)
+            derivatives = [
+                self._derivative(point, i, covariance, forward)
+                for i in np.flatnonzero(own)
+            ]
+            sums = terms.differentiate(derivatives, scale)
+            squares[own], traces[own], information[np.ix_(own, own)] = sums
         squares /= scale
+        gradient = (squares - traces) / 2
+        if wanted[space.normalizing].any():
+            gradient[space.normalizing] = (
+                data.freedom(terms) * values.log_slopes[1:]
+                - terms.residual_products[0, 1:] / scale
+            )
+            with_scale = (traces if terms.is_fisher else squares)[own] / 2
+            both = own | space.normalizing
+            information[np.ix_(both, both)] = joint_information(
+                terms, scale, information[np.ix_(own, own)], with_scale
+            )
 
         # The nugget's coordinate is linear, so scaling the variances stretches it.
         nugget = space.of_kind(Kind.NUGGET)
@@ -182,7 +209,7 @@ class Objective:
         balance[lone] = np.sqrt(np.clip(traces[lone] / squares[lone], 1e-2, 1e2))
         return replace(
             trial,
-            gradient=stretch * (squares - traces) / 2,
+            gradient=stretch * gradient,
             information=information,
             curvature=information * np.outer(balance, balance),
         )

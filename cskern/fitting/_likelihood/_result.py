@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gstools.normalizer import Normalizer
 
 from cskern._utils._types import FloatArray
 
@@ -22,8 +23,11 @@ class LikelihoodFit:
         "ml" or "reml".
     solver : str
         "global", or "local" if the likelihood is Vecchia's approximation.
+    normalizer : gstools.normalizer.Normalizer or None
+        A copy of the normalizer, as fitted. The model describes its values.
     parameters : dict
-        All parameters of the fitted model by name, the held ones too.
+        All parameters of the fitted model by name, the held ones too, and then those of
+        the normalizer.
     standard_errors : dict
         Those of the fitted parameters, from the observed information. NaN stands
         for a parameter that is on a bound, or that the data do not determine.
@@ -33,7 +37,8 @@ class LikelihoodFit:
     drift_names : tuple of str
         What each of these coefficients multiplies.
     log_likelihood : float
-        The maximum, as :func:`log_likelihood` gives it for the same method and solver.
+        The maximum, as :func:`log_likelihood` gives it for the same method, normalizer
+        and solver.
     parameter_count : int
         The number of fitted parameters and drift coefficients.
     converged : bool
@@ -71,13 +76,16 @@ class LikelihoodFit:
     neighbours: float
     max_neighbours: float
     evaluations: int
-    solver: str = "global"  # pickles from before there was a choice have no entry
+    # Pickles of the first release have no entry for these.
+    solver: str = "global"
+    normalizer: Normalizer | None = None
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, ``2 * parameter_count - 2 * log_likelihood``.
 
-        Lower is better. Under REML it compares only fits with the same drift.
+        Lower is better. It compares models and normalizers, but under REML only with
+        the same drift.
         """
         return 2 * (self.parameter_count - self.log_likelihood)
 
@@ -105,11 +113,13 @@ class LikelihoodFit:
         ):
             rows.append((label, f"{value:.6g}", f"{error:.3g}"))
         width = max(len(row[0]) for row in rows)
+        through = [f"normalizer {self.normalizer.name}"] if self.normalizer else []
         return "\n".join(
             [
                 f"{self.model_name} fitted by {self.method.upper()} to {self.size:,} "
                 f"points, with {self.neighbours:,.0f} neighbours each "
                 f"({self.solver} solver)",
+                *through,
                 *(f"{a:<{width}} {b:>13} {c:>11}" for a, b, c in rows),
                 f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}",
                 textwrap.fill(self.message, 79),

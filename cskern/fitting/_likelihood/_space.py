@@ -1,10 +1,12 @@
 """The parameter space of a likelihood fit, and the covariance at each point."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cskern._utils._types import FloatArray
+from cskern.fitting._likelihood._normalizer_search import NormalizerSearch, TrialValues
 from cskern.fitting._likelihood._observations import Observations
 from cskern.fitting._likelihood._starting_values import is_dense, starting_axes
 from cskern.models._base._parameter import Unit
@@ -23,8 +25,11 @@ class Space(ParameterSpace):
 
     Attributes
     ----------
+    normalizing
+        The normalizer's parameters, which come last.
     variances
-        The variances, with the nugget.
+        The variances, with the nugget and the normalizer's parameters. The likelihood
+        is smooth in them, and they are fitted anew at each range of a scan.
     supports
         The lengths that can decide the support.
     ranges
@@ -46,9 +51,15 @@ class Space(ParameterSpace):
     selection: ModelSelection
 
     def __init__(self, selection: ModelSelection, data: Observations) -> None:
-        super().__init__(selection, starting_axes(selection, data))
+        self.normalizer_search = NormalizerSearch(data, selection.names)
+        added = self.normalizer_search.axes
+        super().__init__(selection, starting_axes(selection, data) + added)
+        self.normalizing = np.array([axis in added for axis in self.axes], dtype=bool)
+        for limits, sign in (self.lower, -1), (self.upper, 1):
+            start = self.start[self.normalizing]
+            limits[self.normalizing] = self.normalizer_search.limits(start, sign)
         self._pos, self.tied = data.pos, selection.tied
-        self.variances = self.of_kind(Kind.VARIANCE, Kind.NUGGET)
+        self.variances = self.of_kind(Kind.VARIANCE, Kind.NUGGET) | self.normalizing
         self.supports = np.array([axis.is_support for axis in self.axes], dtype=bool)
         self.is_dense = is_dense(selection)
         self.ranges = self.supports
@@ -57,7 +68,7 @@ class Space(ParameterSpace):
         self.guessed = np.array([a.name in selection.guessed for a in self.axes], bool)
         self.has_lags = len(pair_covariance(selection.template).blocks) > 1
         self.geometry = self.supports | self.of_kind(Kind.RATIO, Kind.ANGLE)
-        for index in np.flatnonzero(self.of_kind(Kind.SHAPE)):
+        for index in np.flatnonzero(self.of_kind(Kind.SHAPE) & ~self.normalizing):
             step = np.eye(len(self.axes))[index] / 2
             below, above = (self._blocks(self.start + s) for s in (-step, step))
             self.geometry[index] = below != above
@@ -102,6 +113,28 @@ class Space(ParameterSpace):
         """Return the point with all variances multiplied by a factor."""
         point = np.where(self.of_kind(Kind.NUGGET), point * factor, point)
         return point + self.of_kind(Kind.VARIANCE) * math.log(factor)
+
+    def trial_values(self, point: FloatArray, slopes: bool) -> TrialValues:
+        """Return the values that go with `covariance`; `InvalidParameters` if none."""
+        return self.normalizer_search.at(point[self.normalizing], self.scalable, slopes)
+
+    def values(self, point: FloatArray) -> dict[str, Any]:
+        """Return the fitted parameters, with variances in the normalizer's own unit."""
+        values = super().values(point)
+        if self.scalable:
+            unit = self.normalizer_search.unit_at(point[self.normalizing])
+            for index in np.flatnonzero(self.of_kind(Kind.VARIANCE, Kind.NUGGET)):
+                values[self.axes[index].name] *= unit**2
+        return values
+
+    def of_model(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Return the values without those of the normalizer."""
+        added = {axis.name for axis in self.normalizer_search.axes}
+        return {name: value for name, value in values.items() if name not in added}
+
+    def at(self, point: FloatArray) -> Any:
+        """Return the model of the `trial_values`, or raise `InvalidParameters`."""
+        return self.selection.changed(self.of_model(super().values(point)))
 
     def covariance(self, point: FloatArray) -> PairCovariance:
         """Return the covariance at a point, or raise `InvalidParameters`."""

@@ -42,6 +42,10 @@ def standard_errors(
         known = slope.any(axis=-1) & ~slope[..., vague].any(axis=-1)
         error = np.where(known, np.linalg.norm(slope @ spread, axis=-1), np.nan)
         errors[name] = error if error.ndim else error.item()
+    if space.normalizing.any():
+        # A variance on its bound still moves with the unit of the normal values.
+        held = np.flatnonzero(space.variances & ~interior)
+        errors |= {space.axes[index].name: np.nan for index in held}
     return errors
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from cskern._utils._positions import distinct_columns
 from cskern._utils._types import FloatArray
 from cskern.fitting._likelihood._observations import Observations
 from cskern.models._base._parameter import Unit
@@ -87,7 +88,7 @@ def _block(selection: ModelSelection, axis: Axis) -> int:
 
 def _spacing(points: FloatArray, blocks: int) -> float:
     """Return a distance that, in each of so many blocks, gives about 3 neighbours."""
-    distinct = np.unique(points, axis=0)
+    distinct = points[distinct_columns(points.T[::-1])[0]]
     if len(distinct) == 1:
         return 1.0
     rank = round(len(distinct) * (3 / len(points)) ** (1 / blocks))
