@@ -67,6 +67,19 @@ def _require_within_range(normalizer: Normalizer, measured: FloatArray) -> None:
         )
 
 
+def _normal_values(normalizer: Normalizer, measured: FloatArray) -> FloatArray:
+    # GSTools takes a tiny parameter for zero in Manly's values, but not in their slope.
+    if not (isinstance(normalizer, Manly) and 0 < abs(normalizer.lmbda) <= 1e-8):
+        return np.asarray(normalizer.normalize(measured), float)
+    exponents = normalizer.lmbda * measured
+    if np.abs(exponents).max() > 0.01:
+        raise InvalidParameters(
+            f"{normalizer!r} counts as no transform in GSTools, since its parameter is "
+            "below 1e-8. Give the values in a larger unit."
+        )
+    return np.asarray(np.expm1(exponents) / normalizer.lmbda, float)
+
+
 class Normalized(NamedTuple):
     """Normal values, and the mean logarithm of the normalizer's slope at the data."""
 
@@ -78,7 +91,7 @@ def normalize(normalizer: Normalizer, measured: FloatArray) -> Normalized:
     """Apply a normalizer, or raise `InvalidParameters` if that loses the values."""
     _require_within_range(normalizer, measured)
     with np.errstate(all="ignore"):
-        values = normalizer.normalize(measured)
+        values = _normal_values(normalizer, measured)
         log_slope = float(np.log(np.abs(normalizer.derivative(measured))).mean())
         spread, given = values.std(), measured.std()
     if not (spread < _WIDEST and math.isfinite(log_slope)):

@@ -2,7 +2,7 @@
 
 A Box-Cox power changes the unit of the normal values, and so all the variances, by
 orders of magnitude. Where the variances are free to follow, the search therefore
-divides the values by the normalizer's geometric mean slope (Box and Cox 1964).
+divides the values by the normalizer's geometric mean slope.
 """
 
 import math

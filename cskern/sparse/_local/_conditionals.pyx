@@ -269,7 +269,7 @@ cdef class Conditionals:
         if &covariance.points[0, 0] != &self.covariance.points[0, 0]:
             self._measure(&covariance.points[0, 0], out)
             distances = out
-        if covariance.function.term_count == 1:
+        if covariance.function.term_count == covariance.function.blocks == 1:
             self._evaluate_single(covariance.function, distances, count, out)
             return 0
         if distances != out:

@@ -25,6 +25,8 @@ from cskern.sparse._likelihood_interface import Derivative, LikelihoodData
 from cskern.sparse._local import _vecchia_factor, _vecchia_pieces
 from cskern.sparse._local._conditioning_sets import ConditioningSets
 from cskern.sparse._local._ordering import CoarseToFine
+from cskern.sparse._local._predecessors import find_predecessors
+from cskern.sparse._search._kd_tree import KdTree
 
 MODEL = ck.Askey(dim=2, mu=3, len_scale=[0.9, 0.6], angles=0.5, nugget=0.05)
 POS, VAL = simulate(MODEL, 150)
@@ -129,9 +131,11 @@ def test_models_on_the_sphere(name):
     assert_allclose(found, expected[0], 1e-10)
 
 
-@pytest.mark.parametrize("dim", [1, 2, 4])
-def test_neighbours_are_the_nearest_predecessors(dim):
-    pos, model = np.random.default_rng(dim).random((dim, 700)), gs.Exponential(dim=dim)
+@pytest.mark.parametrize(("dim", "power"), [(1, 1), (2, 1), (2, 5), (3, 3), (4, 1)])
+def test_neighbours_are_the_nearest_predecessors(dim, power):
+    # Crowded points mislead the guess of each distance from the last.
+    pos = np.random.default_rng(dim).random((dim, 700)) ** power
+    model = gs.Exponential(dim=dim)
     sets = sets_of(model, pos, 9)
     order = CoarseToFine(pair_covariance(model), pos.T.copy()).order
     assert_array_equal(sets.datum_of[sets.head], order[:10])
@@ -142,6 +146,18 @@ def test_neighbours_are_the_nearest_predecessors(dim):
         distances = cdist(pos.T[[own]], pos.T)[0]
         # Nearly equal distances may have been swapped.
         assert distances[near].max() <= 1.01 * np.sort(distances[order[:rank]])[8]
+
+
+@given(sought=st.integers(1, 40), dim=st.integers(1, 4))
+def test_the_search_copes_with_equal_distances(sought, dim):
+    points = np.random.default_rng(sought).integers(3, size=(120, dim)).astype(float)
+    members = np.empty((120 - sought, sought + 1), dtype=np.int32)
+    members[:, -1] = np.arange(sought, 120)
+    find_predecessors(KdTree(points, None, 8), points[sought:], members)
+    for *near, own in members:
+        distances = cdist(points[[own]], points[:own])[0]
+        assert len(set(near)) == sought
+        assert_array_equal(np.sort(distances[near]), np.sort(distances)[:sought])
 
 
 @pytest.mark.parametrize("restricted", [False, True])
@@ -233,7 +249,7 @@ def test_threads_and_instructions_change_no_bit(monkeypatch, on_sphere):
     pos *= 90 if on_sphere else 1
     widest = all_terms("local", model, pos, values, names)
     try:
-        for threads, name in (1, "portable"), (3, _evaluator.INSTRUCTION_SETS[-1]):
+        for threads, name in enumerate(_evaluator.INSTRUCTION_SETS, 1):
             monkeypatch.setattr(gs.config, "NUM_THREADS", threads)
             _evaluator.use_instructions(name)
             assert_array_equal(all_terms("local", model, pos, values, names), widest)
