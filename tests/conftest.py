@@ -38,6 +38,25 @@ def data_dir():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def dask_client():
+    """A cluster of two processes on this machine."""
+    distributed = pytest.importorskip("distributed")
+    # Given these, Dask neither looks for nor listens on an outward address.
+    options = {
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=2, **options
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
 @pytest.fixture(scope="session", params=["threads", "spawn", "fork", "dask"])
 def executor(request):
     """Each kind of executor, with its workers on this machine."""
@@ -45,20 +64,7 @@ def executor(request):
         with ThreadPoolExecutor(3) as pool:
             yield pool
     elif request.param == "dask":
-        distributed = pytest.importorskip("distributed")
-        # Given these, Dask neither looks for nor listens on an outward address.
-        options = {
-            "protocol": "tcp://",
-            "host": "127.0.0.1",
-            "dashboard_address": "127.0.0.1:0",
-        }
-        with (
-            distributed.LocalCluster(
-                n_workers=2, threads_per_worker=2, **options
-            ) as cluster,
-            distributed.Client(cluster) as client,
-        ):
-            yield client.get_executor()
+        yield request.getfixturevalue("dask_client").get_executor()
     else:
         if request.param not in multiprocessing.get_all_start_methods():
             pytest.skip(f"this platform cannot {request.param}")

@@ -5,7 +5,6 @@ import numpy as np
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject
-from libc.math cimport sin
 from libc.string cimport memcpy, memset
 
 from cskern.radial._compiled._evaluator cimport Evaluator
@@ -31,13 +30,17 @@ cdef class BlockCovariance:
     def __init__(self, covariance):
         self.covariance, self.terms = covariance, covariance.terms
         self.axis_ranges = axis_ranges(covariance.blocks)
-        self.angular = np.array([b.angular for b in covariance.blocks], np.uint8)
+        angular = np.array([b.angular for b in covariance.blocks], np.uint8)
+        # A chord is the straight distance, and needs no angle.
+        self.chordal = covariance.is_chordal
+        angular[0] &= not self.chordal
+        self.angular = angular
         self.blocks = len(covariance.blocks)
         self.axes = self.axis_ranges[self.blocks - 1, 1]
         self.level = INSTRUCTION_SETS.index(instructions_in_use())
         self.term_count, self.first_lag_term = -1, len(self.terms or ())
         if self.terms is None and (product := covariance.product) is not None:
-            self.is_product, self.chordal = True, product.chordal
+            self.is_product = True
             self.both, self.space_alone, self.lag_alone = product.weights
             self.terms = [*product.space, *product.lag]
             self.first_lag_term = len(product.space)
@@ -79,12 +82,12 @@ cdef class BlockCovariance:
                     np.asarray(<double[:count]>(distances + i * stride))
                     for i in range(self.blocks)
                 ]
+                if self.chordal:
+                    rows[0][:] = 2 * np.arcsin(np.minimum(rows[0] / 2, 1.0))
                 rows[0][:] = self.covariance.checked(*rows)
             return 0
         while count > 0:
             size = min(count, STRIP)
-            for i in range(size if self.chordal else 0):
-                distances[i] = 2 * sin(distances[i] / 2)
             self._sum_terms(0, self.first_lag_term, distances, size)
             if self.is_product:
                 memcpy(lags, distances + stride, size * sizeof(double))

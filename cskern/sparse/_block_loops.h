@@ -37,9 +37,12 @@ LOOP double angle_between(double apart, double together) {
 
 LOOP void distances(const double *point, const double *others, ptrdiff_t stride,
                     int axes, int angular, double *out, ptrdiff_t count) {
+    if (axes == 1) {
+        for (ptrdiff_t i = 0; i < count; i++) out[i] = fabs(others[i] - point[0]);
+        return;
+    }
     /* With a constant number of axes, the compiler vectorises across the points. */
-    if (axes == 1) squared_lengths(point, others, stride, 1, -1, out, count);
-    else if (axes == 2) squared_lengths(point, others, stride, 2, -1, out, count);
+    if (axes == 2) squared_lengths(point, others, stride, 2, -1, out, count);
     else if (axes == 3) squared_lengths(point, others, stride, 3, -1, out, count);
     else if (axes == 4) squared_lengths(point, others, stride, 4, -1, out, count);
     else squared_lengths(point, others, stride, axes, -1, out, count);

@@ -34,13 +34,12 @@ class Block(NamedTuple):
 class CompiledProduct(NamedTuple):
     """``w[0] S g + w[1] S + w[2] g``, for sums S of an angle and g of a lag.
 
-    If ``chordal``, S is a function of the angle's chord on the unit sphere.
+    If the covariance `is_chordal`, S is a function of the chord on the unit sphere.
     """
 
     space: list[CompiledTerm]
     lag: list[CompiledTerm]
     weights: tuple[float, ...]
-    chordal: bool
 
 
 class PairCovariance:
@@ -108,6 +107,11 @@ class PairCovariance:
     def is_euclidean(self) -> bool:
         """Whether it is a function of one straight distance, as in GSTools."""
         return type(self) is PairCovariance
+
+    @property
+    def is_chordal(self) -> bool:
+        """Whether the angle of its first block counts only through its chord."""
+        return False
 
     @property
     def is_compact(self) -> bool:

@@ -85,14 +85,20 @@ def row_averages(ones: sparse.csr_array) -> sparse.csr_array:
 
 
 def shared_nuggets(
-    ones: sparse.csr_array, nugget: float, sills: FloatArray
+    ones: sparse.csr_array,
+    nugget: float,
+    sills: FloatArray,
+    noise: FloatArray | None = None,
 ) -> sparse.csr_array:
     """Return the covariances that `coincidences` add in exact kriging.
 
     A target on several data points stands for the average of their nuggets, which
-    varies less than one. Its entry in ``sills`` is lowered to match.
+    varies less than one. Its entry in ``sills`` is lowered to match. A point whose
+    ``noise`` is below the nugget is itself such an average.
     """
-    shared = row_averages(ones) * nugget
+    repeats = np.diff(ones.indptr) if noise is None else ones @ (nugget / noise)
+    shared = ones * nugget
+    shared.data /= np.repeat(repeats, np.diff(ones.indptr))
     on_data = np.flatnonzero(np.diff(shared.indptr))
     sills[on_data] += shared.data[shared.indptr[on_data]] - nugget
     return shared

@@ -54,7 +54,10 @@ def test_angles_from_zero_to_the_antipode():
         sphere.ProductSum(ARC, LAG, weights=(0.5, 0.3, 0.2), var=3),
     ],
 )
-def test_products_on_the_sphere_are_compiled(model):
+@pytest.mark.parametrize("compiled", [True, False])
+def test_products_on_the_sphere(model, compiled, monkeypatch):
+    if not compiled:
+        monkeypatch.setattr(type(pair_covariance(model)), "product", None)
     rng = np.random.default_rng(0)
     pos = rng.uniform([[-90], [-180], [0]], [[90], [180], [1]], (3, 40))
     (lat, lon), time = np.radians(pos[:2]), pos[2]
@@ -65,5 +68,5 @@ def test_products_on_the_sphere_are_compiled(model):
     expected = model.cov_sphere(
         2 * np.arcsin(haversine**0.5), abs(time - time[:, None])
     )
-    assert pair_covariance(model).product is not None
+    assert (pair_covariance(model).product is not None) == compiled
     assert_allclose(block_in_every_set(model, pos), expected, rtol=0, atol=1e-12)

@@ -20,7 +20,13 @@ from cskern.sparse._cholesky._projection import Projection, SparseProjection
 from cskern.sparse._cholesky._regularisation import analyse, factorise
 from cskern.sparse._drift import DriftFit
 from cskern.sparse._ill_conditioning import warn_if_sensitive
-from cskern.sparse._solver import KrigingData, Omissions, PortablePredictor, Predictor, Region
+from cskern.sparse._solver import (
+    KrigingData,
+    Omissions,
+    PortablePredictor,
+    Predictor,
+    Region,
+)
 
 
 class DualWeights(NamedTuple):

@@ -126,7 +126,7 @@ class Blender(PortablePredictor):
             sills = np.full(len(targets), covariance.variance + covariance.nugget)
             if self.same_place is not None:
                 ones = self.same_place.pairs(targets)
-                shared = shared_nuggets(ones, covariance.nugget, sills)
+                shared = shared_nuggets(ones, covariance.nugget, sills, self.noise)
         run = self.predicting(targets, drift, with_variance, shared)
         tile = self.blend(cells, around, run, report, enlarged)
         # On a data point the exact value is zero, and rounding has either sign.

@@ -13,9 +13,9 @@ from cskern._utils._types import BoolArray, FloatArray, OffsetArray
 from cskern.sparse._local._ordering import FINEST, irrational_shift
 from cskern.sparse._search._neighbours import Pattern
 
-# A cell is halved while its half-diagonal exceeds a share of the distance from its centre
-# to the last of its nearest data. The shares are for 1 to 4 or more axes: with more of
-# them, less of a cell lies near its corners, and halving its size takes more cells.
+# A cell is halved while its half-diagonal exceeds a share of the distance from its
+# centre to the last of its nearest data. The shares are for 1 to 4 or more axes: with
+# more, less of a cell lies near its corners, and halving its size takes more cells.
 _LARGEST_SHARES = (0.55, 0.55, 0.68, 0.78)
 # Among even data, cubes are this much smaller than they may be, so that few get halved.
 _HEADROOM = 1.1
@@ -92,7 +92,8 @@ class Subdivision:
         positions = positions.clip(-_FARTHEST, _FARTHEST)
         spread = np.broadcast_to(np.minimum(spread / unit, _FARTHEST), axes)
         reach = max(2 * (np.abs(positions).max() + spread.max()), 1)
-        half_sides, centres = np.full(axes, 2.0 ** math.frexp(reach)[1]), np.zeros((1, axes))
+        half_sides = np.full(axes, 2.0 ** math.frexp(reach)[1])
+        centres = np.zeros((1, axes))
         cell, target, axis = np.zeros(count, dtype=np.int64), np.arange(count), 0
         while cell.size:
             diagonal = unit * math.hypot(*half_sides)
@@ -111,7 +112,8 @@ class Subdivision:
             overlap = _MARGIN * half_sides[axis] + spread[axis]
             # A cell's margin is twice its halves', so some targets now drop out.
             is_inside = np.abs(offset) < 2 * half_sides[axis] + overlap
-            below, above = is_inside & (offset < overlap), is_inside & (offset > -overlap)
+            below = is_inside & (offset < overlap)
+            above = is_inside & (offset > -overlap)
             cell = np.concatenate([2 * cell[below], 2 * cell[above] + 1])
             target = np.concatenate([target[below], target[above]])
             used = np.bincount(cell, minlength=2 * len(centres)) > 0
@@ -123,7 +125,7 @@ class Subdivision:
 
 
 def leaves_of(generations: Iterator[Generation]) -> Cells:
-    """Return the cells that were not halved, with weights that sum to 1 for a target."""
+    """Return the cells that were not halved; a target's weights sum to 1."""
     leaves, count = [], 0
     for centres, _, is_leaf, leaf, target, weight in generations:
         leaves.append((centres[is_leaf], count + leaf, target, weight))

@@ -48,12 +48,8 @@ class LocalPredictor(Predictor):
         self._points = data.points.take(self._datum_of, axis=0)
         self._drift = data.drift.take(self._datum_of, axis=0)
         self._noise = pools.noise[self._order]
-        # Neither a sphere's radius nor a constant coordinate is a dimension to fill.
-        dim = sum(axis.min() < axis.max() for axis in self._points.T)
-        dim -= data.covariance.model.latlon
-        self._neighbourhoods = Neighbourhoods(
-            ordering, self._drift, nearest, max(int(dim), 1)
-        )
+        latlon = data.covariance.model.latlon
+        self._neighbourhoods = Neighbourhoods(ordering, self._drift, nearest, latlon)
         self._same_place = SamePlace(data.covariance, data.points)
         self._sharing_nuggets = None
         if data.exact and data.covariance.nugget:

@@ -52,17 +52,23 @@ IsGone = Callable[[OffsetArray, IndexArray], BoolArray]
 class Neighbourhoods:
     """The data's k-d trees at all scales. Data are numbered by their rank.
 
-    ``drift`` has a row for each rank, and ``dim`` is the dimension of the space that
-    the data could fill.
+    ``drift`` has a row for each rank. With ``latlon``, the first three axes hold points
+    on a sphere about the embedding's origin.
     """
 
     def __init__(
-        self, ordering: CoarseToFine, drift: FloatArray, nearest: int, dim: int
+        self, ordering: CoarseToFine, drift: FloatArray, nearest: int, latlon: bool
     ) -> None:
-        self.nearest, self._dim = nearest, dim
-        self.search_coordinates = ordering.frame.of
+        self.nearest, self.search_coordinates = nearest, ordering.frame.of
+        # Neither a sphere's radius nor a constant coordinate is a dimension to fill.
+        dim = sum(axis.min() < axis.max() for axis in ordering.coordinates.T)
+        self._dim = dim = max(int(dim) - latlon, 1)
+        self._globe = None
+        if latlon:
+            middle = self.search_coordinates(np.zeros_like(ordering.frame.corner))[:3]
+            self._globe = middle, np.linalg.norm(ordering.coordinates[0, :3] - middle)
         self._log_spacing = np.log(ordering.spacing)
-        self._coordinates = _told_apart(ordering)
+        self._coordinates, self._moved = _told_apart(ordering)
         self._even_radius = (nearest / ball_volume(dim)) ** (1 / dim)
         self._coarse = math.ceil(_COARSE_SHARE * nearest)
         self.anchors = _drift_anchors(drift, self._coarse)
@@ -71,7 +77,9 @@ class Neighbourhoods:
         self._level_sizes = [self._size]
         while (size := self._level_sizes[-1] // 4) > 2 * self._coarse:
             self._level_sizes.append(size)
-        radii = self.radius(self._coordinates[:: math.ceil(self._size / _RADIUS_SAMPLE)])
+        radii = self.radius(
+            self._coordinates[:: math.ceil(self._size / _RADIUS_SAMPLE)]
+        )
         self._subdivision = Subdivision(axes, np.sort(radii)[radii.size // 2])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -133,7 +141,8 @@ class Neighbourhoods:
         """Find the data within a margin beyond the most that `around` asks for."""
         growth = _GROWTH[-1]
         most = growth * self._coarse if level else (2 + growth) / 3 * self.nearest
-        reach = (self._distance_to(level, centres, most) + margins) * (1 + 1e-9)
+        reach = self._distance_to(level, centres, most) + margins
+        reach = reach * (1 + 1e-9) + 2 * self._moved  # all repeats of a point, or none
         for start, stop in spans(len(centres), 64):
             balls = centres[start:stop], reach[start:stop]
             found = self._trees[level].query_ball_point(*balls, return_sorted=False)
@@ -141,7 +150,9 @@ class Neighbourhoods:
 
     def _distance_to(self, level: int, centres: FloatArray, count: float) -> FloatArray:
         tree, workers = self._trees[level], thread_count() if len(centres) > 200 else 1
-        return tree.query(centres, [min(round(count), tree.n)], workers=workers)[0][:, 0]
+        return tree.query(centres, [min(round(count), tree.n)], workers=workers)[0][
+            :, 0
+        ]
 
     def around(
         self, centres: FloatArray, enlarged: float = 1.0, is_gone: IsGone | None = None
@@ -154,7 +165,7 @@ class Neighbourhoods:
             return self._query_past(level, centres, cells, count, is_gone)
 
         distances, near = query(0, np.arange(len(centres)), self.nearest)
-        growths, keys = self._growth(distances, near), []
+        growths, keys = self._growth(self._along_globe(centres, distances), near), []
         for growth in np.unique(growths):
             cells = np.flatnonzero(growths == growth)
             found = [near[cells], np.tile(self.anchors, (cells.size, 1))]
@@ -194,6 +205,14 @@ class Neighbourhoods:
             kept = ~is_gone(cell, members)
             cell, members = cell[kept], members[kept]
         return Pattern(offsets(np.bincount(cell)), members.astype(np.int32))
+
+    def _along_globe(self, centres: FloatArray, distances: FloatArray) -> FloatArray:
+        """Take out of distances the height of their centre, which is no gap in data."""
+        if self._globe is None:
+            return distances
+        middle, radius = self._globe
+        own = np.linalg.norm(centres[:, :3] - middle, axis=1, keepdims=True)
+        return np.sqrt(np.maximum(distances**2 - (own - radius) ** 2, 0.0))
 
     def _growth(self, distances: FloatArray, near: IndexArray) -> FloatArray:
         """Return the factor by which each cell's neighbourhood is enlarged.
@@ -239,16 +258,21 @@ class Neighbourhoods:
         return distances, found
 
 
-def _told_apart(ordering: CoarseToFine) -> FloatArray:
-    """Return the search coordinates, with repeated points moved by next to nothing.
+def _told_apart(ordering: CoarseToFine) -> tuple[FloatArray, float]:
+    """Return the search coordinates with repeated points moved a little, and how far.
 
     Which of two points at one place is nearer must not depend on a tree's shape.
     """
     coordinates, repeated = ordering.coordinates, ordering.spacing <= FINEST
-    if repeated.any():
-        coordinates, ranks = coordinates.copy(), np.flatnonzero(repeated)[:, None]
-        coordinates[repeated] += 1e-11 * irrational_shift(coordinates.shape[1], ranks)
-    return coordinates
+    if not repeated.any():
+        return coordinates, 0.0
+    coordinates, ranks = coordinates.copy(), np.flatnonzero(repeated)[:, None]
+    step, axes = (
+        max(1e-6 * ordering.spacing[~repeated].min(), FINEST),
+        coordinates.shape[1],
+    )
+    coordinates[repeated] += step * irrational_shift(axes, ranks)
+    return coordinates, step * math.sqrt(axes)
 
 
 def _drift_anchors(drift: FloatArray, coarsest: int) -> IndexArray:

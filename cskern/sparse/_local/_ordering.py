@@ -6,6 +6,7 @@ kilometres.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ FINEST = 2.0**-46
 _POINTS_PER_TASK = 2**15
 
 
-def irrational_shift(axes: int, number: int = 1) -> FloatArray:
+def irrational_shift(axes: int, number: Any = 1) -> FloatArray:
     """Return one of a sequence of vectors in the unit cube that fit no lattice."""
     return (number * np.exp(np.arange(1, axes + 1) / math.pi)) % 1.0
 
@@ -42,6 +43,18 @@ def axis_scales(covariance: PairCovariance) -> FloatArray:
     return np.repeat(np.reciprocal(lengths), [block.axes for block in blocks])
 
 
+class SearchFrame(NamedTuple):
+    """The map from embedded points to the coordinates in which they are near."""
+
+    corner: FloatArray
+    scales: FloatArray
+
+    def of(self, points: FloatArray) -> FloatArray:
+        coordinates: FloatArray = np.subtract(points, self.corner, order="C")
+        coordinates *= self.scales
+        return coordinates
+
+
 class CoarseToFine:
     """Embedded points, thinned on grids whose cells shrink by sqrt(2) a level.
 
@@ -52,8 +65,8 @@ class CoarseToFine:
     ----------
     order
         The number of the point that has each rank.
-    coordinates
-        The points' search coordinates, by rank.
+    frame, coordinates
+        The map to search coordinates, and the points in them, by rank.
     spacing
         For each rank, the side of the cell that the point was the first to fill.
     """
@@ -61,15 +74,14 @@ class CoarseToFine:
     def __init__(self, covariance: PairCovariance, points: FloatArray) -> None:
         size, axes = points.shape
         # NumPy reduces an array of few columns far faster one column at a time.
-        self._corner, top = np.array([(x.min(), x.max()) for x in points.T]).T
+        corner, top = np.array([(x.min(), x.max()) for x in points.T]).T
         scales = axis_scales(covariance)
-        extents = (top - self._corner) * scales
-        self._scales = scales / (
-            extents.max() or covariance.length(covariance.blocks[0])
-        )
+        extents = (top - corner) * scales
+        extent = extents.max() or covariance.length(covariance.blocks[0])
+        self.frame = SearchFrame(corner, scales / extent)
         axis = int(np.argmax(extents))
         numbers = np.argsort(points[:, axis]).astype(np.int32)
-        coordinates = self.search_coordinates(points.take(numbers, axis=0))
+        coordinates = self.frame.of(points.take(numbers, axis=0))
         places, self.spacing = np.empty(size, dtype=np.int32), np.full(size, FINEST)
         is_taken = np.zeros(size, dtype=bool)
         done, side, level = 0, math.e / 2, 1
@@ -85,12 +97,6 @@ class CoarseToFine:
         places[done:] = repeats[np.argsort(numbers[repeats])]
         self.order: IndexArray = numbers[places]
         self.coordinates = coordinates.take(places, axis=0)
-
-    def search_coordinates(self, points: FloatArray) -> FloatArray:
-        """Map embedded points (n, axes) to the coordinates in which they are near."""
-        coordinates: FloatArray = np.subtract(points, self._corner, order="C")
-        coordinates *= self._scales
-        return coordinates
 
 
 def _thinned(grid: ThinningGrid, size: int) -> IndexArray:

@@ -60,7 +60,13 @@ class SphereCovariance(PairCovariance):
         if factors[0] is None or factors[1] is None:
             return None
         weights = tuple(weight * self.variance for weight in kernel.weights)
-        return CompiledProduct(factors[0], factors[1], weights, space.chordal)
+        return CompiledProduct(factors[0], factors[1], weights)
+
+    @property
+    def is_chordal(self) -> bool:
+        kernel = self.model._sphere_kernel
+        space = kernel.space if isinstance(kernel, ProductSumKernel) else kernel
+        return isinstance(space, SpaceKernel) and space.chordal
 
     @cached_property
     def _kernel(self) -> SphereKernel:
