@@ -1,9 +1,10 @@
 """Compactly supported covariance models.
 
 The families are in ``_wendland``, ``_truncated_powers`` and ``_self_convolutions``.
-``_tapered``, ``_sum`` and ``_dimension_walks`` (with ``_walk_models``) make models from
-others, and ``_diagnostics`` and ``_convolution_roots`` examine them. ``_base/`` has the
-base classes, ``_gstools/`` what is known of any GSTools model, and ``_fit/`` the fits.
+``_tapered``, ``_sum`` and ``_dimension_walks`` (with ``_walk_models`` and
+``_unbounded_walks``) make models from others, and ``_diagnostics`` and
+``_convolution_roots`` examine them. ``_base/`` has the base classes, ``_gstools/`` what
+is known of any GSTools model, and ``_fit/`` the fits.
 """
 
 from cskern.models._base._compact import CompactModel

@@ -2,29 +2,78 @@
 
 import copy
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from cskern._utils._inputs import as_count
 from cskern.models._base import _identity
 from cskern.models._base._derived import require_model
 from cskern.models._fit._parameter_bounds import set_parameters
-from cskern.models._gstools._support import support_of
+from cskern.models._gstools._support import is_plain_sum, support_of
+from cskern.models._sum import SumModel
 from cskern.models._truncated_powers import Askey
-from cskern.models._walk_models import Descente, HoleEffect, Montee, TurningBandsModel
+from cskern.models._unbounded_walks import (
+    UnboundedDescente,
+    UnboundedHoleEffect,
+    UnboundedMontee,
+    UnboundedTurningBands,
+)
+from cskern.models._walk_models import (
+    Descente,
+    HoleEffect,
+    HoleEffectRule,
+    Montee,
+    TurningBandsModel,
+    TurningBandsRule,
+    WalkModel,
+)
 from cskern.models._wendland import GeneralizedWendland, Wendland
+
+_UNBOUNDED: dict[type, type] = {
+    Montee: UnboundedMontee,
+    Descente: UnboundedDescente,
+    HoleEffect: UnboundedHoleEffect,
+    TurningBandsModel: UnboundedTurningBands,
+}
+# The arguments that belong to a sum as a whole.
+_OF_THE_SUM = ("var", "len_scale", "nugget", "integral_scale")
+
+
+def _term_by_term(walk: Callable[..., Any], model: Any, kwargs: dict[str, Any]) -> Any:
+    """Return ``walk(model, **kwargs)``, or for a sum the sum of its terms' walks."""
+    require_model(model, "model")
+    if support_of(model) == 0:
+        raise ValueError(f"{model.name} has no correlation beside its nugget.")
+    if not is_plain_sum(model):
+        return _in_family(walk(model, **kwargs))
+    model, kwargs = SumModel(model), dict(kwargs)
+    whole = {name: kwargs.pop(name) for name in _OF_THE_SUM if name in kwargs}
+    numbered = [name for name in kwargs if name in (*model.opt_arg, *model.sub_arg)]
+    set_parameters(model, {name: kwargs.pop(name) for name in numbered})
+    present = [term for term in model.models if term.var > 0 or model.var == 0]
+    walks = [walk(term, **kwargs) for term in present]
+    result = SumModel(*map(_in_family, walks), nugget=model.nugget)
+    if model.var > 0 and walk in (_montee, _descente):
+        # The walk is linear until its result is scaled to 1.
+        logs = [math.log(term.var) + term._log_divisor() for term in walks]
+        result.vars = model.var * softmax(logs)
+    set_parameters(result, whole)
+    return result
+
+
+def _walk_model(kind: type, model: Any, *args: Any, **arguments: Any) -> Any:
+    kind = kind if support_of(model) < math.inf else _UNBOUNDED[kind]
+    return kind(model, *args, **arguments)
 
 
 def _space(
     model: Any, dim: int | None, step: int, kwargs: dict[str, Any]
 ) -> dict[str, Any]:
     """Return the result's arguments: by default, ``step`` dimensions from the model."""
-    require_model(model, "model")
-    if not 0 < support_of(model) < math.inf:
-        raise ValueError(
-            f"Walks between dimensions need compact support, and {model.name} has none."
-        )
     latlon = kwargs.get("latlon", model.latlon)
     temporal = kwargs.get("temporal", model.temporal)
     time_axes = 1 if temporal else 0
@@ -49,8 +98,10 @@ def _space(
     return {"dim": dim, "anis": anis, "angles": model.angles} | kwargs
 
 
-def _in_family(walk: Any, step: int) -> Any:
+def _in_family(walk: Any) -> Any:
     """Return a walk of a Wendland function as the family member that it is."""
+    if not (step := {Montee: 1, Descente: -1}.get(type(walk))):
+        return walk
     model = walk.model
     arguments = _identity.arguments(walk)
     if type(model) is Wendland:
@@ -70,7 +121,8 @@ def montee(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support that is valid in ``dim + 2`` dimensions.
+        A model that is valid in ``dim + 2`` dimensions, and falls faster than
+        ``1 / r**2``.
     dim : int, optional
         The dimension of the result. By default it is ``model.dim - 2``, or
         ``model.dim`` if that is 1 or 2, or the model is ``latlon`` or ``temporal``.
@@ -79,15 +131,20 @@ def montee(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
 
     Returns
     -------
-    CompactModel
-        Of the same family for Wendland's functions.
+    gstools.CovModel
+        With the model's support. A sum gives a sum, and Wendland's functions stay in
+        their family.
 
     Raises
     ------
     ValueError
-        If the result would not be valid in ``dim``.
+        If the integral does not exist, or the result would not be valid in ``dim``.
     """
-    return _in_family(Montee(model, **_space(model, dim, -2, kwargs)), 1)
+    return _term_by_term(_montee, model, {"dim": dim} | kwargs)
+
+
+def _montee(model: Any, dim: int | None, **kwargs: Any) -> WalkModel:
+    return _walk_model(Montee, model, **_space(model, dim, -2, kwargs))
 
 
 def descente(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
@@ -98,8 +155,7 @@ def descente(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support and two derivatives at the origin. It must have
-        a formula for them, which :class:`Tapered` and a user's own model do not.
+        A model with two derivatives at the origin.
     dim : int, optional
         The dimension of the result. By default it is ``model.dim + 2``, or
         ``model.dim`` if the model is ``latlon`` or ``temporal``.
@@ -108,15 +164,20 @@ def descente(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
 
     Returns
     -------
-    CompactModel
-        Of the same family for Wendland's functions.
+    gstools.CovModel
+        With the model's support. A sum gives a sum, and Wendland's functions stay in
+        their family.
 
     Raises
     ------
     ValueError
         If the model is too rough, or the result would not be valid in ``dim``.
     """
-    return _in_family(Descente(model, **_space(model, dim, 2, kwargs)), -1)
+    return _term_by_term(_descente, model, {"dim": dim} | kwargs)
+
+
+def _descente(model: Any, dim: int | None, **kwargs: Any) -> WalkModel:
+    return _walk_model(Descente, model, **_space(model, dim, 2, kwargs))
 
 
 def hole_effect(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
@@ -128,7 +189,7 @@ def hole_effect(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support that is valid in ``dim + 2`` dimensions.
+        A model that is valid in ``dim + 2`` dimensions.
     dim : int, optional
         The dimension d of the result, with the same default as in :func:`montee`.
     **kwargs
@@ -136,15 +197,20 @@ def hole_effect(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
 
     Returns
     -------
-    CompactModel
+    gstools.CovModel
+        With the model's support. A sum gives a sum.
 
     Raises
     ------
     ValueError
         If the result would not be valid in ``dim``.
     """
+    return _term_by_term(_hole_effect, model, {"dim": dim} | kwargs)
+
+
+def _hole_effect(model: Any, dim: int | None, **kwargs: Any) -> WalkModel:
     arguments = _space(model, dim, -2, kwargs)
-    return HoleEffect(model, arguments["dim"], **arguments)
+    return _walk_model(HoleEffect, model, arguments["dim"], **arguments)
 
 
 def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
@@ -155,12 +221,12 @@ def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
 
     Each two dimensions down are one :func:`hole_effect`, and keep the support. Any
     other step gives a correlation that decays like a power of the lag: its
-    ``support`` is infinite, and it needs the dense solvers of GSTools.
+    ``support`` is infinite.
 
     Parameters
     ----------
     model : gstools.CovModel
-        A model with compact support, taken in its own dimension.
+        Any model, taken in its own dimension. A sum gives a sum.
     dim : int
         The dimension of the result.
     **kwargs
@@ -170,12 +236,15 @@ def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
     -------
     gstools.CovModel
     """
-    require_model(model, "model")
-    dim = as_count(dim, "dim", 1)
+    walk = partial(_turning_bands, dim=as_count(dim, "dim", 1))
+    return _term_by_term(walk, model, kwargs)
+
+
+def _turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
     # If the model came from this operator, start again from its source.
     source = model
     while _is_turned(source) and (
-        dim > source.dim or type(source) is TurningBandsModel
+        dim > source.dim or isinstance(source, TurningBandsRule)
     ):
         source = source.model
     kwargs = {"latlon": model.latlon, "temporal": model.temporal} | kwargs
@@ -189,13 +258,13 @@ def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
         set_parameters(result, arguments)
         return result
     if dim > source.dim or (source.dim - dim) % 2:
-        return TurningBandsModel(source, **arguments)
+        return _walk_model(TurningBandsModel, source, **arguments)
     for between in range(source.dim - 2, dim, -2):
-        source = hole_effect(source, between, latlon=False, temporal=False)
-    return HoleEffect(source, dim, **arguments)
+        source = _hole_effect(source, between, latlon=False, temporal=False)
+    return _walk_model(HoleEffect, source, dim, **arguments)
 
 
 def _is_turned(model: Any) -> bool:
-    if type(model) is HoleEffect:
+    if isinstance(model, HoleEffectRule):
         return model.dim == model.divisor == model._parts["model"].dim - 2
-    return type(model) is TurningBandsModel
+    return isinstance(model, TurningBandsRule)

@@ -7,10 +7,13 @@ import gstools as gs
 import numpy as np
 from scipy.integrate import quad
 
-from cskern._utils._inputs import as_floats
+from cskern._utils._inputs import as_count, as_floats
 from cskern._utils._types import FloatArray
 from cskern.models._base._identity import same_model, show
 from cskern.models._base._unit_free import UnitFreeMethods, percentile_lag
+from cskern.models._base._validity import Validity
+from cskern.models._gstools._known_models import validity_by_class
+from cskern.models._gstools._sampled_kernel import SafeAtOrigin, known_roughness
 from cskern.models._gstools._support import support_of
 from cskern.radial._spectral._spectrum import quantile_function
 
@@ -43,6 +46,18 @@ class SumModel(UnitFreeMethods, gs.SumModel):
     def support(self) -> float:
         """:class:`float`: The longest support of a term, which may be infinite."""
         return max(map(support_of, self.models), default=0.0)
+
+    @property
+    def roughness(self) -> float:
+        """:class:`float`: The power of the lag with which the correlation falls."""
+        terms = [term for term in self.models if term.var or not self.var]
+        powers = (known_roughness(t) or SafeAtOrigin(t.cor, None).power for t in terms)
+        return min(powers, default=0.0)
+
+    def validity(self, dim: int | None = None) -> Validity:
+        """Tell what is proven of the sum in ``dim`` dimensions, by default its own."""
+        dim = self.dim if dim is None else as_count(dim, "dim", 1)
+        return validity_by_class(self, dim)
 
     def calc_integral_scale(self) -> float:
         """Return the integral of the correlation over all positive lags."""

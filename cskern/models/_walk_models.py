@@ -1,4 +1,8 @@
-"""The models that walks between dimensions give."""
+"""The models that walks between dimensions give.
+
+A rule says what a walk does and when it is valid. It acts on the source's kernel if
+that is exact, and else on its profile. ``_unbounded_walks`` shares the rules.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,9 +19,12 @@ from cskern.models._base._parameter import Part, Shape
 from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import ShapeBounds
 from cskern.models._gstools._known_models import validity_of
+from cskern.models._gstools._model_profile import profile_kernel, profile_of
 from cskern.models._gstools._sampled_kernel import kernel_of
 from cskern.models._gstools._support import support_of
+from cskern.radial._compiled._arrays import evaluate
 from cskern.radial._kernel import Kernel
+from cskern.radial._profile import Profile
 from cskern.radial._turning_bands import Bands, bands
 
 
@@ -27,15 +34,51 @@ class WalkModel(DerivedModel):
     _layout: ClassVar[dict[str, Part]] = {"model": Part(fixed=True)}
     _function = ""
 
+    def _steps(self) -> list[tuple[Any, ...]]:
+        """Return the walks that lead here, by their names and arguments."""
+        return [(self._function,)]
+
     @property
     def _source(self) -> Kernel:
-        return kernel_of(self._parts["model"])
+        return self._cached("source", lambda: kernel_of(self._parts["model"]))
+
+    @property
+    def _is_exact(self) -> bool:
+        return self._kernel_support() < math.inf and self._source.has_formula
+
+    @property
+    def _profile(self) -> Profile:
+        def make() -> Profile:
+            model = self._parts["model"]
+            # The profile of an earlier walk knows its derivatives better than a table.
+            is_walk = isinstance(model, WalkModel)
+            return _walked(
+                model._profile if is_walk else profile_of(model), self._steps()
+            )
+
+        return self._cached("profile", make)
+
+    def _from_profile(self, h: Any) -> FloatArray:
+        h = np.abs(as_floats(h, "The lags"))
+        values, finite = np.where(np.isnan(h), np.nan, 1.0 * (h == 0)), np.isfinite(h)
+        if (chosen := finite & (h > 0)).any():
+            values[chosen] = np.minimum(self._profile.values(h[chosen]), 1.0)
+        return values[()]
+
+    def _make_kernel(self) -> Kernel:
+        if self._is_exact:
+            return _walked(self._source, self._steps())
+        return profile_kernel(self._profile)
 
     def _kernel_support(self) -> float:
         return self._cached("support", lambda: support_of(self._parts["model"]))
 
     def _reach(self) -> float:
         return self._kernel_support() / self.len_rescaled
+
+    def _log_divisor(self) -> float:
+        """Return the log of what the walk gives at 0, before it is scaled to 1."""
+        return 0.0
 
     def _follows_from(self, dim: int, only_if: bool = True) -> Validity:
         """Return the validity that follows from the source's in ``dim`` dimensions."""
@@ -58,44 +101,60 @@ class WalkModel(DerivedModel):
         return f"{self._function}({', '.join([source, *words])})"
 
 
-class Montee(WalkModel, CompactModel):
-    """The result of :func:`montee`."""
+def _walked(start: Any, steps: list[tuple[Any, ...]]) -> Any:
+    for step in steps:
+        start = start.walked(*step)
+    return start
 
+
+class MonteeRule(WalkModel):
     _function = "montee"
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
+        try:
+            self._log_divisor()
+        except ValueError as error:
+            name = self._parts["model"].name
+            return Validity("invalid", f"it needs an integral of {name}, but {error}")
         return self._follows_from(dim + 2)
 
-    def _make_kernel(self) -> Kernel:
-        return self._source.walked("montee")
+    def _log_divisor(self) -> float:
+        if not self._is_exact:
+            return math.log(self._profile.divisor) + 2 * math.log(self.len_rescaled)
+        if not (mass := self._source.moment(2)) > 0:
+            raise ValueError("it would not have a positive variance")
+        return math.log(mass) + 2 * math.log(self._kernel_support())
 
 
-class Descente(WalkModel, CompactModel):
-    """The result of :func:`descente`."""
-
+class DescenteRule(WalkModel):
     _function = "descente"
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
-        name = self._parts["model"].name
-        if not self._source.has_formula:
-            raise ValueError(
-                f"The descente needs exact derivatives, and {name} has only a table. "
-                "Take the descente of one of cskern's families."
-            )
-        if self._source.origin_power <= 2:
-            return Validity(
-                "invalid",
-                f"it needs a model with two derivatives at the origin, but {name} "
-                f"starts like 1 - r^{self._source.origin_power:g}",
-            )
+        if obstacle := self._obstacle():
+            need = "it needs a model with two derivatives at the origin"
+            return Validity("invalid", f"{need}, but {obstacle}")
         return self._follows_from(max(dim - 2, 1), only_if=dim > 2)
 
-    def _make_kernel(self) -> Kernel:
-        return self._source.walked("descente")
+    def _obstacle(self) -> str | None:
+        name = self._parts["model"].name
+        if self._is_exact:
+            power = self._source.origin_power
+            return f"{name} starts like 1 - r^{power:g}" if power <= 2 else None
+        try:
+            self._log_divisor()
+        except ValueError as error:
+            return f"for {name}, {error}"
+        return None
+
+    def _log_divisor(self) -> float:
+        if not self._is_exact:
+            return math.log(self._profile.divisor) - 2 * math.log(self.len_rescaled)
+        curvature = -float(evaluate(self._source.derivative(2), 0.0))
+        return math.log(curvature) - 2 * math.log(self._kernel_support())
 
 
-class HoleEffect(WalkModel, CompactModel):
-    """The result of :func:`hole_effect`; ``divisor`` is the d of its formula."""
+class HoleEffectRule(WalkModel):
+    """``divisor`` is the d of the formula."""
 
     _function = "hole_effect"
     _settings = ("divisor",)
@@ -115,39 +174,58 @@ class HoleEffect(WalkModel, CompactModel):
             return Validity(status, f"it needs dim <= {self.divisor}")
         return validity
 
-    def _make_kernel(self) -> Kernel:
-        return self._source.walked("with_slope", self.divisor)
+    def _steps(self) -> list[tuple[Any, ...]]:
+        return [("with_slope", self.divisor)]
 
     def __repr__(self) -> str:
         note = "" if self.dim == self.divisor else f" made for dim={self.divisor}"
         return super().__repr__() + note
 
 
-class TurningBandsModel(WalkModel, SpectralModel):
-    """The result of :func:`turning_bands` where it has no compact support.
-
-    Its wave number has the same distribution as the source's.
-    """
+class TurningBandsRule(WalkModel):
+    """The wave number keeps its distribution, and the support is lost."""
 
     _function = "turning_bands"
-    name = "TurningBands"  # as fits and messages show it
-    support = math.inf
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         if dim > self.dim:
             return Validity("unproven", f"it was made for dimension {self.dim}")
         return self._follows_from(self._parts["model"].dim)
 
-    def _make_bands(self) -> Bands:
-        kernel, low = self._source, self._parts["model"].dim
+    def _steps(self) -> list[tuple[Any, ...]]:
+        low = self._parts["model"].dim
+        odd = (low - self.dim) % 2
         # Steps down commute with the step up, and come first while there is a support.
-        for divisor in range(low - 2 + (low - self.dim) % 2, self.dim - 1, -2):
-            kernel = kernel.walked("with_slope", divisor)
-        high = max(self.dim, low + (low - self.dim) % 2)
-        return bands(kernel, low, high)
+        down = [("with_slope", d) for d in range(low - 2 + odd, self.dim - 1, -2)]
+        return [*down, ("turned", low, max(self.dim, low + odd))]
+
+
+class Montee(MonteeRule, CompactModel):
+    """The result of :func:`montee`."""
+
+
+class Descente(DescenteRule, CompactModel):
+    """The result of :func:`descente`."""
+
+
+class HoleEffect(HoleEffectRule, CompactModel):
+    """The result of :func:`hole_effect`."""
+
+
+class TurningBandsModel(TurningBandsRule, SpectralModel):
+    """The result of :func:`turning_bands` where a compact support is lost."""
+
+    name = "TurningBands"  # as fits and messages show it
+    support = math.inf
+
+    def _make_bands(self) -> Bands:
+        *down, (_, low, high) = self._steps()
+        return bands(_walked(self._source, down), low, high)
 
     def cor(self, h: Any) -> FloatArray:
         """Return the correlation at lags in units of ``len_rescaled``."""
+        if not self._is_exact:
+            return self._from_profile(h)
         r = np.abs(as_floats(h, "The lags")) / self._reach()
         return self._cached("bands", self._make_bands)(r)
 

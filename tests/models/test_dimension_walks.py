@@ -129,8 +129,14 @@ def test_a_walk_keeps_the_arguments_and_may_keep_the_dimension():
         (ck.hole_effect, ck.Spherical(dim=2), "in dimension 4"),
         (ck.descente, ck.Spherical(), "two derivatives"),
         (ck.descente, ck.GeneralizedWendland(kappa=0.5), "two derivatives"),
-        (ck.descente, ck.Tapered(gs.Gaussian(), ck.Wendland()), "exact derivatives"),
-        (ck.montee, gs.Gaussian(), "compact support"),
+        (ck.descente, ck.Tapered(gs.Exponential(), ck.Wendland()), "two derivatives"),
+        (ck.descente, gs.Matern(nu=1), "two derivatives"),
+        (ck.descente, gs.Stable(alpha=1.99), "two derivatives"),
+        (ck.descente, gs.Gaussian() + gs.Spherical(var=1e-9), "two derivatives"),
+        (ck.montee, gs.Rational(alpha=1), r"faster than 1 / r\^2"),
+        (ck.montee, gs.Rational(alpha=0.5), r"faster than 1 / r\^2"),
+        (ck.montee, gs.JBessel(dim=2, nu=0.5), r"faster than 1 / r\^2"),
+        (ck.montee, gs.Nugget(), "no correlation"),
     ],
 )
 def test_walks_refuse_where_their_conditions_fail(walk, model, message):

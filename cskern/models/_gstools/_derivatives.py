@@ -27,6 +27,7 @@ from cskern.models._gstools._sampled_kernel import kernel_of, known_roughness
 from cskern.models._gstools._support import is_plain_sum, summands, support_of
 from cskern.models._tapered import Tapered
 from cskern.radial._compiled._arrays import evaluate
+from cskern.radial._function import Sampled
 
 Formula = Callable[[Jet], Jet]
 
@@ -107,7 +108,10 @@ class Derivatives:
         model = self.model
         if self._facts and self._facts.formula:
             yield self._facts.formula
-        if isinstance(model, CompactModel):
+        # A table of values has poorer derivatives than the fits below, or none.
+        if isinstance(model, CompactModel) and not isinstance(
+            model._kernel.function, Sampled
+        ):
             yield partial(_from_kernel, model)
         yield model.cor
         yield lambda h: model.correlation(h * self.length)

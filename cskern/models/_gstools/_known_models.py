@@ -63,6 +63,8 @@ class Facts(NamedTuple):
     formula: Callable[[Jet], Jet] | None = None
     # (-1/h d/dh)**order of the correlation, for 2 * order < origin_power.
     descente: Callable[[FloatArray, int], FloatArray] | None = None
+    # The integral of t f(t) from h on, where it oscillates too long for quadrature.
+    montee: Callable[[FloatArray], FloatArray] | None = None
     # The correlation at lags, where GSTools' own is inaccurate at some.
     safe_correlation: Callable[[FloatArray], FloatArray] | None = None
     # The rate and the power, if the correlation is exp(-rate h) or exp(-rate h^2).
@@ -170,6 +172,7 @@ def _bessel(nu: float) -> Facts:
         origin_power=math.inf,
         validity=lambda dim: at_least("nu", nu, dim / 2 - 1, "dim / 2 - 1"),
         descente=partial(forms.bessel_descente, nu=nu),
+        montee=(lambda h: 2 * nu * safe.bessel(h, nu - 1)) if nu > 0.5 else None,
         safe_correlation=partial(safe.bessel, nu=nu),
     )
 
@@ -261,6 +264,11 @@ def validity_of(model: Any, dim: int | None = None) -> Validity:
     dim = model.dim if dim is None else dim
     if hasattr(model, "validity"):
         return model.validity(dim)
+    return validity_by_class(model, dim)
+
+
+def validity_by_class(model: Any, dim: int) -> Validity:
+    """Return what is proven of a sum from its terms, or of a model from its record."""
     if keeps_formula(type(model), gs.SumModel):
         terms = [validity_of(term, dim) for term in model.models]
         if len(terms) == 1:

@@ -53,7 +53,7 @@ def kernel_of(model: Any) -> Kernel:
     )
 
 
-class _SafeAtOrigin:
+class SafeAtOrigin:
     """A correlation, continued as 1 - c r^power where it is 1 to rounding.
 
     Formulas tend to fail there: GSTools' Matern function overflows and returns 0.
@@ -97,7 +97,7 @@ def sampled_kernel(
     ``power`` is its roughness, if that is known. A formula that ``reaches_zero``
     cancels there, so its error is taken to be absolute and not relative.
     """
-    start = _SafeAtOrigin(correlation, power)
+    start = SafeAtOrigin(correlation, power)
 
     def logs(neg_log_r: FloatArray) -> Logs:
         log_abs, sign, scale = Logs.of(start(np.exp(-neg_log_r)))
