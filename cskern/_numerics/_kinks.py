@@ -48,8 +48,20 @@ def find_support(function: ArrayFunction) -> float:
         return math.inf
     # Rounding also hides the last stretch before an edge that someone typed.
     typed = float(f"{edge:.4g}")
-    is_close = edge * (1 - 1e-15) <= typed <= edge * (1 + 1e-6)
+    slack = max(1e-6, min(hidden_stretch(function, edge), 1e-3))
+    is_close = edge * (1 - 1e-15) <= typed <= edge * (1 + slack)
     return typed if is_close and abs(function(np.array([typed]))[0]) <= 1e-14 else edge
+
+
+def hidden_stretch(function: ArrayFunction, edge: float) -> float:
+    """Return a generous bound on the share of a support that rounding may have hidden.
+
+    It is the stretch before the edge in which the values have fewer than four digits.
+    """
+    gaps = np.geomspace(1e-15, 0.5, 200)
+    values = np.abs(function(edge * (1 - gaps)))
+    least = values[np.argmax(values > 0)]
+    return float(gaps[np.argmax(values > 1e4 * least)]) if least < 1e-13 else 0.0
 
 
 def find_kinks(function: ArrayFunction, edge: float) -> list[float]:

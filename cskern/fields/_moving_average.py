@@ -11,17 +11,28 @@ from cskern._numerics._special import ball_volume
 from cskern._utils._memory import require_memory
 from cskern._utils._threads import parallel_map
 from cskern._utils._types import FloatArray
+from cskern._utils._warnings import ApproximationWarning, warn
 from cskern.fields._layout import Layout
 from cskern.fields._samplers import FieldSource
 from cskern.fields._shot_noise import hashed_normals, sum_kernels
 from cskern.models._convolution_roots import section_root
 from cskern.models._gstools._support import summands
+from cskern.radial._root_functions import ConvolutionRoot, FormulaRoot
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._search._neighbours import row_spans
 
 _POINTS_PER_TASK = 2**13
 # Beyond this many cells from the origin, a kernel's place in its cell gets coarse.
 _MAX_CELL = 2.0**42
+# No sample of a field would show an error of this size in its correlation.
+_SILENT_ERROR = 1e-5
+
+
+def _shape(root: ConvolutionRoot) -> tuple[int, FloatArray, FloatArray]:
+    """Return the root as `sum_kernels` takes it: a series, or else linear pieces."""
+    if isinstance(root, FormulaRoot):
+        return *root._series(), np.empty((0, 2))
+    return 0, np.empty(0), root._pieces()
 
 
 class _Kernels:
@@ -30,7 +41,14 @@ class _Kernels:
     def __init__(self, model: gs.CovModel, points: FloatArray, overlap: float) -> None:
         root, dim = section_root(model), points.shape[1]
         self.hidden = root.dim - dim
-        self.power, self.series = root._series()
+        self.shape = _shape(root)
+        if root.error > _SILENT_ERROR:
+            warn(
+                f"The convolution root of {model.name} was computed, and its "
+                f"correlation is off by up to {root.error:.1g}. For an exact field, "
+                'use generator="Exact".',
+                ApproximationWarning,
+            )
         # A peaked root does its work near its centre, so more of them must overlap.
         count = overlap * root._peakedness()
         share = ball_volume(root.dim) / ball_volume(self.hidden)
@@ -59,7 +77,7 @@ class _Kernels:
 
     def add_to(self, field: FloatArray, key: int) -> None:
         sums = np.empty(len(self.cells))
-        kernel = (self.radius, self.hidden, self.power, self.series, key)
+        kernel = (self.radius, self.hidden, *self.shape, key)
 
         def sum_span(span: tuple[int, int]) -> None:
             tiles = self.tiles[span[0] : span[1] + 1]

@@ -9,6 +9,7 @@ def sum_kernels(
     hidden: int,
     power: int,
     series: FloatArray,
+    pieces: FloatArray,
     key: int,
     out: FloatArray,
 ) -> None: ...

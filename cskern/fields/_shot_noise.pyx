@@ -95,6 +95,14 @@ cdef Py_ssize_t place_kernels(
     return count
 
 
+cdef inline double interpolate(const double[:, ::1] pieces, double t) noexcept nogil:
+    """Return a function with a start and a rise in even cells from -1 to 1."""
+    cdef:
+        double place = (t + 1) * (0.5 * pieces.shape[0])
+        Py_ssize_t cell = min(<Py_ssize_t>place, pieces.shape[0] - 1)
+    return pieces[cell, 0] + (place - cell) * pieces[cell, 1]
+
+
 def sum_kernels(
     const double[:, ::1] points,
     const int64_t[::1] tiles,
@@ -103,6 +111,7 @@ def sum_kernels(
     int hidden,
     int power,
     const double[::1] series,
+    const double[:, ::1] pieces,
     uint64_t key,
     double[::1] out,
 ):
@@ -110,7 +119,8 @@ def sum_kernels(
 
     The points between two entries of ``tiles`` reach at most ``capacity`` cells. The
     kernel is ``s**power * sum(series[i] s**i)`` with ``s = 1 - (r / radius)**2``, and
-    has ``hidden`` more dimensions than the points.
+    has ``hidden`` more dimensions than the points. If there are ``pieces``, they give
+    it instead, at ``r / radius``, which has a sign on the line.
     """
     cdef:
         Py_ssize_t dim = points.shape[1], tile, count, i, k, axis, term, _
@@ -118,6 +128,7 @@ def sum_kernels(
         int64_t[:, ::1] box = np.empty((3, dim), dtype=np.int64)
         double[:, ::1] near = np.empty((capacity, 2))
         Py_ssize_t found
+        bint is_signed = pieces.shape[0] > 0 and dim + hidden == 1
         double total, s, gap, value, scale = 1 / (radius * radius)
     with nogil:
         for tile in range(tiles.shape[0] - 1):
@@ -125,7 +136,14 @@ def sum_kernels(
                 points, tiles[tile], tiles[tile + 1], radius, hidden, key, box, kernels
             )
             for i in range(tiles[tile], tiles[tile + 1]):
-                found = 0
+                found, total = 0, 0
+                if is_signed:
+                    for k in range(count):
+                        gap = (points[i, 0] - kernels[k, 0]) / radius
+                        if -1 < gap < 1:
+                            total += interpolate(pieces, gap) * kernels[k, 2]
+                    out[i] = total
+                    continue
                 for k in range(count):
                     s = kernels[k, dim]
                     for axis in range(dim):
@@ -135,7 +153,12 @@ def sum_kernels(
                     near[found, 0] = s * scale
                     near[found, 1] = kernels[k, dim + 1]
                     found += s > 0
-                total = 0
+                if pieces.shape[0]:
+                    for k in range(found):
+                        gap = sqrt(max(1 - near[k, 0], 0.0))
+                        total += interpolate(pieces, gap) * near[k, 1]
+                    out[i] = total
+                    continue
                 for k in range(found):
                     s = near[k, 0]
                     value = 0

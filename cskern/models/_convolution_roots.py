@@ -1,13 +1,23 @@
 """Convolution roots of models, and the test that can rule one out."""
 
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
+
 import gstools as gs
 
 from cskern._utils._inputs import as_number
+from cskern.models._base._derived import require_model
+from cskern.models._gstools._derivatives import derivatives_of
 from cskern.models._gstools._known_models import keeps_formula
+from cskern.models._gstools._shape_key import ShapeKey
+from cskern.models._gstools._support import support_error
 from cskern.models._gstools._unit_correlation import unit_correlation
 from cskern.models._self_convolutions import MinimumVariance
 from cskern.radial._checks._root_test import RootTest, RootTester
 from cskern.radial._checks._spectral_scan import MAX_WAVE_NUMBER, SpectralScan
+from cskern.radial._line_root import line_root
+from cskern.radial._radial_root import radial_root
 from cskern.radial._root_functions import (
     BesselRoot,
     ConvolutionRoot,
@@ -16,19 +26,18 @@ from cskern.radial._root_functions import (
     match_power_root,
 )
 
-_KNOWN = (
-    "Euclid's hat and the minimum-variance model in their own dimension, Wu(k, l) in "
-    "dimension 2k + 1, and the spherical model in dimensions 1 and 3"
-)
+# How closely a computed radial root must convolve to the correlation.
+_TOLERANCE = 1e-9
 
 
 def convolution_root(model: gs.CovModel) -> ConvolutionRoot:
     """Return a real function of half the support that convolves to the correlation.
 
-    Roots are known for ``EuclidHat(n)`` and ``MinimumVariance(n)`` in dimension n, for
-    ``Wu(k, l)`` in dimension 2k + 1, and for the spherical model in dimensions 1 and
-    3. Euclid's hat and Wu's functions are recognised by their values, so also as
-    ``gstools.Circular``, ``gstools.Cubic`` or a class of your own.
+    Roots are known as formulas for ``EuclidHat(n)`` and ``MinimumVariance(n)`` in
+    dimension n, for ``Wu(k, l)`` in dimension 2k + 1, and for the spherical model in
+    dimensions 1 and 3. For any other model, a sum or a class of your own too, a radial
+    root is sought from the square root of the spectral density. On the line every
+    valid model has a root, which need not be even; spectral factorisation gives it.
 
     Parameters
     ----------
@@ -39,21 +48,31 @@ def convolution_root(model: gs.CovModel) -> ConvolutionRoot:
     -------
     ConvolutionRoot
         A function u of distance, with ``correlation(h)`` equal to the integral of
-        ``u(y) u(y + h)`` over ``model.dim`` dimensions.
+        ``u(y) u(y + h)`` over ``model.dim`` dimensions. A computed root has been
+        convolved, and its ``error`` is the largest difference that was found.
 
     Raises
     ------
     ValueError
-        For any other model. The message tells whether `root_test` rules out a real
-        radial root, or whether none is known.
+        If there is no such root, or none was found. The message tells which.
+
+    References
+    ----------
+    Ehm, Gneiting and Richards (2004), Convolution roots of radial positive definite
+    functions with compact support.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> root = ck.convolution_root(ck.Askey(dim=1, mu=2, len_scale=10))
+    >>> root.support, root.error < 1e-8
+    (5.0, True)
     """
-    cor, support = unit_correlation(model)
-    scan = SpectralScan(cor, model.dim)
-    own = radial_root(model, scan, support)
-    if root := root_in(own, model.dim):
-        return root
-    reason = why_no_root(scan, own, RootTester(scan).search())
-    raise ValueError(f"{model.name}: {reason}.")
+    require_model(model, "model")
+    search = RootSearch(model, model.dim)
+    if search.root is None:
+        raise ValueError(f"{model.name}: {search.why_none()}.")
+    return search.root
 
 
 def root_test(
@@ -89,28 +108,15 @@ def root_test(
     return RootTester(scan).run(x1, x2, A)
 
 
-def radial_root(
-    model: gs.CovModel, scan: SpectralScan, support: float
-) -> ConvolutionRoot | None:
-    """Return the correlation's radial root, in whichever dimension it has one."""
-    if keeps_formula(type(model), MinimumVariance):
-        return BesselRoot(int(model.n), support / 2)
-    return match_power_root(scan, support)
-
-
-def root_in(own: ConvolutionRoot | None, dim: int) -> ConvolutionRoot | None:
-    """Return the root in ``dim`` dimensions, given the result of `radial_root`."""
-    if own is None or own.dim == dim:
-        return own
-    is_spherical = own == PowerRoot(3, own.support, 0)
-    return RampRoot(1, own.support) if is_spherical and dim == 1 else None
-
-
 def section_root(model: gs.CovModel) -> ConvolutionRoot:
-    """Return a radial root in the model's dimension, or in a higher one."""
-    cor, support = unit_correlation(model)
-    root = radial_root(model, SpectralScan(cor, model.dim), support)
-    if root is None or root.dim < model.dim:
+    """Return a root in the model's dimension, or a radial one in a higher one."""
+    search = RootSearch(model, model.dim)
+    if search.formula and search.formula.dim >= model.dim:
+        return search.formula
+    root = search.root
+    if root is None and model.dim == 2:  # many a model for maps was made in space
+        root = RootSearch(model, 3).root
+    if root is None:
         raise ValueError(
             f"A moving average needs a convolution root, and none is known for "
             f"{model.name} in {model.dim} or more dimensions. Use Spherical, "
@@ -119,25 +125,90 @@ def section_root(model: gs.CovModel) -> ConvolutionRoot:
     return root
 
 
-def why_no_root(scan: SpectralScan, own: ConvolutionRoot | None, test: RootTest) -> str:
-    """Say why a model has no root in the scan's dimension, as far as is known."""
-    where = f"in dimension {scan.dim}"
-    if scan.first_negative() is not None:
-        return f"a root is ruled out {where}, since the spectral density is negative"
-    if test.rules_out:
-        reason = (
-            f"a real radial root {where} is ruled out by test (17) of Ehm, Gneiting "
-            f"and Richards (2004): |I| = {abs(test.I):.3g} exceeds E = {test.E:.3g} "
-            f"for x1 = {test.x1:g}, x2 = {test.x2:g}, A = {test.A:g}"
-        )
-    else:
-        reason = (
-            f"a real radial root {where} is not known, and the numerical test is "
-            f"inconclusive. Those available are for {_KNOWN}"
-        )
-    if own is not None and own.dim > scan.dim:
-        reason += (
-            f". The same correlation has a root in dimension {own.dim}, of which "
-            "cskern.MovingAverage takes a section"
-        )
-    return reason
+@lru_cache(8)
+def _kept_root(*_: Any) -> list[ConvolutionRoot | None]:
+    """Return the place of a computed root, which each tile of a field asks for."""
+    return []
+
+
+class RootSearch:
+    """What can be found of a model's roots in one dimension, each when it is needed."""
+
+    def __init__(self, model: gs.CovModel, dim: int) -> None:
+        self.model, self.dim = model, dim
+        self.cor, self.support = unit_correlation(model)
+        self.hidden = support_error(model)
+        self.scan = SpectralScan(self.cor, dim)
+
+    @cached_property
+    def test(self) -> RootTest:
+        return RootTester(self.scan).search()
+
+    @cached_property
+    def formula(self) -> ConvolutionRoot | None:
+        """The radial root that is known as a formula, in whichever dimension."""
+        if keeps_formula(type(self.model), MinimumVariance):
+            return BesselRoot(int(self.model.n), self.support / 2)
+        return match_power_root(self.scan, self.support, self.hidden)
+
+    @cached_property
+    def root(self) -> ConvolutionRoot | None:
+        known = self.formula
+        if known and known.dim == self.dim:
+            return known
+        if known and self.dim == 1 and known == PowerRoot(3, known.support, 0):
+            return RampRoot(1, known.support)
+        if not (kept := _kept_root(ShapeKey(self.model), self.dim, self.support)):
+            kept.append(self._computed())
+        return kept[0]
+
+    def _computed(self) -> ConvolutionRoot | None:
+        if self.scan.first_negative() is not None:
+            return None
+        kinks = [kink / self.support for kink in derivatives_of(self.model).kinks]
+        kinks = [kink for kink in kinks if kink < 1]
+        root: ConvolutionRoot | None = None
+        if not self.test.rules_out:
+            tolerance = min(_TOLERANCE + self.hidden, 1e-6)
+            root = radial_root(self.cor, self.scan, kinks, tolerance)
+        if root is None and self.dim == 1:
+            root = line_root(self.cor, kinks)
+        return root and replace(root, support=self.support / 2)
+
+    def summary(self) -> str:
+        """Say whether there is a root. On the line, that needs no search."""
+        if (self.dim == 1 and self.scan.first_negative() is None) or self.root:
+            return "see cskern.convolution_root"
+        return self.why_none()
+
+    def why_none(self) -> str:
+        """Say why there is no root, as far as is known."""
+        where, test = f"in dimension {self.dim}", self.test
+        if self.scan.first_negative() is not None:
+            return (
+                f"a root is ruled out {where}, since the spectral density is negative"
+            )
+        if self.dim == 1:
+            return (
+                "spectral factorisation gave no root that convolves to the "
+                "correlation, so the model may not be valid"
+            )
+        if test.rules_out:
+            reason = (
+                f"a real radial root {where} is ruled out by test (17) of Ehm, "
+                f"Gneiting and Richards (2004): |I| = {abs(test.I):.3g} exceeds "
+                f"E = {test.E:.3g} for x1 = {test.x1:g}, x2 = {test.x2:g}, "
+                f"A = {test.A:g}"
+            )
+        else:
+            reason = (
+                f"a real radial root {where} is not known: the square root of the "
+                "spectrum gave none that convolves to the correlation, and the test "
+                "that could rule one out is inconclusive"
+            )
+        if (own := self.formula) and own.dim > self.dim:
+            reason += (
+                f". The same correlation has a root in dimension {own.dim}, of which "
+                "cskern.MovingAverage takes a section"
+            )
+        return reason

@@ -11,12 +11,12 @@ import numpy as np
 from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_count
 from cskern._utils._types import ArrayFunction
+from cskern.models._base._derived import require_model
 from cskern.models._base._validity import Validity
-from cskern.models._convolution_roots import radial_root, root_in, why_no_root
+from cskern.models._convolution_roots import RootSearch
 from cskern.models._gstools._known_models import validity_of
-from cskern.models._gstools._unit_correlation import unit_correlation
 from cskern.radial._checks import _necessary_bounds as limits
-from cskern.radial._checks._root_test import RootTest, RootTester
+from cskern.radial._checks._root_test import RootTest
 from cskern.radial._checks._spectral_scan import MAX_WAVE_NUMBER, SpectralScan
 
 _MAX_DIM = 50
@@ -133,26 +133,26 @@ def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
     -------
     Diagnosis
     """
-    cor, support = unit_correlation(model)
+    require_model(model, "model")
     dim = model.dim if dim is None else as_count(dim, "dim", 1)
     if dim > _MAX_DIM:
         raise ValueError(f"diagnose handles up to {_MAX_DIM} dimensions, not {dim}.")
-    scan = SpectralScan(cor, dim)
-    test, own = RootTester(scan).search(), radial_root(model, scan, support)
-    root = "see cskern.convolution_root"
-    if root_in(own, dim) is None:
-        root = why_no_root(scan, own, test)
+    search = RootSearch(model, dim)
+    cor, scan = search.cor, search.scan
+    # The bounds are for the longest support that the model may have. Some valid models
+    # attain them, and would break those for a support that was found too short.
+    longest = 1 + search.hidden
     return Diagnosis(
         name=model.name,
         dim=dim,
-        support=support,
+        support=search.support,
         validity=validity_of(model, dim),
         spectrum=_check_spectrum(scan),
-        pointwise=_check_pointwise(cor, dim),
-        turan=_check_turan(scan),
-        curvature=_check_curvature(cor, dim),
-        root_test=test,
-        root=root,
+        pointwise=_check_pointwise(cor, dim, longest),
+        turan=_check_turan(scan, longest),
+        curvature=_check_curvature(cor, dim, longest),
+        root_test=search.test,
+        root=search.summary(),
     )
 
 
@@ -167,12 +167,12 @@ def _check_spectrum(scan: SpectralScan) -> Check:
     return Check(least, 0.0, negative is None, text)
 
 
-def _check_pointwise(cor: ArrayFunction, dim: int) -> Check:
+def _check_pointwise(cor: ArrayFunction, dim: int, longest: float) -> Check:
     # The bound steps down at each 1/n, so it is tightest just there.
-    steps = (1 + 1e-12) / np.arange(2, 200)
+    steps = (longest + 1e-12) / np.arange(2, 200)
     r = np.union1d(steps, np.linspace(0.005, 1, 2000, endpoint=False))
     values, bounds = np.abs(cor(r)), limits.pointwise_bound(dim, r)
-    broken = values > bounds + 1e-9
+    broken = values > limits.pointwise_bound(dim, r / longest) + 1e-9
     # Every smooth correlation is near its bound at short lags, which says little.
     worst = np.argmax(values - bounds if broken.any() else (r >= 0.5) * values / bounds)
     value, bound = float(values[worst]), float(bounds[worst])
@@ -180,17 +180,17 @@ def _check_pointwise(cor: ArrayFunction, dim: int) -> Check:
     return Check(value, bound, not broken.any(), text)
 
 
-def _check_turan(scan: SpectralScan) -> Check:
+def _check_turan(scan: SpectralScan, longest: float) -> Check:
     value = scan.dim * ball_volume(scan.dim) * scan.moment(scan.dim, absolute=True)
     bound = limits.turan_bound(scan.dim)
     text = f"|cor| integrates to {value:.4g} support^{scan.dim}; at most {bound:.4g}"
-    # Euclid's hat attains the bound, and rounding can hide 1e-8 of a searched support.
-    slack = 1e-7 * scan.dim + scan.noise
-    return Check(value, bound, value <= bound * (1 + slack), text)
+    # A model that is made from a user's declares the support that was found for that.
+    slack = (longest + 1e-7) ** scan.dim + scan.noise
+    return Check(value, bound, value <= bound * slack, text)
 
 
-def _check_curvature(cor: ArrayFunction, dim: int) -> Check:
+def _check_curvature(cor: ArrayFunction, dim: int, longest: float) -> Check:
     value, bound = limits.estimate_curvature(cor), limits.curvature_bound(dim)
     size = "infinite" if value == math.inf else f"{value:.4g} / support^2"
     text = f"-cor''(0) is {size}; at least {bound:.4g}"
-    return Check(value, bound, value >= bound * (1 - 1e-3), text)
+    return Check(value, bound, value * longest**2 >= bound * (1 - 1e-3), text)

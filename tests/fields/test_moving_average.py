@@ -3,6 +3,7 @@
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.max_stable_cases import user_model
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -32,6 +33,11 @@ def independent_copies(model, offsets, **options):
         ck.MinimumVariance(dim=2, n=4, len_scale=5),
         ck.Wu(dim=1, k=2, l=5, len_scale=5),
         gs.Cubic(dim=2, len_scale=3) + gs.Spherical(dim=2, len_scale=1, var=0.5),
+        ck.Askey(dim=1, mu=2, len_scale=5),
+        pytest.param(
+            user_model(lambda h: ck.MinimumVariance(dim=3).cor(h), dim=2, len_scale=5),
+            id="a section of a computed root",
+        ),
     ],
     ids=str,
 )
@@ -65,6 +71,17 @@ def test_tiles_and_single_points_agree_with_the_whole(angle):
     assert_allclose(np.block(tiles), whole, rtol=0, atol=1e-12 if angle else 0)
     assert_allclose(moving_average(model)([[3, -20], [0, 22]]), whole[[23, 0], [7, -1]])
     assert np.abs(moving_average(model).structured([x, y], seed=2) - whole).mean() > 0.5
+
+
+def test_a_computed_root_has_no_seams():
+    model, x = ck.Askey(dim=1, mu=2, len_scale=5), np.arange(-20.0, 20)
+    tiles = [moving_average(model)(part) for part in np.split(x, [17])]
+    assert_array_equal(np.concatenate(tiles), moving_average(model)(x))
+
+
+def test_the_error_of_a_rough_root_is_told():
+    with pytest.warns(ck.ApproximationWarning, match="off by up to"):
+        moving_average(ck.TruncatedPower(dim=1, lam=0.7), overlap=1)([0.0])
 
 
 def test_a_latlon_field_is_a_section_of_a_field_in_space():

@@ -6,6 +6,7 @@ import pickle
 import gstools as gs
 import numpy as np
 import pytest
+from helpers.max_stable_cases import user_model
 from helpers.reference_tables import reference_rows
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -13,6 +14,32 @@ import cskern as ck
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(60)
 NODES, WEIGHTS = (NODES + 1) / 2, WEIGHTS / 2
+
+
+def tent(h):
+    return np.maximum(1 - np.abs(h), 0)
+
+
+def bohman(h):
+    return (tent(h) * np.cos(np.pi * h) + np.sin(np.pi * h) / np.pi) * (h < 1)
+
+
+def gaspari_cohn(h):
+    """Equation (4.10) of Gaspari and Cohn (1999): a cone convolved in space."""
+    near, far = 2 * np.minimum(h, 0.5), np.clip(2 * h, 1, 2)
+    inner = np.polyval([-1 / 4, 1 / 2, 5 / 8, -5 / 3, 0, 1], near)
+    outer = np.polyval([1 / 12, -1 / 2, 5 / 8, 5 / 3, -5, 4], far) - 2 / (3 * far)
+    return np.select([h < 0.5, h < 1], [inner, outer])
+
+
+def nested_balls(h):
+    """The self-convolution in space of a ball of radius 0.5 plus one of 0.2."""
+
+    def lens(a, b):
+        d = np.clip(h, a - b + 1e-300, a + b)
+        return (a + b - d) ** 2 * (d + 2 * (a + b) - 3 * (a - b) ** 2 / d) / 16
+
+    return (lens(0.5, 0.5) + 2 * lens(0.5, 0.2) + lens(0.2, 0.2)) / (0.125 + 3 * 0.008)
 
 
 def self_convolution(root, lag):
@@ -59,6 +86,59 @@ def test_a_root_convolves_to_the_correlation(model):
     assert pickle.loads(pickle.dumps(root)) == root
 
 
+@pytest.mark.parametrize(
+    ("formula", "dim", "shape"),
+    [
+        (bohman, 1, lambda t: np.cos(np.pi * t / 2)),
+        (gaspari_cohn, 3, lambda t: 1 - t),
+        (nested_balls, 3, lambda t: 1 - (t > 0.4) / 2),
+    ],
+)
+def test_a_users_formula_gets_its_radial_root(formula, dim, shape):
+    model = user_model(lambda h: formula(h / math.e), dim=dim, len_scale=3e5)
+    root, t = ck.convolution_root(model), np.linspace(0, 0.99, 12)
+    radius = math.e * 1.5e5
+    assert_allclose(root(t * radius) / root(0), shape(t), atol=1e-8)
+    assert root(0) > 0 < root.error < 1e-11
+    assert pickle.loads(pickle.dumps(root)) == root
+
+
+def test_a_root_may_end_with_a_fractional_power():
+    model = ck.Buhmann(dim=2, delta=2, mu=4.2, nu=3.7, alpha=6.4)
+    root, t = ck.convolution_root(model), np.linspace(0, 1, 9)
+    assert_allclose(root(t / 2) / root(0), (1 - t * t) ** 2.7, atol=1e-9)
+    assert self_convolution(root, 0.3) == pytest.approx(model.cor(0.3), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("model", "bound"),
+    [
+        (ck.Wendland(dim=1, k=1, len_scale=1e-6), 1e-8),
+        (ck.Spherical(dim=1, nugget=1) + gs.Cubic(dim=1, len_scale=0.37), 1e-7),
+        (ck.hole_effect(ck.Wendland(dim=3)), 1e-6),  # its spectrum has a zero
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_a_valid_model_on_the_line_has_a_root_within_its_error(model, bound):
+    root = ck.convolution_root(model)
+    assert root.support == model.support / 2
+    step = model.support / 2**19
+    values = root(step * (np.arange(2**19) + 0.5) - root.support)
+    for shift in 0, 3, 1001, 77_777, 2**18, 500_000:
+        convolved = step * values[shift:] @ values[: values.size - shift]
+        assert abs(convolved - model.correlation(shift * step)) < 1.5 * root.error
+    assert root.error < bound
+    assert pickle.loads(pickle.dumps(root)) == root
+    assert_array_equal(root([np.nan, model.support]), [np.nan, 0])
+
+
+def test_the_height_of_a_root_does_not_overflow():
+    root = ck.convolution_root(ck.EuclidHat(dim=50, len_scale=2e7))
+    assert root(0) == pytest.approx(
+        1e-175 * (math.factorial(25) / math.pi**25) ** 0.5, 1e-12, 0
+    )
+
+
 def test_the_root_of_the_spherical_model_on_the_line_is_a_ramp():
     root = ck.convolution_root(ck.Spherical(dim=1))
     assert_allclose(
@@ -95,12 +175,12 @@ def test_the_spherical_model_in_space_is_not_wrongly_rejected():
     ("model", "message"),
     [
         (ck.Spherical(dim=2), r"ruled out by test \(17\).*dimension 3.*MovingAverage"),
-        (ck.Askey(dim=1, mu=2), "ruled out by test"),
+        (user_model(lambda h: tent(h) ** 0.9, dim=1), "density is negative"),
         (ck.Askey(dim=3, mu=3), "ruled out by test"),
         (ck.Wendland(dim=2, k=3), "ruled out by test"),
         # It is nearly the spherical model, and must not be taken for it.
         (gs.Spherical(dim=3) + gs.Cubic(dim=3, var=1e-7), "is not known"),
-        (ck.hole_effect(ck.Wendland(dim=3), dim=1), "is not known"),
+        (ck.hole_effect(ck.Wendland(dim=4)), "is not known"),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )

@@ -113,6 +113,19 @@ def test_each_bound_refutes_a_model_that_is_too_flat():
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
 
 
+@pytest.mark.parametrize(
+    ("dim", "formula"),
+    [
+        (3, lambda h: 1 - 1.5 * h + 0.5 * h**3),
+        (5, lambda h: 1 - 15 / 8 * h + 5 / 4 * h**3 - 3 / 8 * h**5),
+    ],
+)
+def test_a_support_that_rounding_shortens_refutes_nothing(dim, formula):
+    model = users_model(formula, math.e, dim=dim, len_scale=37)
+    assert ck.diagnose(model).status == "unproven"
+    assert ck.convolution_root(model).support == pytest.approx(18.5 * math.e, rel=1e-10)
+
+
 def test_another_dimension_can_be_examined():
     report = ck.diagnose(ck.Spherical(dim=3), dim=4)
     assert report.validity.status == "invalid"

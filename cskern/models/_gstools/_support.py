@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import gstools as gs
 import numpy as np
 
-from cskern._numerics._kinks import find_support
+from cskern._numerics._kinks import find_support, hidden_stretch
 from cskern.models._gstools._known_models import facts_of, keeps_formula
 
 # Multiples of a support at which the correlation is checked to vanish.
@@ -61,6 +61,16 @@ def support_of(model: gs.CovModel) -> float:
     if facts := facts_of(model):
         return float(model.len_rescaled) if facts.kernel else math.inf
     return _searched_support(model)
+
+
+def support_error(model: gs.CovModel) -> float:
+    """Return the share by which a support that was searched for may be too short."""
+    if is_plain_sum(model):
+        return max(map(support_error, model.models), default=0.0)
+    if getattr(model, "support", None) is not None or facts_of(model):
+        return 0.0
+    with quietly():
+        return hidden_stretch(model.correlation, _searched_support(model))
 
 
 def _searched_support(model: gs.CovModel) -> float:

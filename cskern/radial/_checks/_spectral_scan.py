@@ -1,6 +1,7 @@
 """Moments and spectrum of any function on [0, 1], from its values alone."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -70,9 +71,12 @@ class SpectralScan:
             return special.hyp0f1(self.dim / 2, -t * t / 4)
         return omega(self.dim, t)
 
-    def spectrum(self, w: FloatArray) -> FloatArray:
-        """Return the spectral density, scaled to 1 at 0 if the correlation is >= 0."""
-        band = np.minimum(w // _BAND, _BANDS - 1).astype(int)
+    def spectrum(self, w: Any) -> Any:
+        """Return the spectral density, scaled to 1 at 0 if the correlation is >= 0.
+
+        The wave numbers may have a small imaginary part.
+        """
+        band = np.minimum(w.real // _BAND, _BANDS - 1).astype(int)
         x = 2 * (w / _BAND - band) - 1
         return chebyshev.chebval(x, self._coefficients[:, band], tensor=False)
 

@@ -68,9 +68,8 @@ def test_the_support_is_found_to_rounding(formula, reach, length):
 def test_a_users_spherical_model_is_not_refuted(length, reach):
     model = user_model(lambda h: spherical(h / reach), len_scale=length)
     assert ck.diagnose(model).status == "unproven"
-    if reach == 1:
-        height = (np.pi / 6 * length**3) ** -0.5
-        assert ck.convolution_root(model)(0) == pytest.approx(height)
+    height = (np.pi / 6 * (reach * length) ** 3) ** -0.5
+    assert ck.convolution_root(model)(0) == pytest.approx(height)
 
 
 def warns_far_out(h):
