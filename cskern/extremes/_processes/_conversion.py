@@ -19,7 +19,7 @@ from cskern.extremes._processes._power_variogram import PowerVariogram
 from cskern.extremes._tcf._maps import S_BOUND, T_BOUND
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Shape
-from cskern.models._base._validity import Validity, reaches, weakest
+from cskern.models._base._validity import Validity, reaches
 
 Target = TypeVar("Target", bound=GaussianProcess)
 
@@ -151,7 +151,10 @@ class ConvertedModel(CheckedModel):
             reason = "it comes from an inverse map, which need not keep validity"
             return Validity("unproven", reason)
         source = declared_validity(self._source._model, dim)
-        return weakest(Validity("valid", "the map's bound holds"), source)
+        if source.status == "valid":
+            return Validity("valid", f"the map's bound holds; {source.reason}")
+        # The image of a model that is not valid may still be so.
+        return Validity("unproven", f"for the model it comes from, {source.reason}")
 
     def _description(self) -> dict[str, Any]:
         return {"process": self._source, "to": self._target.__name__}

@@ -1,7 +1,7 @@
 """The max-stable processes that are built on a Gaussian field."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -24,6 +24,8 @@ from cskern.extremes._processes._power_variogram import PowerVariogram
 from cskern.extremes._processes._process import ModelProcess
 from cskern.extremes._processes._tail_dependence import Quantity
 from cskern.extremes._simulation._gaussian_sampler import GaussianSampler
+from cskern.extremes._simulation._grouped_sampler import increment_sampler
+from cskern.extremes._simulation._simulate import MaxStableSampler
 from cskern.extremes._simulation._spectral_functions import (
     FactorKind,
     GaussianCore,
@@ -75,11 +77,17 @@ class GaussianProcess(ModelProcess):
         return declared_validity(self._model, self.dim or 1).status == "valid"
 
     def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
-        size = np.ones(count)
-        return [SpectralFactor.at_site(FactorKind.GAUSSIAN, size, self.dim or 0)]
+        return _gaussian_factors(self.dim or 0, count, rng)
 
-    def _sampler(self, tree: KdTree) -> GaussianSampler:
+    def _sampler(self, tree: KdTree) -> MaxStableSampler:
+        if self._core.has_increments:
+            draw = partial(_gaussian_factors, tree.dim)
+            return increment_sampler(self._core, self._tcf_from, draw, tree)
         return GaussianSampler(self._core, tree)
+
+
+def _gaussian_factors(dim: int, count: int, rng: Generator) -> list[SpectralFactor]:
+    return [SpectralFactor.at_site(FactorKind.GAUSSIAN, np.ones(count), dim)]
 
 
 class BrownResnick(GaussianProcess):
@@ -200,7 +208,9 @@ class VarianceMixedBrownResnick(GaussianProcess):
         values = dict(values)
         nu = values.pop("mixing_nu", self._nu)
         model = super()._changed(values)._model
-        return type(self)(model, self._mixing, a=self._a, nu=nu)
+        other = type(self)(model, self._mixing, a=self._a, nu=nu)
+        other._distribution = self._distribution
+        return other
 
 
 class ExtremalGaussian(GaussianProcess):

@@ -25,6 +25,8 @@ from cskern.extremes._simulation._spectral_functions import (
 from cskern.sparse._search._kd_tree import KdTree
 
 _NEAR = 8
+# Where its logarithm has a mean below minus this, a function is 0.
+_VANISHING = 1e10
 
 
 class FramedSampler:
@@ -83,6 +85,10 @@ class FramedSampler:
                 points = factor.project(lags)
         a, b = (column[:, None] for column in core.coefficients(count, rng))
         centre = core.centre(np.linalg.norm(points, axis=2))
+        # The variances of such sites would round those of the near ones away.
+        if (far := b * centre < -_VANISHING).any():
+            covered &= ~far
+            points[far], centre[far] = 0.0, 0.0
 
         near = slice(_NEAR)
         near_roots = self._roots(points[:, near], centre[:, near])

@@ -61,7 +61,8 @@ class GaussianSampler:
         for start, stop in spans(rest.size, _PANEL):
             block = covariance[np.ix_(rest[start:stop], rest)]
             misfit = np.abs(block - tail[start:stop] @ tail.T).max()
-            if misfit > INDEFINITE * largest:
+            # A spectral function has no unit, so neither has the floor of 1.
+            if misfit > INDEFINITE * max(largest, 1.0):
                 raise self.core.indefinite(misfit / largest)
 
     def _factorise_near(self, largest: float) -> None:
@@ -78,6 +79,11 @@ class GaussianSampler:
                 near[:] = near[pivots - 1]
                 self.counts[site] = rank
                 self.roots[site, :rank, :rank] = factor[:rank, :rank]
+
+    def drawn_centres(self, site: int) -> FloatArray:
+        """Return minus the semivariogram that the factor gives to the near sites."""
+        rows = self.root[self.places[self.near[site, :site]]]
+        return -np.sum((rows - self.root[self.places[site]]) ** 2, axis=1) / 2
 
     def run(self, fields: FloatArray, rng: np.random.Generator) -> Iterator[int]:
         tables = self.centres, self.near, self.counts, self.roots

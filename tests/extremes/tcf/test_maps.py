@@ -116,3 +116,9 @@ def test_an_invalid_inverse_is_not_drawn_from():
 def test_only_the_three_classes_convert():
     with pytest.raises(TypeError, match="convert takes"):
         ex.convert(ex.RandomBalls(gs.Exponential()), EG)
+
+
+def test_the_image_of_a_model_beyond_its_dimension_is_unproven():
+    process = ex.BrownResnick(ck.Askey(dim=1, var=0.5))
+    image = ex.convert(process, ex.ExtremalGaussian).model
+    assert [image.validity(dim).status for dim in (1, 3)] == ["valid", "unproven"]
