@@ -1,8 +1,9 @@
 """New processes from old ones: turning bands, and the product with a ball TCF."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import gstools as gs
@@ -10,12 +11,16 @@ import numpy as np
 from scipy import special
 
 from cskern._numerics._quadrature import in_chunks, split_integral
-from cskern._numerics._special import mean_projection
+from cskern._numerics._special import mean_projection, real_log_beta
 from cskern._utils._inputs import as_count
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._geometry import Geometry
 from cskern.extremes._processes._process import MaxStableProcess
-from cskern.extremes._processes._storms import RadialStorms, RandomBalls
+from cskern.extremes._processes._storms import (
+    MixedMovingMaxima,
+    RadialStorms,
+    RandomBalls,
+)
 from cskern.extremes._processes._tail_dependence import Quantity, require_process
 from cskern.extremes._simulation._spectral_functions import (
     GaussianCore,
@@ -107,17 +112,24 @@ class TurningBands(DerivedProcess):
 
     def _tcf(self, h: FloatArray) -> FloatArray:
         inner = self._process
-        if (
-            isinstance(inner, RadialStorms)
-            and inner.dim == 1
-            and inner._has_one_diameter
-        ):
+        if isinstance(inner, RadialStorms) and inner.dim == 1 and inner._one_diameter:
             return inner._curve.start * _turned_tent(h / inner.support, self._dim)
-        return in_chunks(self._turned, h, 200)
+        if not isinstance(inner, MixedMovingMaxima):
+            return in_chunks(partial(self._turned, inner), h, 200)
+        # Each atom of the scale makes a kink, so the mean over the scales comes last.
+        unit = inner._unscaled
 
-    def _turned(self, h: FloatArray) -> FloatArray:
-        inner, rank = self._process, self._process.dim or 0
+        def turned(h: FloatArray, scale: FloatArray) -> FloatArray:
+            lags = h / scale
+            values = in_chunks(partial(self._turned, unit), lags.ravel(), 200)
+            return values.reshape(lags.shape)
+
+        return inner._distribution.mean(turned, h, unit._kinks)
+
+    def _turned(self, inner: MaxStableProcess, h: FloatArray) -> FloatArray:
+        rank = inner.dim or 0
         rest = self._dim - rank
+        log_norm = math.log(2) - real_log_beta(rank / 2, rest / 2)
 
         def integrand(angle: FloatArray) -> FloatArray:
             sine = np.sin(angle)
@@ -129,7 +141,7 @@ class TurningBands(DerivedProcess):
         ends = np.minimum(np.unique(marks), inner.support)
         limits = np.arcsin(np.minimum(ends / h[:, None], 1.0))
         integrals = split_integral(integrand, limits, 24)
-        return integrals * 2 / special.beta(rank / 2, rest / 2)
+        return integrals * math.exp(log_norm)
 
     def _draw(self, count: int, rng: np.random.Generator) -> list[SpectralFactor]:
         frames = random_frames(count, self._process.dim or 0, self._dim, rng)

@@ -19,9 +19,12 @@ from cskern.extremes._processes._mixing_distributions import (
 )
 from cskern.extremes._processes._storms import CorrelationProcess
 from cskern.extremes._simulation._spectral_functions import FactorKind, SpectralFactor
-from cskern.extremes._tcf._tcf_ranges import within_bounds
+from cskern.extremes._tcf._diameters import NoStormsError
+from cskern.extremes._tcf._rate_recovery import recover_rates
+from cskern.extremes._tcf._tcf_ranges import monotone_bound, within_bounds
 from cskern.models._fit._parameter_bounds import ShapeBounds
-from cskern.models._gstools._known_models import RateSampler, UpperBound, facts_of
+from cskern.models._gstools._derivatives import derivatives_of
+from cskern.models._gstools._known_models import RateSampler, facts_of
 from cskern.models._gstools._support import summands
 
 
@@ -37,16 +40,21 @@ class PoissonStorms(CorrelationProcess):
     intensity : distribution, array_like or gstools.CovModel
         The random intensity: a number, a positive distribution of
         ``scipy.stats``, any object with such a ``ppf``, or equally likely values.
-        Or the TCF itself, as ``Exponential``, ``Stable``, ``Matern``,
-        ``TPLExponential``, ``TPLStable``, ``GeneralizedCauchy``, ``PoweredErfc`` or
-        a sum of these; the model then gives the geometry too. Otherwise ``.model``
-        is the exponential model that has the length and the geometry.
+        Or the TCF itself, as a completely monotone model or a sum of such; the model
+        then gives the geometry too. Otherwise ``.model`` is the exponential model
+        that has the length and the geometry.
     dim : int, optional
         The dimension; 2 by default.
     len_scale : float, optional
         The length that the intensity refers to; 1 by default.
     anis, angles : float or sequence of float, optional
         Anisotropy and rotation, as in GSTools.
+
+    Raises
+    ------
+    ValueError
+        If the model is not completely monotone, with the reason. For a class of your
+        own, a law of the intensity is sought that gives the model within 1e-7.
     """
 
     # With a distribution, the model is the exponential one that it mixes.
@@ -75,8 +83,11 @@ class PoissonStorms(CorrelationProcess):
         super().__init__(model)
 
     def _validate(self) -> None:
-        for part in summands(self._model):
-            _rate_sampler(part)
+        self._rate_samplers  # noqa: B018 (finding them is the check)
+
+    @cached_property
+    def _rate_samplers(self) -> list[RateSampler]:
+        return [_rate_sampler(part) for part in summands(self._model)]
 
     @cached_property
     def _distribution(self) -> MixingDistribution:
@@ -101,7 +112,7 @@ class PoissonStorms(CorrelationProcess):
             chosen = terms == index
             with np.errstate(over="ignore", divide="ignore"):
                 if self._intensity is None:
-                    rates = _rate_sampler(part)(chosen.sum(), rng)
+                    rates = self._rate_samplers[index](chosen.sum(), rng)
                     values = rates / mean_projection(model.dim)
                 else:
                     values = self._distribution.draw(chosen.sum(), rng)
@@ -112,11 +123,7 @@ class PoissonStorms(CorrelationProcess):
         self, selection: Mapping[str, bool], as_offsets: bool = True
     ) -> ShapeBounds:
         bounds = super()._shape_bounds(selection, as_offsets)
-        return within_bounds(self._model, bounds, _monotone_bound)
-
-
-def _monotone_bound(model: gs.CovModel) -> UpperBound | None:
-    return facts.monotone_bound if (facts := facts_of(model)) else None
+        return within_bounds(self._model, bounds, monotone_bound)
 
 
 def _rate_sampler(model: gs.CovModel) -> RateSampler:
@@ -124,14 +131,16 @@ def _rate_sampler(model: gs.CovModel) -> RateSampler:
     facts = facts_of(model)
     if facts and facts.rates and facts.is_completely_monotone:
         return facts.rates
-    if bound := _monotone_bound(model):
+    if bound := monotone_bound(model):
         raise ValueError(
             f"Poisson storms have a completely monotone TCF. {model.name} is one only "
             f"for {bound}, but {bound.name} is {bound.value:.15g}."
         )
-    raise ValueError(
-        f"Poisson storms have a completely monotone TCF, and {model.name} is not "
-        "known to be one. Use Exponential, Stable, Matern, TPLExponential, TPLStable, "
-        "GeneralizedCauchy, PoweredErfc or a sum of these, or give the distribution "
-        "of the intensity. RandomBalls and MovingMaxima take more models."
-    )
+    try:
+        return recover_rates(derivatives_of(model))
+    except NoStormsError as error:
+        raise ValueError(
+            "Poisson storms have a completely monotone TCF that tends to 0, and no law "
+            f"of the intensity gives {model.name}: {error}. RandomBalls and "
+            "MovingMaxima take more models."
+        ) from None

@@ -125,6 +125,9 @@ class MaxStableProcess(TailDependence):
     def _with(self, **arguments: Any) -> Self:
         other = object.__new__(type(self))
         other.__setstate__(self.__getstate__() | arguments)
+        # No change touches a mixing distribution, whose rule is costly to find.
+        if hasattr(self, "_distribution"):
+            vars(other)["_distribution"] = self._distribution
         return other
 
     def __eq__(self, other: object) -> bool:

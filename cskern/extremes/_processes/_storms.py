@@ -1,16 +1,15 @@
 """The max-stable processes of radial storms."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import gstools as gs
 import numpy as np
 from numpy.random import Generator
 
-from cskern._numerics._special import ball_volume
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import FloatArray
 from cskern.extremes._processes._inner_model import (
@@ -29,17 +28,25 @@ from cskern.extremes._tcf._curve import Curve
 from cskern.extremes._tcf._diameters import (
     DiameterTable,
     NoStormsError,
+    UnresolvedStormsError,
     tabulate_diameters,
 )
+from cskern.extremes._tcf._storm_overlap import (
+    StormOverlap,
+    ball_diameter,
+    given_profile,
+)
+from cskern.extremes._tcf._storm_profile import StormProfile
 from cskern.extremes._tcf._storm_recovery import (
+    RECOVERED_DIMS,
     Recovered,
     aitken_limit,
     extrapolate_to_atom,
+    over_ball_volume,
     recover,
 )
 from cskern.extremes._tcf._tcf_ranges import within_bounds
 from cskern.models._fit._parameter_bounds import ShapeBounds
-from cskern.models._gstools._special_cases import hat_order
 from cskern.models._gstools._support import summands
 
 
@@ -76,10 +83,11 @@ class RadialStorms(CorrelationProcess):
 
     def _validate(self) -> None:
         model, dim = self._model, self._model.dim
-        if dim > 3 and not self._has_one_diameter:
+        if not (dim in RECOVERED_DIMS or self._one_diameter or self._given_profile):
             raise ValueError(
-                f"Storms are recovered from a TCF in 1 to 3 dimensions, not in {dim}. "
-                "For balls of one size, use gstools.HyperSpherical in any dimension."
+                "Storms are recovered from a TCF in 1 to 3 dimensions and in 5, 7 and "
+                f"9, not in {dim}. In any dimension, use MovingMaxima.from_shape, or "
+                "gstools.HyperSpherical for balls of one size."
             )
         report = quick_verdict(model, self._curve, dim)
         if report is None:
@@ -99,17 +107,39 @@ class RadialStorms(CorrelationProcess):
         )
 
     @cached_property
-    def _has_one_diameter(self) -> bool:
+    def _one_diameter(self) -> float:
+        """The diameter of the balls if they all have the same, or else 0."""
         parts = summands(self._model)
-        return len(parts) == 1 and hat_order(parts[0]) == self.dim
+        return ball_diameter(parts[0]) if len(parts) == 1 else 0.0
+
+    @property
+    def support(self) -> float:
+        """:class:`float`: The distance from which sites are independent, or inf."""
+        return self._curve.support and (self._one_diameter or self._curve.support)
+
+    @cached_property
+    def _given_profile(self) -> StormProfile | None:
+        """The storm, where it need not be recovered from derivatives."""
+        has_shape = any(isinstance(p, StormOverlap) for p in summands(self._model))
+        if has_shape or self._model.dim > 3:
+            return given_profile(self._model)
+        return None
 
     @cached_property
     def _diameters(self) -> DiameterTable:
         curve, dim = self._curve, self._model.dim
-        if self._has_one_diameter:
-            return DiameterTable.fixed(dim, curve.support, curve.start)
+        if self._one_diameter:
+            return DiameterTable.fixed(dim, self.support, curve.start)
+        if profile := self._given_profile:
+            return profile.diameters(curve.start)
         try:
             return tabulate_diameters(curve, dim)
+        except UnresolvedStormsError as error:
+            raise ValueError(
+                f"The storms of {self._model.name} could not be recovered in dimension "
+                f"{dim}, though it may have some: {error}. Write it as a sum of models "
+                "that are smooth up to their support, and declare each `support`."
+            ) from None
         except NoStormsError as error:
             raise self._refusal(str(error)) from None
 
@@ -119,24 +149,28 @@ class RadialStorms(CorrelationProcess):
 
     def _recover(self, s: FloatArray) -> Recovered:
         curve, dim = self._curve, self._model.dim
-        if not self._has_one_diameter:
-            found = recover(curve, dim, s)
-            for kink in curve.kinks if dim == 2 else ():
-                is_near = np.isclose(s / kink, 1, 1e-3, 0).any()
-                if is_near and kink in self._diameters.atoms:
-                    found = extrapolate_to_atom(curve, kink, s, found)
-            return found
-        radius = curve.support / 2
-        volume = ball_volume(dim) * radius**dim
-        survival = curve.start * (s < curve.support)
-        return Recovered(survival / volume, np.zeros(s.shape), survival)
+        if self._one_diameter:
+            survival = curve.start * (s < self.support)
+            shape = over_ball_volume(survival, self.support, dim)
+            return Recovered(shape, np.zeros(s.shape), survival)
+        if profile := self._given_profile:
+            return Recovered(*(curve.start * part for part in profile.recover(s)))
+        found = recover(curve, dim, s)
+        for kink in curve.kinks if dim == 2 else ():
+            is_near = np.isclose(s / kink, 1, 1e-3, 0).any()
+            if is_near and kink in self._diameters.atoms:
+                found = extrapolate_to_atom(curve, kink, s, found)
+        return found
 
     def _recovered(self, quantity: str, s: FloatArray, below_zero: float) -> FloatArray:
         values = np.where(np.isnan(s), np.nan, np.where(s < 0, below_zero, 0.0))
         inside = (s > 0) & (s < min(self.support, 1e150 * self._length))
         values[inside] = getattr(self._recover(s[inside]), quantity)
         if (s == 0).any():
-            near = self._curve.shortest * np.array([1.6e-5, 4e-6, 1e-6])
+            size = self._curve.shortest
+            if not self._one_diameter and self._given_profile:
+                size = min(size, self._given_profile.size)
+            near = size * np.array([1.6e-5, 4e-6, 1e-6])
             limit = aitken_limit(getattr(self._recover(near), quantity))
             values[s == 0] = self._curve.start if quantity == "survival" else limit
         # The process has been checked, so what this removes is rounding.
@@ -174,8 +208,9 @@ class RandomBalls(RadialStorms):
     Parameters
     ----------
     model : gstools.CovModel
-        Its covariance over its sill is the TCF. It has one to three dimensions,
-        unless it is the overlap of two balls, as ``gstools.HyperSpherical`` is.
+        Its covariance over its sill is the TCF. Its dimension is 1, 2, 3, 5, 7 or 9,
+        unless each term is the overlap of two balls, as ``gstools.HyperSpherical`` is,
+        or comes from ``MovingMaxima.from_shape``.
 
     Raises
     ------
@@ -187,13 +222,55 @@ class RandomBalls(RadialStorms):
 class MovingMaxima(RadialStorms):
     """Storms of one radial shape (M2r), with a given TCF.
 
-    With ``PoweredErfc(nu=1)`` the storms are normal densities: Smith's model.
+    ``from_shape`` starts from the storm instead, as Smith's model does.
 
     Parameters
     ----------
     model : gstools.CovModel
         Its covariance over its sill is the TCF, as for ``RandomBalls``.
     """
+
+    @classmethod
+    def from_shape(
+        cls, shape: Callable[[FloatArray], Any] | str, dim: int = 2, **kwargs: Any
+    ) -> Self:
+        """Return the process whose storms have a given radial shape.
+
+        Its ``model`` has the TCF as its correlation, and serves ``RandomBalls`` and
+        ``MixedMovingMaxima`` too. The process pickles if ``shape`` does.
+
+        Parameters
+        ----------
+        shape : callable or "gaussian"
+            The storm's height at an array of radii, in units of ``len_scale``. It must
+            not grow with the radius, and is scaled to integrate to 1. It may have
+            steps, kinks and a pole at 0. "gaussian" is Smith's model: the normal
+            density with the standard deviation ``len_scale``.
+        dim : int
+            The dimension.
+        **kwargs
+            Arguments of ``gstools.CovModel``, such as ``len_scale``, ``anis``,
+            ``angles`` and ``nugget``.
+
+        Returns
+        -------
+        MovingMaxima
+
+        References
+        ----------
+        Smith (1990), Max-stable processes and spatial extremes.
+        Strokorb, Ballani and Schlather (2015), Extremes 18, Table 1.
+
+        Examples
+        --------
+        >>> smith = MovingMaxima.from_shape("gaussian", len_scale=10)
+        >>> print(f"{smith.tcf(20):.4f}")
+        0.3173
+        >>> cones = MovingMaxima.from_shape(lambda u: np.maximum(1 - u, 0), dim=1)
+        >>> print(f"{cones.tcf(1):.4f}", cones.support)
+        0.2500 2.0
+        """
+        return cls(StormOverlap(shape, dim=dim, **kwargs))
 
     @property
     def _profiles(self) -> list[FloatArray]:
@@ -252,7 +329,14 @@ class MixedMovingMaxima(CorrelationProcess):
         return [MovingMaxima(part) for part in parts]
 
     @cached_property
-    def _scales(self) -> MixingDistribution:
+    def _unscaled(self) -> MovingMaxima:
+        """A process with the TCF that S = 1 gives."""
+        process = object.__new__(MovingMaxima)
+        process.__setstate__({"model": self._model})
+        return process
+
+    @cached_property
+    def _distribution(self) -> MixingDistribution:
         return MixingDistribution(self._scale)
 
     @property
@@ -262,17 +346,17 @@ class MixedMovingMaxima(CorrelationProcess):
 
     @property
     def _kinks(self) -> list[float]:
-        ends = self._scale if isinstance(self._scale, tuple) else [self._scales.largest]
+        ends = self._distribution.breaks
         kinks = {kink * end for kink in self._curve.kinks for end in ends}
-        return sorted(kinks - {math.inf})
+        return sorted(kinks - {0.0, math.inf})
 
     @property
     def support(self) -> float:
         """:class:`float`: The distance from which sites are independent, or inf."""
-        return self._curve.support and self._curve.support * self._scales.largest
+        return self._curve.support and self._curve.support * self._distribution.largest
 
     def _tcf(self, h: FloatArray) -> FloatArray:
-        curve, scales = self._curve, self._scales
+        curve, scales = self._curve, self._distribution
         return scales.mean(lambda h, scale: curve.values(h / scale), h, curve.kinks)
 
     def _draw(self, count: int, rng: Generator) -> list[SpectralFactor]:
@@ -281,4 +365,4 @@ class MixedMovingMaxima(CorrelationProcess):
             chosen = terms == index
             radius[chosen] = shape._diameters.draw(chosen.sum(), rng) / 2
         balls = SpectralFactor.ball(radius, self._model.dim, rng)
-        return _shaped(balls, self._scales.draw(count, rng), terms)
+        return _shaped(balls, self._distribution.draw(count, rng), terms)

@@ -9,7 +9,12 @@ from cskern._numerics._kinks import local_noise
 from cskern._utils._inputs import as_count
 from cskern.extremes._processes._inner_model import checked_copy
 from cskern.extremes._tcf._curve import Curve
-from cskern.extremes._tcf._diameters import NoStormsError, tabulate_diameters
+from cskern.extremes._tcf._diameters import (
+    NoStormsError,
+    UnresolvedStormsError,
+    tabulate_diameters,
+)
+from cskern.extremes._tcf._storm_recovery import RECOVERED_DIMS
 from cskern.extremes._tcf._tcf_ranges import has_known_storms, tcf_bound
 from cskern.models._gstools._known_models import validity_of
 from cskern.models._gstools._sampled_kernel import known_roughness
@@ -47,7 +52,8 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
     The known parameter bounds decide where they apply. Otherwise the necessary
     conditions (no negative values, ``1 - chi`` subadditive) and then a sufficient
     one (storms exist) are tested on a fine mesh, which is evidence and not proof.
-    The last test covers one to three dimensions.
+    The last test covers up to nine dimensions; in four, six and eight it can only
+    confirm.
 
     Parameters
     ----------
@@ -76,13 +82,18 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
     if dim > 3 and (known_roughness(model) or 0) > 1:
         reason = "it is flat at 0, unlike any mixture of ball overlaps"
         return TcfReport(proven, False, reason, dim)
-    if dim > 3:
-        reason = "the necessary conditions hold, and storms are sought up to dim=3 only"
+    # Sections of storms are storms, so those of the next dimension will do.
+    tested = dim if dim in RECOVERED_DIMS else dim + 1
+    if tested not in RECOVERED_DIMS:
+        reason = "the necessary conditions hold, and storms are sought up to dim=9 only"
         return TcfReport(proven, None, reason, dim)
     try:
-        tabulate_diameters(curve, dim)
+        tabulate_diameters(curve, tested)
     except NoStormsError as error:
-        return TcfReport(proven, False, str(error), dim)
+        if tested == dim and not isinstance(error, UnresolvedStormsError):
+            return TcfReport(proven, False, str(error), dim)
+        reason = f"the necessary conditions hold, but in dimension {tested} {error}"
+        return TcfReport(proven, None, reason, dim)
     return TcfReport(True, True, "its storm shape is non-negative and falls", dim)
 
 

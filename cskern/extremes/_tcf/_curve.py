@@ -4,6 +4,7 @@ from functools import cached_property
 
 import gstools as gs
 
+from cskern.extremes._tcf._odd_dimensions import CoreMasses
 from cskern.models._gstools._derivatives import SumDerivatives
 
 
@@ -21,3 +22,8 @@ class Curve(SumDerivatives):
     def support(self) -> float:
         """The longest support of a term that has a variance."""
         return max((term.support for _, term in self.terms), default=0.0)
+
+    @cached_property
+    def core_masses(self) -> list[tuple[float, CoreMasses]]:
+        """What each term gives in more than three dimensions, with its weight."""
+        return [(weight, CoreMasses(term)) for weight, term in self.terms]

@@ -14,6 +14,7 @@ from cskern._utils._types import FloatArray
 from cskern.extremes._tcf._curve import Curve
 from cskern.extremes._tcf._storm_recovery import aitken_limit, recover
 from cskern.models._gstools._closed_forms import hat
+from cskern.models._gstools._derivatives import Derivatives
 
 _STEP = 1 / 32
 _REFINEMENT = 32
@@ -21,12 +22,17 @@ _REFINEMENT = 32
 _RANGE, _RANGE_AT_KINK = 46.0, 21.0
 _NEGLIGIBLE = 1e-15
 _NOISE_LIMIT = 1e-8
-_SMALLEST_ATOM = 1e-5
+SMALLEST_ATOM = 1e-5
 _MISFIT_LIMIT = 2e-6
+_DOUBTFUL_MISFIT = 1e-3
 
 
 class NoStormsError(ValueError):
-    """A function is not the TCF of storms that fall off with the radius."""
+    """A function is not the TCF of the kind of storms that was sought."""
+
+
+class UnresolvedStormsError(NoStormsError):
+    """Storms were not found, which may be for want of accurate derivatives."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,9 @@ class DiameterTable:
         middles, masses = self._masses()
         covers = middles > h
         t = h / middles[covers]
-        if self.dim == 2:
+        if self.dim > 3:
+            overlap = hat(t, self.dim)
+        elif self.dim == 2:
             overlap = 2 / np.pi * (np.arccos(t) - t * np.sqrt(1 - t * t))
         else:
             overlap = 1 - t if self.dim == 1 else (1 - t) ** 2 * (1 + t / 2)
@@ -70,8 +78,12 @@ class DiameterTable:
     def profile(self) -> FloatArray:
         """Rows of a radius and of the storm's height there, up to a factor."""
         middles, masses = self._masses()
-        relative = np.where(middles > 0, middles / (middles[-1] or 1.0), math.inf)
-        heights = np.cumsum((masses / relative**self.dim)[::-1])[::-1]
+        steps, used = np.zeros(masses.size), (middles > 0) & (masses > 0)
+        if used.any():
+            # Centred, since the heights may span more than half of all exponents.
+            logs = np.log(masses[used]) - self.dim * np.log(middles[used])
+            steps[used] = np.exp(logs - (logs.min() + logs.max()) / 2)
+        heights = np.cumsum(steps[::-1])[::-1]
         return np.column_stack([self.diameters / 2, np.r_[heights, 0.0]])
 
 
@@ -79,7 +91,7 @@ def tabulate_diameters(curve: Curve, dim: int) -> DiameterTable:
     """Tabulate the distribution, or raise ``NoStormsError`` with the reason."""
     if not curve.terms:
         return DiameterTable.fixed(dim, 0.0, 0.0)
-    _require_decay(curve)
+    require_decay(curve, curve.longest)
     borders = [0.0, *curve.kinks]
     if curve.support == math.inf:
         borders.append(math.inf)
@@ -93,7 +105,7 @@ def tabulate_diameters(curve: Curve, dim: int) -> DiameterTable:
     survival = np.minimum.accumulate(np.maximum(survival, 0.0))
     atoms = {0.0: 1 - curve.start}
     for piece in pieces:
-        if piece.high < math.inf and (jump := piece.final_jump()) > _SMALLEST_ATOM:
+        if piece.high < math.inf and (jump := piece.final_jump()) > SMALLEST_ATOM:
             atoms[piece.high] = min(jump, 1.0)
     diameters, survival = np.r_[diameters, diameters[-1]], np.r_[survival, 0.0]
     table = DiameterTable(dim, diameters, survival, atoms)
@@ -140,17 +152,20 @@ class _SmoothPiece:
         return diameters, interpolate.CubicSpline(self.mesh, self.survival)(mesh)
 
     def final_jump(self) -> float:
-        """Return the probability that the diameter is exactly the upper end.
-
-        It is the jump in a derivative of the curve, over that of one ball's overlap.
-        """
+        """Return the probability that the diameter is exactly the upper end."""
         closest = (self.high - self.low) * special.expit(-min(self.mesh[-1] - 2, 15.0))
         gaps = closest * np.array([4.0, 2.0, 1.0])
-        order = 1 if self.dim == 1 else 2
-        below = self.high - gaps
-        jump = self.curve.scaled(below) - self.curve.scaled(self.high + gaps)
-        overlap = hat(Jet.variable(below / self.high), self.dim)
-        shares = jump[order] / overlap.terms[order]
+        curve, dim = self.curve, self.dim
+        below, above = self.high - gaps, self.high + gaps
+        if dim > 3:
+            shares = recover(curve, dim, below).survival
+            shares -= recover(curve, dim, above).survival
+        else:
+            # The jump in a derivative of the curve, over that of one ball's overlap.
+            order = 1 if dim == 1 else 2
+            jump = curve.scaled(below) - curve.scaled(above)
+            overlap = hat(Jet.variable(below / self.high), dim)
+            shares = jump[order] / overlap.terms[order]
         limit = aitken_limit(shares)
         return limit if math.isfinite(limit) else float(shares[2])
 
@@ -161,8 +176,8 @@ class _SmoothPiece:
         return 1e-9 + 30 * self.noise + np.minimum(1e-11 / gap**2, 1e-5)
 
 
-def _require_decay(curve: Curve) -> None:
-    far, farther = np.nan_to_num(curve.values(curve.longest * np.array([1e19, 1e20])))
+def require_decay(curve: Derivatives, length: float) -> None:
+    far, farther = np.nan_to_num(curve.values(length * np.array([1e19, 1e20])))
     if farther > 1e-12 and farther > far * (1 - 1e-6):
         raise NoStormsError(f"it tends to {farther:.4g} at large distances, not to 0")
 
@@ -192,10 +207,15 @@ def _require_survival_function(start: float, pieces: list[_SmoothPiece]) -> None
 
 
 def _require_same_tcf(curve: Curve, table: DiameterTable) -> None:
-    """Catch what the derivatives miss: a jump in chi or, in 3-D, in chi'."""
+    """Catch what the derivatives miss: a jump in chi, or in too low a derivative."""
     lags = np.geomspace(curve.shortest / 100, curve.longest * 3, 6)
     lags = np.r_[lags, np.multiply(curve.kinks, 0.7)]
     misfit = np.abs([table.tcf(h) for h in lags] - curve.values(lags))
+    if table.dim > 3 and _MISFIT_LIMIT < misfit.max() < _DOUBTFUL_MISFIT:
+        raise UnresolvedStormsError(
+            f"the storms that its derivatives give miss it by {misfit.max():.2g}, "
+            "perhaps at a kink too slight to be found from its values"
+        )
     if misfit.max() > _MISFIT_LIMIT:
         where = ", ".join(f"{kink:.6g}" for kink in curve.kinks)
         kinked = f"has too sharp a kink (at {where})"

@@ -1,20 +1,23 @@
-"""From a TCF chi to its storms, in one to three dimensions.
+"""From a TCF chi to its storms, in the plane and in the odd dimensions up to nine.
 
 The formulas are those of Strokorb, Ballani and Schlather (2015), Table 2, with the
 planar ones rearranged so that they hold at kinks.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
 from cskern._numerics._quadrature import gauss_legendre, in_chunks, tanh_sinh
+from cskern._numerics._special import ball_volume
 from cskern._utils._types import FloatArray
 from cskern.extremes._tcf._curve import Curve
+from cskern.extremes._tcf._odd_dimensions import HIGHEST_DIM
 
+RECOVERED_DIMS = (2, *range(1, HIGHEST_DIM + 1, 2))
 _ATOM_MARGIN = 1e-3
 
 
@@ -35,8 +38,22 @@ def recover(curve: Curve, dim: int, s: FloatArray) -> Recovered:
         chi, first, second, third = curve.scaled(s)
         if dim == 1:
             return Recovered(-first / s, second / s, chi - first)
-        shape = 2 / math.pi * second / s / s / s
-        return Recovered(shape, (second - third) / (3 * s), chi - first + second / 3)
+        survival = chi - first + second / 3
+        if dim == 3:
+            shape = 2 / math.pi * second / s / s / s
+            return Recovered(shape, (second - third) / (3 * s), survival)
+        # Each step of two dimensions adds the mass of the core to the survival.
+        terms = (weight * masses(s, dim + 2) for weight, masses in curve.core_masses)
+        *cores, following = sum(terms, np.zeros((dim // 2, s.size)))
+        shape = over_ball_volume(np.maximum(cores[-1], 0.0), s, dim)
+        return Recovered(shape, (dim + 2) * following / s, survival + sum(cores))
+
+
+def over_ball_volume(mass: FloatArray, diameter: Any, dim: int) -> FloatArray:
+    """Divide by the volume of a ball, which by itself may overflow or underflow."""
+    with np.errstate(divide="ignore", over="ignore"):
+        log_volume = math.log(ball_volume(dim)) + dim * np.log(diameter / 2)
+        return np.exp(np.log(mass) - log_volume)
 
 
 def _planar(curve: Curve, s: FloatArray) -> FloatArray:
@@ -114,6 +131,8 @@ def extrapolate_to_atom(
 
 def aitken_limit(values: FloatArray) -> float:
     """Extrapolate three values a + b x^p at geometrically shrinking x, after Aitken."""
+    if not np.isfinite(values).all():
+        return float(values[2])
     first, second = np.diff(values)
     if abs(second) <= 1e-8 * abs(values[2]) or first * second <= 0:
         return float(values[2])

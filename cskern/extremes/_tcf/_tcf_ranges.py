@@ -5,11 +5,15 @@ from dataclasses import replace
 
 import gstools as gs
 
+from cskern.extremes._tcf._storm_overlap import StormOverlap
 from cskern.models._base._validity import reaches
 from cskern.models._fit._parameter_bounds import ShapeBounds
+from cskern.models._fit._parameter_units import terms_of
 from cskern.models._gstools._known_models import UpperBound, facts_of
 from cskern.models._gstools._special_cases import askey_power, hat_order
-from cskern.models._gstools._support import summands
+from cskern.models._tapered import Tapered
+
+FindBound = Callable[[gs.CovModel], UpperBound | None]
 
 
 def tcf_bound(model: gs.CovModel) -> UpperBound | None:
@@ -17,8 +21,20 @@ def tcf_bound(model: gs.CovModel) -> UpperBound | None:
     return facts.tcf_bound if (facts := facts_of(model)) else None
 
 
+def monotone_bound(model: gs.CovModel) -> UpperBound | None:
+    """Return the bound up to which a family is completely monotone."""
+    return facts.monotone_bound if (facts := facts_of(model)) else None
+
+
+def storm_bound(model: gs.CovModel) -> UpperBound | None:
+    """Return a bound up to which a family is proven to have radial storms."""
+    return tcf_bound(model) or monotone_bound(model)
+
+
 def has_known_storms(model: gs.CovModel, dim: int) -> bool:
     """Tell if a theorem says that a single model is the TCF of radial storms."""
+    if isinstance(model, StormOverlap):
+        return dim <= model.dim
     if bound := tcf_bound(model):
         return bound.holds
     facts = facts_of(model)
@@ -28,17 +44,26 @@ def has_known_storms(model: gs.CovModel, dim: int) -> bool:
     return reaches(askey_power(model), least_power) or hat_order(model) >= dim
 
 
+def _upper_bounds(model: gs.CovModel, find: FindBound) -> dict[str, UpperBound]:
+    """Return the bounds of a model, or of its terms or factors, by its own names."""
+    if isinstance(model, gs.SumModel):
+        nested = terms_of(model)
+    elif isinstance(model, Tapered):
+        nested = [(model._parts[p], n) for p, n in model._nested_names().items()]
+    else:
+        return {bound.name: bound} if (bound := find(model)) else {}
+    limits: dict[str, UpperBound] = {}
+    for part, names in nested:
+        inner = _upper_bounds(part, find)
+        limits |= {name: inner[own] for name, own in names.items() if own in inner}
+    return limits
+
+
 def within_bounds(
-    model: gs.CovModel,
-    bounds: ShapeBounds,
-    find: Callable[[gs.CovModel], UpperBound | None] = tcf_bound,
+    model: gs.CovModel, bounds: ShapeBounds, find: FindBound = storm_bound
 ) -> ShapeBounds:
     """Narrow the bounds of a fit to the parameters for which a model is a TCF."""
-    limits = {}
-    for index, part in enumerate(summands(model)):
-        if bound := find(part):
-            limits[bound.name if part is model else f"{bound.name}_{index}"] = bound
-    axes = []
+    limits, axes = _upper_bounds(model, find), []
     for axis in bounds.coordinates:
         if (bound := limits.get(axis.name)) and not axis.is_offset:
             upper = max(min(axis.upper, bound.upper), axis.start)

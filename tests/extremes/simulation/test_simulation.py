@@ -7,7 +7,14 @@ import gstools as gs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.max_stable_cases import chi, class_name, one_of_each, phi, power
+from helpers.max_stable_cases import (
+    chi,
+    class_name,
+    one_of_each,
+    phi,
+    power,
+    user_model,
+)
 from scipy import stats
 from scipy.spatial.distance import cdist
 
@@ -54,6 +61,13 @@ CASES = {
     "MPS Cauchy": lambda: ex.PoissonStorms(ex.GeneralizedCauchy(dim=2, nu=0.7, beta=2)),
     "MPS power law": lambda: ex.PoissonStorms(
         gs.TPLStable(dim=2, alpha=0.8, len_low=1)
+    ),
+    "M2r shape": lambda: ex.MovingMaxima.from_shape(
+        lambda u: np.exp(-u) * (u < 2) + 3 * (u < 0.4), anis=0.5, nugget=0.2
+    ),
+    "M2r 7-D": lambda: ex.MovingMaxima(ck.Askey(dim=7, mu=4, len_scale=7)),
+    "MPS user": lambda: ex.PoissonStorms(
+        user_model(lambda h: np.log1p(h) / h, dim=2, len_scale=0.3) + exponential()
     ),
     "phi_3": lambda: phi(3),
     "chi_3": lambda: chi(3),
@@ -225,6 +239,26 @@ def test_complete_dependence_and_independence():
     assert np.ptp(same, axis=1).max() == 0
     for kind in ex.RandomBalls, ex.MovingMaxima, ex.MixedMovingMaxima, ex.PoissonStorms:
         check_distribution(kind(gs.Nugget(dim=2, nugget=1.0)), SITES[:2], 5000, 0.06)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        power(1.0, 1.9),
+        ex.VarianceMixedBrownResnick(ex.PowerVariogram(1, 2), stats.powerlaw(0.1)),
+        ex.TurningBands(power(1.0, 1.9, dim=1), 2),
+    ],
+    ids=class_name,
+)
+def test_far_groups_keep_their_short_lags(process):
+    pos = np.array([[0, 1, 1e10, 1e10 + 1, 1e10 + 2], [0, 0.5, 0, 1, -1]])
+    check_distribution(process, pos, 4000, 0.06)
+
+
+def test_rounding_at_tiny_lags_does_not_make_a_model_invalid():
+    pos = np.random.default_rng(0).random((2, 30))
+    field = ex.BrownResnick(gs.Gaussian(dim=2, len_scale=1e6)).simulate(pos, seed=1)
+    np.testing.assert_allclose(field, field[0, 0], rtol=1e-4)
 
 
 def test_an_invalid_model_is_not_drawn_from():

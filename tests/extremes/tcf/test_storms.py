@@ -277,9 +277,10 @@ def test_reports(model, dim, is_tcf, has_storms):
     assert (report.is_tcf, report.has_storms, report.dim) == (is_tcf, has_storms, dim)
 
 
-def test_storms_are_recovered_up_to_three_dimensions():
-    with pytest.raises(ValueError, match="1 to 3 dimensions"):
-        ex.RandomBalls(gs.Exponential(dim=4))
+@pytest.mark.parametrize("dim", [4, 11])
+def test_dimensions_in_which_storms_are_not_recovered(dim):
+    with pytest.raises(ValueError, match="1 to 3 dimensions and in 5, 7 and 9"):
+        ex.RandomBalls(gs.Exponential(dim=dim))
 
 
 @pytest.mark.parametrize(
