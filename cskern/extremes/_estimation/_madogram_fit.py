@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from cskern._utils._inputs import as_floats, as_positive
 from cskern._utils._memory import require_memory
@@ -20,6 +21,7 @@ from cskern.extremes._estimation._madogram import (
     madogram_from_tcf,
 )
 from cskern.extremes._estimation._rank_bias import rank_bias
+from cskern.extremes._estimation._valid_range import exists, last_valid
 from cskern.extremes._processes._process import MaxStableProcess
 from cskern.extremes._processes._tail_dependence import require_process
 from cskern.models._base._parameter import Unit
@@ -70,6 +72,9 @@ def fit_madogram(
 
     Every pair of sites counts at its own distance, without bins, and weighted by
     its number of common replicates. The lengths need no starting value.
+
+    The result is a process that exists. Where no bound is known, as for a class of your
+    own, a parameter that would leave the valid range is held just inside its edge.
 
     Parameters
     ----------
@@ -149,14 +154,64 @@ def _fit(
         starts = [_tilted(result.process, selection, turn) for turn in turns]
         fits = [_search(start, flags, misfit) for start in starts]
         result = min(fits, key=lambda fit: fit.rmse)
-    result.process._validate()
+    result = _kept_valid(result, [start, selection.template], flags, misfit)
     if correct_bias:
         replicates = int(np.median(misfit.pairs.replicates))
         dim = start.dim or len(misfit.sites)
         misfit.bias = rank_bias(result.process, misfit.distances, replicates, dim)
-        result = _search(result.process, flags, misfit)
-        result.process._validate()
+        first = result.process
+        result = _kept_valid(_search(first, flags, misfit), [first], flags, misfit)
     return result
+
+
+def _kept_valid(
+    result: MadogramFit,
+    starts: list[MaxStableProcess],
+    flags: Mapping[str, bool],
+    misfit: "_Misfit",
+) -> MadogramFit:
+    """Repeat a search that has left the valid range, holding what led out of it."""
+    sites = misfit.sites
+    if exists(result.process, sites):
+        return result
+    valid = next((start for start in starts if exists(start, sites)), None)
+    if valid is None:  # there is no way back: the start has no field either
+        result.process._validate()
+        return result
+    held, edges = dict(flags), []
+    while True:
+        free = _ProcessSelection(valid, held).free
+        valid, blocked = last_valid(valid, result.process, free, sites)
+        edges.append(valid)
+        held |= dict.fromkeys(blocked, False)
+        result = _search(valid, held, misfit)
+        if exists(result.process, sites):
+            break
+    # Lengths that are held at a ratio can still be stretched together.
+    free = _ProcessSelection(valid, flags).free
+    fits = [result.process, *edges]
+    fits += [_stretched(process, free, misfit) for process in fits]
+    scored = [_scored(process, flags, misfit, result.converged) for process in fits]
+    scored.sort(key=lambda fit: fit.rmse)
+    return next(fit for fit in scored if exists(fit.process, sites))
+
+
+def _stretched(
+    process: MaxStableProcess, free: list[str], misfit: "_Misfit"
+) -> MaxStableProcess:
+    lengths = {name: v for name, v in process._lengths().items() if name in free}
+
+    def at(log_factor: float) -> MaxStableProcess:
+        factor = math.exp(log_factor)
+        return process._changed({name: v * factor for name, v in lengths.items()})
+
+    def cost(log_factor: float) -> float:
+        try:
+            return float(np.linalg.norm(misfit(at(log_factor), embed=True)))
+        except ValueError:  # a length has left the bounds that were set for it
+            return 1.0 + abs(log_factor)
+
+    return at(optimize.minimize_scalar(cost, bounds=(-3, 3)).x)
 
 
 def _all_pairs(
@@ -244,11 +299,22 @@ def _search(
     space, embed = selection.space(), bool(selection.ratios or selection.angles)
     residuals = partial(misfit, embed=embed)
     found = minimise(space, residuals, space.start, 300 * len(space.axes), gtol=1e-14)
-    process = space.at(found.point)
+    process = space.at(found.point) if space.axes else start
+    return _scored(process, flags, misfit, converged=not found.failure)
+
+
+def _scored(
+    process: MaxStableProcess,
+    flags: Mapping[str, bool],
+    misfit: _Misfit,
+    converged: bool,
+) -> MadogramFit:
+    selection = _ProcessSelection(process, flags)
+    embed = bool(selection.ratios or selection.angles)
     parameters: dict[str, Any] = process.parameters
     if embed:
         geometry = process._geometry
         parameters |= {"anis": geometry.anis, "angles": geometry.angles}
     rmse = float(np.linalg.norm(misfit(process, embed)))
     count = misfit.weights.size
-    return MadogramFit(process, parameters, rmse, count, converged=not found.failure)
+    return MadogramFit(process, parameters, rmse, count, converged)

@@ -192,6 +192,44 @@ def test_fit_stays_within_the_tcfs():
     assert fit.parameters["nu"] == pytest.approx(0.5)
 
 
+class UnboundedStable(gs.CovModel):
+    def default_opt_arg(self):
+        return {"alpha": 0.7}
+
+    def default_opt_arg_bounds(self):
+        return {"alpha": [0.1, 4.0]}
+
+    def cor(self, h):
+        return np.exp(-(h**self.alpha))
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "edge"),
+    [
+        (gs.TPLStable(1, alpha=0.8), "alpha", 1),
+        (ck.Tapered(gs.Matern(1, nu=0.4), ck.Askey(1, len_scale=99)), "nu", 0.5),
+        (gs.SumModel(UnboundedStable(1)), "alpha_0", 1),
+    ],
+)
+def test_fits_stop_at_the_edge_of_the_tcfs(model, name, edge):
+    maxima = ex.RandomBalls(gs.Linear(1, 1, 5.0)).simulate(SITES[0, :15], 300, 1)
+    fit = ex.fit_madogram(
+        ex.RandomBalls(model), SITES[0, :15], maxima, correct_bias=False
+    )
+    assert 0.99 * edge < fit.parameters[name] <= edge
+
+
+def test_a_users_class_is_fitted_like_the_family_it_copies():
+    kind, edge = ex.ExtremalGaussian, 2
+    maxima = power(3.0, 2.0).simulate(SITES[:, :20], 200, 1)
+    own, known = (
+        ex.fit_madogram(kind(model), SITES[:, :20], maxima, correct_bias=False)
+        for model in (UnboundedStable(2), gs.Stable(2, alpha=0.7))
+    )
+    assert own.parameters["alpha"] <= edge
+    assert own.parameters == pytest.approx(known.parameters, rel=0.01)
+
+
 def test_the_correction_keeps_the_support():
     pos = np.random.default_rng(0).uniform(0, 25, (2, 1500))
     process = ex.RandomBalls(ck.Askey(dim=2, mu=2))
