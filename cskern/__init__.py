@@ -12,13 +12,14 @@ from cskern._utils._warnings import ApproximationWarning, ValidityWarning
 from cskern.fields import *
 from cskern.fitting import *
 from cskern.krige import Krige
+from cskern.krige._cross_validation import CrossValidation
 from cskern.models import *
 from cskern.radial import *
 from cskern.sparse import *
 
 __version__ = "0.1.0"
 
-__all__ = ["ApproximationWarning", "Krige", "ValidityWarning"]
+__all__ = ["ApproximationWarning", "CrossValidation", "Krige", "ValidityWarning"]
 __all__ += ["extremes", "krige", "sphere"]
 __all__ += fields.__all__
 __all__ += fitting.__all__

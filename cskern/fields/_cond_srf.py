@@ -38,6 +38,8 @@ class _Prepared:
     solution: Solution
     mean: FloatArray
     variance: FloatArray | None
+    # That of the kriging object, at its latest use.
+    state: tuple[Any, ...]
 
 
 class CondSRF(gs.CondSRF, SimulatedField):
@@ -144,7 +146,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         error, raw = ready.simulation.draw_with_source(entropy, range(1))
         self._move_to(layout.given, pos)
         self._last_drift = layout, ready.simulation.external
-        self.krige._note_call(layout.given, ready.mean, ready.variance)
+        self.krige._note_call(ready.state, layout.given, ready.mean, ready.variance)
         # post_field keeps and changes the array that it is given.
         self.krige.post_field(
             ready.mean.copy(), krige_names[0], post_process, krige_save[0]
@@ -204,7 +206,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
     ) -> _Prepared:
         """Return the simulation and the kriging, redoing only what has changed."""
         krige, last = self.krige, self._prepared
-        _, system, _, solution = krige._solve(progress)
+        _, system, _, solution = solved = krige._solve(progress)
+        state = krige._state(solved)
         if ext_drift is None and krige.ext_drift_no:
             targets, ext_drift = self._last_drift or (None, None)
             if ext_drift is None or targets != layout:
@@ -222,6 +225,7 @@ class CondSRF(gs.CondSRF, SimulatedField):
         if last and last.key == key:
             simulation, variance = last.simulation, last.variance
             if last.solution is solution and not (with_variance and variance is None):
+                last.state = state
                 return last
         else:
             self._prepared = last = None  # frees the old factor first
@@ -236,8 +240,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
             mean, variance = system.predict(solution, points, external, True, progress)
         else:
             mean = simulation.kriged(solution)
-        self._prepared = ready = _Prepared(key, simulation, solution, mean, variance)
-        return ready
+        self._prepared = _Prepared(key, simulation, solution, mean, variance, state)
+        return self._prepared
 
     def to_xarray(self, **fields: Any) -> Any:
         """Return the stored fields as a Dataset; see `Krige.to_xarray`."""

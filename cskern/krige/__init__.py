@@ -12,7 +12,6 @@ forwarded.
 
 from typing import TYPE_CHECKING
 
-from cskern.krige._cross_validation import CrossValidation
 from cskern.krige._krige import Krige
 from cskern.krige._methods import Detrended, ExtDrift, Ordinary, Simple, Universal
 
@@ -21,12 +20,4 @@ if TYPE_CHECKING:
     from gstools.krige import methods as methods
     from gstools.krige import tools as tools
 
-__all__ = [
-    "CrossValidation",
-    "Detrended",
-    "ExtDrift",
-    "Krige",
-    "Ordinary",
-    "Simple",
-    "Universal",
-]
+__all__ = ["Detrended", "ExtDrift", "Krige", "Ordinary", "Simple", "Universal"]

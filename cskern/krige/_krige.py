@@ -231,8 +231,8 @@ class Krige(OwnUnits, gs.Krige):
                 pos, mesh_type = self.pos, self.mesh_type
             if pos is None:
                 raise ValueError(f"{self.name}: no position tuple 'pos' present.")
-            key, system, residuals, solution = self._solve(progress)
-            state = self._state(key, residuals)
+            _, system, residuals, solution = solved = self._solve(progress)
+            state = self._state(solved)
         if shape is not None:
             require_linear(self.normalizer, residuals + self.cond_mean, self.model.sill)
         checked, wanted, points, external = self._targets(
@@ -475,10 +475,9 @@ class Krige(OwnUnits, gs.Krige):
             *map(_digest, arrays),
         )
 
-    def _state(self, key: Any = None, residuals: Any = None) -> tuple[Any, ...]:
-        if key is None:
-            key = self._system_key(pair_covariance(self.model))
-            residuals = self._residuals()
+    def _state(self, solved: _Solved | None = None) -> tuple[Any, ...]:
+        key = solved.key if solved else self._system_key(pair_covariance(self.model))
+        residuals = solved.residuals if solved else self._residuals()
         fingerprint, *data = key
         normalizer = self.normalizer
         numbers = [getattr(normalizer, name) for name in normalizer.default_parameter]

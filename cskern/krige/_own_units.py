@@ -145,14 +145,18 @@ class OwnUnits(CheckedPositions):
         return with_gaps(chance, wanted)
 
     def _note_call(
-        self, pos: Positions, mean: FloatArray, variance: FloatArray | None
+        self,
+        state: tuple[Any, ...],
+        pos: Positions,
+        mean: FloatArray,
+        variance: FloatArray | None,
     ) -> None:
         """Take kriging that was done elsewhere, at all of ``pos``, as the last call."""
         wanted = ~missing_points(pos)
         wanted &= ~np.isnan(mean).reshape(wanted.shape)
         variance = None if variance is None else variance[wanted.ravel()]
         results = mean[wanted.ravel()], variance
-        self._last_call = LastCall(self._state(), pos, wanted, None, *results)
+        self._last_call = LastCall(state, pos, wanted, None, *results)
 
     def _post_process(self, last: LastCall, points: FloatArray) -> FloatArray:
         """Apply mean, normalizer and trend at a call's wanted ``points`` alone."""

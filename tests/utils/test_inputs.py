@@ -147,8 +147,11 @@ def test_bad_positions_are_named(name):
                 call(hole, VAL)
     with pytest.raises(ValueError, match="infinite"):
         call(np.where(POS[0, 3] == POS, np.inf, POS), VAL)
-    with pytest.raises(ValueError, match="empty"):
-        call(np.empty((2, 0)), [])
+    if name == "targets":
+        assert not np.size(call(np.empty((2, 0)), []))
+    else:
+        with pytest.raises(ValueError, match="empty"):
+            call(np.empty((2, 0)), [])
     with pytest.raises(ValueError, match="length"):
         call((POS[0], POS[1, :-1]), VAL)
     with pytest.raises(TypeError, match="real numbers"):
