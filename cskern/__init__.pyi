@@ -65,6 +65,7 @@ from cskern.fields import *
 from cskern.fitting import *
 from cskern.fitting import vario_estimate as vario_estimate
 from cskern.krige import Krige as Krige
+from cskern.krige._cross_validation import CrossValidation as CrossValidation
 from cskern.models import *
 from cskern.radial import *
 from cskern.sparse import *

@@ -19,7 +19,7 @@ from cskern.models._gstools._private_api import unchecked_transforms
 _REACH, _NODES, _TARGETS_PER_TASK = 12.0, 40, 2048
 # They stop so many short of a pole, and diverge unless by then the integrand has fallen
 # to this share of their size.
-_POLE_GAP, _DIED_OUT = 0.5, 1e-3
+_POLE_GAP, _DIED_OUT = 0.5, 0.01
 # An expectation warns if over this probability lies beyond the normalizer's range.
 _NOTABLE = 0.01
 

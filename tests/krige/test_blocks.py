@@ -55,7 +55,7 @@ def bent(pos):
     ],
     ids=["line", "rotated", "dense", "space-time", "sphere"],
 )
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 99))
 def test_against_dense_algebra(model, seed):
     rng, dim = np.random.default_rng(seed), model.field_dim

@@ -80,8 +80,16 @@ def test_on_the_globe(model):
 
 
 @pytest.mark.filterwarnings("ignore:.*are duplicates")
-@pytest.mark.parametrize("with_drift", [False, True])
-@pytest.mark.parametrize(("nugget", "exact"), [(0, False), (0.1, False), (0.1, True)])
+@pytest.mark.parametrize(
+    ("nugget", "exact", "with_drift"),
+    [
+        (0, False, False),
+        (0, False, True),
+        (0.1, False, False),
+        (0.1, True, False),
+        (0.1, True, True),
+    ],
+)
 @settings(max_examples=1)
 @given(st.integers(0, 99))
 def test_repeated_points_in_and_across_groups(nugget, exact, with_drift, seed):

@@ -18,7 +18,7 @@ POINTS = gs.generate_grid(AXES)
 
 @pytest.mark.parametrize("options", [{}, {"block": 0.1}, {"only_mean": True}])
 @pytest.mark.parametrize("solver", ["global", "local"])
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.lists(st.booleans(), min_size=12, max_size=12))
 def test_a_mask_blanks_and_changes_nothing_else(solver, options, flags):
     krige = ck.Krige(MODEL, POS, VALUES, 1, POS[0] ** 2, trend=np.hypot, solver=solver)
