@@ -45,6 +45,29 @@ def geometric_rest(terms: FloatArray, first: int = 0) -> GeometricRest:
     return GeometricRest(best + 1, rests[best], ratios[best], errors[best])
 
 
+def extrapolated_rest(terms: FloatArray) -> FloatArray:
+    """Return what follows on terms (count, series) that are sums of geometric ones.
+
+    This is Wynn's (1956) epsilon algorithm, stopped where it is steadiest.
+    """
+    # Partial sums, less the last one.
+    table = np.vstack([-np.cumsum(terms[::-1], axis=0)[::-1], np.zeros_like(terms[:1])])
+    before, rest, error = np.zeros_like(table), np.zeros(terms.shape[1]), np.inf
+    with np.errstate(all="ignore"):
+        for _ in range((len(terms) - 1) // 2):
+            for _ in range(2):
+                before, table = (
+                    table,
+                    before[1 : len(table)] + 1 / np.diff(table, axis=0),
+                )
+            change = np.abs(table[-1] - table[-2])
+            rest, error = (
+                np.where(change < error, table[-1], rest),
+                np.fmin(change, error),
+            )
+    return rest
+
+
 class IntegralBeyond:
     """The integral of ``t**(power - 1) f(t)`` from r on, for an f of scale 1.
 

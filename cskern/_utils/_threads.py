@@ -63,6 +63,17 @@ def _cpu_quotas() -> list[int]:
     return quotas
 
 
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    """Start no threads from this one, which is itself some scheduler's worker."""
+    before, _this_thread.in_pool = _this_thread.in_pool, True
+    try:
+        with single_blas_thread():
+            yield
+    finally:
+        _this_thread.in_pool = before
+
+
 def spans(count: int, size: int) -> list[tuple[int, int]]:
     """Cut ``range(count)`` into (start, stop) pieces of at most ``size``."""
     return [(start, min(start + size, count)) for start in range(0, count, size)]

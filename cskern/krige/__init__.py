@@ -2,7 +2,8 @@
 
 ``_krige`` has the general class and ``_methods`` its five named kinds. ``_conditions``
 reads their data, and ``_system`` takes positions, drifts and repeated points to a
-solver. ``_targets`` applies masks, and ``_blocks`` averages over blocks.
+solver. ``_targets`` applies masks, ``_blocks`` averages over blocks, and ``_lazy_grid``
+hands a grid to Dask. ``_transforms`` applies the mean, the normalizer and the trend.
 
 ``_own_units`` gives expectations and quantiles, through ``_back_transform``. For a
 cross-validation, ``_groups`` reads the labels, ``_leaving_out`` kriges without each

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -14,12 +13,11 @@ from cskern._utils._memory import require_memory
 from cskern._utils._threads import progress_bar, spans
 from cskern._utils._types import FloatArray, OffsetArray
 from cskern.krige._back_transform import BackTransform
-from cskern.krige._system import KrigingSystem
 from cskern.sparse._assembly import pair_values
 from cskern.sparse._block_targets import BlockTargets
 from cskern.sparse._covariance import PairCovariance
+from cskern.sparse._drift import Drift
 from cskern.sparse._search._neighbours import NeighbourSearch, Pattern
-from cskern.sparse._solver import Solution
 
 # So many midpoints are in memory at a time.
 _POINTS = 2**21
@@ -30,6 +28,10 @@ class BlockShape(NamedTuple):
 
     sides: tuple[float, ...]
     counts: tuple[int, ...]
+
+    def attributes(self) -> dict[str, Any]:
+        """Return what a Dataset says of its blocks."""
+        return {"block": self.sides, "block_points": self.counts}
 
     def average(
         self, function: Callable[[FloatArray], Any], centres: FloatArray
@@ -44,17 +46,16 @@ class BlockShape(NamedTuple):
 
     def krige(
         self,
-        system: KrigingSystem,
-        solution: Solution,
+        predict: Callable[..., tuple[FloatArray, FloatArray | None]],
+        covariance: PairCovariance,
+        drift: Drift,
         centres: FloatArray,
         external: FloatArray | None,
         with_variance: bool,
-        progress: bool,
-        executor: Executor | None,
-        task_size: int | None,
+        progress: bool = False,
     ) -> tuple[FloatArray, FloatArray | None]:
-        """Do for blocks what `KrigingSystem.predict` does for points."""
-        covariance, count = system.covariance, centres.shape[1]
+        """Krige blocks at some centres by ``predict(targets, drift, progress=)``."""
+        count = centres.shape[1]
         if covariance.model.latlon:
             self._check_poles(centres[0])
         # With neighbours together, each part needs few of the data.
@@ -64,27 +65,27 @@ class BlockShape(NamedTuple):
         if with_variance:
             own = self._variances(covariance, centres)
         means, variances = np.empty((2, count))
-        options = with_variance, progress and len(parts) == 1, executor, task_size
         with progress_bar(progress and len(parts) > 1, count, "kriging") as bar:
             for part in parts:
                 points = covariance.embed(self._midpoints(centres[:, part]))
                 blocks = points.reshape(part.size, -1, points.shape[1])
                 given = None if external is None else external[:, part]
-                drift = self.drift(system, centres[:, part], given)
-                means[part], variances[part] = system.predictor.predict(
-                    solution, BlockTargets(blocks, own[part]), drift, *options
+                means[part], variances[part] = predict(
+                    BlockTargets(blocks, own[part]),
+                    self.drift(drift, centres[:, part], given),
+                    progress=progress and len(parts) == 1,
                 )
                 bar.update(part.size)
         return means, variances if with_variance else None
 
     def drift(
-        self, system: KrigingSystem, centres: FloatArray, external: FloatArray | None
+        self, drift: Drift, centres: FloatArray, external: FloatArray | None
     ) -> FloatArray:
         """Return the blocks' means of the drift; ``external`` holds such means."""
         each, columns = math.prod(self.counts), []
         for part in self._parts(np.arange(centres.shape[1])):
             given = None if external is None else external[:, part].repeat(each, axis=1)
-            rows = system.drift.at(self._midpoints(centres[:, part]), given)
+            rows = drift.at(self._midpoints(centres[:, part]), given)
             columns.append(rows.reshape(part.size, each, rows.shape[1]).mean(axis=1))
         return np.concatenate(columns)
 

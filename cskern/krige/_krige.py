@@ -11,6 +11,8 @@ import numpy as np
 from gstools.normalizer import apply_mean_norm_trend
 from numpy.typing import ArrayLike
 
+from cskern._utils._datasets import coordinates, dimensions, to_dataset
+from cskern._utils._grid_labels import grid_labels
 from cskern._utils._inputs import as_count, as_finite, as_floats
 from cskern._utils._longitudes import west_of_data
 from cskern._utils._positions import Positions, missing_points, position_format
@@ -21,6 +23,7 @@ from cskern.krige._blocks import read_block, require_linear
 from cskern.krige._conditions import Conditions, read_conditions
 from cskern.krige._cross_validation import CrossValidation, score
 from cskern.krige._groups import read_groups
+from cskern.krige._lazy_grid import lazy_fields, read_chunks, read_layers
 from cskern.krige._leaving_out import krige_groups
 from cskern.krige._own_units import LastCall, OwnUnits
 from cskern.krige._system import KrigingSystem
@@ -31,6 +34,7 @@ from cskern.krige._targets import (
     wanted_targets,
     with_gaps,
 )
+from cskern.krige._transforms import Transforms
 from cskern.models._gstools._private_api import refuse_skipped_overrides
 from cskern.sparse._choice import Choice, as_choice, solver_for
 from cskern.sparse._covariance import PairCovariance, check_model, pair_covariance
@@ -191,8 +195,8 @@ class Krige(OwnUnits, gs.Krige):
             The external drifts at the targets. Where one is NaN, so is the result.
             For a block, give their means over it.
         chunk_size : int, optional
-            The number of targets in a task of the ``executor``, for up to 32 tasks.
-            Memory does not depend on it: targets always go in tiles of bounded size.
+            The number of targets in a task of the ``executor``. The global solver
+            makes at most 32 tasks. Without an executor it plays no part.
         only_mean : bool, optional
             Whether to return the estimated mean or drift alone.
         return_var : bool, optional
@@ -211,8 +215,9 @@ class Krige(OwnUnits, gs.Krige):
         progress : bool, optional
             Whether to show a progress bar.
         executor : concurrent.futures.Executor, optional
-            Where to compute the tiles. Only the data are sent: each worker process
-            prepares the solver once, and so needs the memory for it.
+            Where to compute the tiles. With the local solver, a task carries only the
+            data near its targets. With the global one it carries all, and each worker
+            process factorises once.
 
         Returns
         -------
@@ -248,7 +253,7 @@ class Krige(OwnUnits, gs.Krige):
         last = LastCall(state, checked, wanted, shape, field, variance)
         # GSTools would take the mean and the trend at every position, and at no block.
         if post_process and not (shape is None and wanted.size and wanted.all()):
-            field, post_process = self._post_process(last, points), False
+            field, post_process = self._transforms().undo(field, points, shape), False
         # GSTools shapes and stores results by the object's positions, which other
         # threads may be setting too.
         with self._lock:
@@ -260,6 +265,67 @@ class Krige(OwnUnits, gs.Krige):
                 return field
             variance = with_gaps(variance, wanted)
             return field, self.post_field(variance, names[1], False, save[1])
+
+    def lazy_grid(
+        self,
+        pos: ArrayLike,
+        chunks: Any = "auto",
+        *,
+        ext_drift: Any = None,
+        mask: Any = None,
+        block: Any = None,
+        block_points: Any = 4,
+        return_var: bool = True,
+    ) -> Any:
+        """Return a grid whose chunks Dask kriges when they are read or written.
+
+        So a grid that is larger than memory can stream to Zarr or NetCDF. The values
+        are those of `structured`, for the data and the model as they are now. Nothing
+        is stored in this object. It needs the extra ``cskern[dask]``.
+
+        Parameters
+        ----------
+        pos : array_like
+            The axes of the grid, or a gridded ``xarray.DataArray``.
+        chunks : int, sequence of int or dict, optional
+            The nodes in a chunk: along every axis, along each, or by the axes' names.
+            -1 is a whole axis. By default a chunk has about 260,000 nodes.
+        ext_drift, mask : array_like, optional
+            As in a call, with the grid's shape; several drifts go in a list. Dask
+            arrays, and xarrays that are not in memory, are read chunk by chunk.
+        block, block_points, return_var
+            As in a call.
+
+        Returns
+        -------
+        xarray.Dataset
+            As from `to_xarray`, with ``field`` and ``krige_var``.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Simple(ck.Wendland(dim=2), [[0.0], [0.0]], [2.0])
+        >>> grid = krige.lazy_grid([range(10**5)] * 2, chunks=5000)
+        >>> f"{grid.nbytes / 1e9:.0f} GB"
+        '160 GB'
+        """
+        shape = read_block(block, block_points, self.model)
+        with self._lock:
+            _, system, residuals, solution = self._solve()
+        if shape is not None:
+            require_linear(self.normalizer, residuals + self.cond_mean, self.model.sill)
+        axes = tuple(self._read_pos(pos, "structured"))
+        labels = grid_labels(pos, self.model) or coordinates(self.model, axes)
+        drifts = self._match(ext_drift, "ext_drift", pos, "structured")
+        fields = lazy_fields(
+            *(system, solution, self._transforms(), shape, return_var, axes),
+            read_chunks(chunks, dimensions(labels)),
+            self._match(mask, "mask", pos, "structured"),
+            read_layers(drifts, self.ext_drift_no, len(axes)),
+        )
+        named = dict(zip(self.default_field_names, fields, strict=False))
+        attributes = super()._attributes() | (shape.attributes() if shape else {})
+        return to_dataset(self.model, labels, named, attributes)
 
     def cross_validate(
         self,
@@ -543,21 +609,26 @@ class Krige(OwnUnits, gs.Krige):
     def _west(self, pos: Positions) -> float:
         return west_of_data(self.cond_pos[1])
 
+    def _transforms(self) -> Transforms:
+        has_functions = self.latlon and (callable(self.mean) or callable(self.trend))
+        west = west_of_data(self.cond_pos[1]) if has_functions else None
+        return Transforms(self.mean, self.normalizer, self.trend, west)
+
     def _attributes(self) -> dict[str, Any]:
         attributes = super()._attributes()
         if self._last_call and (block := self._last_call.block):
-            attributes |= {"block": block.sides, "block_points": block.counts}
+            attributes |= block.attributes()
         return attributes
 
     @property
     def cond_mean(self) -> float | FloatArray:
         """The given mean at the data."""
-        return self._evaluate_at(self.mean, self.cond_pos)
+        return self._transforms().evaluate(self.mean, self.cond_pos)
 
     @property
     def cond_trend(self) -> float | FloatArray:
         """The trend at the data."""
-        return self._evaluate_at(self.trend, self.cond_pos)
+        return self._transforms().evaluate(self.trend, self.cond_pos)
 
     @property
     def solver(self) -> str:

@@ -1,11 +1,9 @@
 """Results of the last kriging call in the variable's own units."""
 
 from abc import abstractmethod
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from gstools.tools.misc import eval_func
 from numpy.typing import ArrayLike
 
 from cskern._utils._checked_field import CheckedPositions
@@ -15,6 +13,7 @@ from cskern._utils._types import BoolArray, FloatArray
 from cskern.krige._back_transform import BackTransform
 from cskern.krige._blocks import BlockShape
 from cskern.krige._targets import points_at, with_gaps
+from cskern.krige._transforms import Transforms
 
 
 class LastCall(NamedTuple):
@@ -158,11 +157,6 @@ class OwnUnits(CheckedPositions):
         results = mean[wanted.ravel()], variance
         self._last_call = LastCall(state, pos, wanted, None, *results)
 
-    def _post_process(self, last: LastCall, points: FloatArray) -> FloatArray:
-        """Apply mean, normalizer and trend at a call's wanted ``points`` alone."""
-        mean, trend = self._mean_and_trend(points, last.block)
-        return self.normalizer.denormalize(last.mean + mean) + trend
-
     @abstractmethod
     def _state(self) -> tuple[Any, ...]:
         """Return a key that changes with all that a result depends on, and pickles."""
@@ -184,25 +178,13 @@ class OwnUnits(CheckedPositions):
                 "The model, the data, their transforms or the targets have changed "
                 "since the last call. Call this object again."
             )
-        mean, trend = self._mean_and_trend(points_at(last.pos, last.wanted), last.block)
+        points, transforms = points_at(last.pos, last.wanted), self._transforms()
+        mean, trend = (
+            transforms.evaluate(function, points, last.block)
+            for function in (self.mean, self.trend)
+        )
         return last.wanted, last.mean + mean, last.variance, trend
 
-    def _mean_and_trend(
-        self, points: FloatArray, block: BlockShape | None = None
-    ) -> list[Any]:
-        """Return the given mean and the trend at points, or over blocks about them."""
-        results: list[Any] = []
-        for function in self.mean, self.trend:
-            at = partial(self._evaluate_at, function)
-            if block is not None and callable(function):
-                results.append(block.average(at, points))
-            else:
-                results.append(at(points))
-        return results
-
-    def _evaluate_at(self, function: Any, points: FloatArray) -> float | FloatArray:
-        if not points.size:
-            return 0.0
-        return eval_func(
-            function, self._for_functions(points), self.dim, broadcast=True
-        )
+    @abstractmethod
+    def _transforms(self) -> Transforms:
+        """Return the mean, the normalizer and the trend as they are now."""

@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,10 +71,18 @@ def krige_at(
     if not points.size:
         return np.empty(0), np.empty(0) if with_variance else None
     check_target_times(system.covariance, system.pos, points)
-    options = with_variance, progress, executor, task_size
     if block is None:
+        options = with_variance, progress, executor, task_size
         return system.predict(solution, points, external, *options)
-    return block.krige(system, solution, points, external, *options)
+    predict = partial(
+        system.predictor.predict,
+        solution,
+        with_variance=with_variance,
+        executor=executor,
+        task_size=task_size,
+    )
+    where = system.covariance, system.drift, points, external
+    return block.krige(predict, *where, with_variance, progress)
 
 
 def drift_at(
@@ -89,7 +98,7 @@ def drift_at(
     coefficients = system.predictor.coefficients(solution)
     if block is None:
         return system.drift.at(points, external) @ coefficients
-    return block.drift(system, points, external) @ coefficients
+    return block.drift(system.drift, points, external) @ coefficients
 
 
 def with_gaps(values: FloatArray, wanted: BoolArray) -> FloatArray:

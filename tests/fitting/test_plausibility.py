@@ -4,6 +4,7 @@ import gstools as gs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import cskern as ck
 
@@ -108,3 +109,17 @@ def test_a_normalizer_that_rounds_the_data_away_is_undone():
     with pytest.warns(UserWarning, match="normalizer is not fitted"):
         krige.set_condition(cond_val=np.full(43, 2.0), fit_normalizer=True)
     assert_allclose(krige([1, 1])[0], 2)
+
+
+def test_a_false_maximum_from_rounding_does_not_hide_the_box_cox_power():
+    rng = np.random.default_rng(0)
+    for scale in 1, 500, 5e4:
+        values = scale * rng.lognormal(0, 0.7, 150)
+        krige = ck.krige.Ordinary(
+            ck.Wendland(dim=1),
+            np.arange(150),
+            values,
+            normalizer=gs.normalizer.BoxCox,
+            fit_normalizer=True,
+        )
+        assert_allclose(krige.normalizer.lmbda, stats.boxcox(values)[1], atol=1e-4)

@@ -128,9 +128,7 @@ def test_an_xarray_of_positions_is_still_read_by_its_values():
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-def test_a_geotiff_comes_back_north_up(tmp_path, monkeypatch):
-    # Dask would take the folder tests/sparse for the package of that name.
-    monkeypatch.setitem(sys.modules, "sparse", None)
+def test_a_geotiff_comes_back_north_up(tmp_path):
     rioxarray = pytest.importorskip("rioxarray")
     krige, path = ck.Krige(MODEL, POS, VALUES), tmp_path / "map.tif"
     expected = krige.structured([X, Y[::-1]])[0].T[::-1]

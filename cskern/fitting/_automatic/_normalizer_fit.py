@@ -21,8 +21,8 @@ def fit_normalizer_to(normalizer: Any, values: FloatArray) -> None:
     before = {name: getattr(normalizer, name) for name in normalizer.default_parameter}
     with np.errstate(all="ignore"):  # the search tries extreme powers
         fitted = normalizer.fit(values)
-    if _keeps(normalizer, values):
-        return
+        if _keeps(normalizer, values) or _fit_usual_power(normalizer, values):
+            return
     for parameters in before, normalizer.default_parameter:
         for name, value in parameters.items():
             setattr(normalizer, name, value)
@@ -34,6 +34,17 @@ def fit_normalizer_to(normalizer: Any, values: FloatArray) -> None:
         "used instead. That happens to values that vary little beside their mean: "
         "subtract a constant from them (trend=), or use no normalizer."
     )
+
+
+def _fit_usual_power(normalizer: Any, values: FloatArray) -> bool:
+    """Fit within the usual powers, and tell whether there is a maximum among them.
+
+    Beyond them, rounding can make a false one that draws an unbounded search away.
+    """
+    if list(normalizer.default_parameter) != ["lmbda"]:
+        return False
+    power = normalizer.fit(values, method="bounded", bounds=(-2, 2), bracket=None)
+    return abs(power["lmbda"]) < 1.99 and _keeps(normalizer, values)
 
 
 def _keeps(normalizer: Any, values: FloatArray) -> bool:

@@ -7,6 +7,8 @@ from functools import cache, partial
 import numpy as np
 
 from cskern._numerics._adaptive_quadrature import graded_edges, resolve
+from cskern._numerics._quadrature import gauss_legendre
+from cskern._numerics._tails import extrapolated_rest
 from cskern._utils._types import ArrayFunction, FloatArray
 from cskern.sphere._dimension_walks._cell_table import CellTable
 from cskern.sphere._models._correlations import SphereKernel
@@ -168,13 +170,16 @@ def _tail(
         largest = max(largest, size)
         if size <= _NEGLIGIBLE * largest:
             return start * 2.0 ** np.arange(count + 1), np.zeros(moments.shape[1])
-    # What is left by now falls like a power of the lag, or not at all.
+    # What is left by now falls like a sum of powers of the lag, or not at all.
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = np.log(moments[-2] / moments[-1])
     remains = np.abs(moments[-1]) > _NEGLIGIBLE * largest
     if not np.all(rates[remains] > 1e-6):
         raise ValueError(f"The covariance must fall faster than lag**-{2 * times}.")
-    rest = moments[-1] * math.log(2) / np.where(remains, rates, np.inf)
+    step, (nodes, weights) = count // 20, gauss_legendre(20)
+    lags = 2.0 ** (count + step * (np.arange(-12, 0)[:, None] + nodes)).reshape(-1, 1)
+    moments = (family(start * lags[:, 0]) * lags ** (2 * times)).reshape(12, 20, -1)
+    rest = extrapolated_rest(step * math.log(2) * weights @ moments)
     return start * 2.0 ** np.arange(count + 1), rest * start ** (2 * times)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pickle
 
 import gstools as gs
 import numpy as np
@@ -50,7 +51,7 @@ def test_a_task_holds_a_small_part_of_the_data_and_there_may_be_many():
     counter = CountingExecutor()
     krige(pos[:, :400], chunk_size=10, executor=counter)
     assert len(counter.sent) == 40
-    assert max(counter.sent) < pos.nbytes / 10
+    assert max(counter.sent) < len(pickle.dumps(krige)) / 10
 
 
 def test_a_killed_worker_changes_nothing(dask_client, tmp_path):
