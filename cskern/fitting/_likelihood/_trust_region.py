@@ -161,7 +161,7 @@ def maximise(
             if is_costly and found is not None:
                 # The loss tells by how much the curvature along the step was too low.
                 expected, shortfall = curvature @ step, gain + trial.value - found.value
-                factor = 1 + 2 * shortfall / (step @ expected)
+                factor = 1 + 2 * shortfall / float(step @ expected)
                 secants.append((step, min(factor, _MOST_CORRECTION) * expected))
             continue
         agreement = (found.value - trial.value) / gain

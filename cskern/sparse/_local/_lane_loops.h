@@ -76,9 +76,9 @@ TARGET LOOP void NAMED(factor_rows)(const Lanes *a, Lanes *d, ptrdiff_t first, i
     }
 }
 
-/* The Cholesky factor L of `matrix`, which it may overwrite, and the last row of inv(L).
- * That row is not finite if a pivot is not positive. The matrix's `diagonal` is replaced
- * by the reciprocal of L's. */
+/* The Cholesky factor L of `matrix`, whose room it may share, and the last row of
+ * inv(L). That row is not finite if a pivot is not positive. The matrix's `diagonal` is
+ * replaced by the reciprocal of L's. */
 TARGET static void NAMED(factorise)(const double *matrix, double *diagonal,
                                     ptrdiff_t size, double *factor, double *last_row) {
     const Lanes *a = (const Lanes *)matrix;
@@ -150,7 +150,7 @@ TARGET static void NAMED(inner)(const double *x, const double *y, ptrdiff_t size
     NAMED(inner_product)((const Lanes *)x, (const Lanes *)y, size, (Lanes *)out);
 }
 
-/* Write (u'y) y for the first of `count` columns y, and then minus its sum for the rest. */
+/* Write (u'y) y for the first of `count` columns y, then minus its sum for the rest. */
 TARGET static void NAMED(weigh)(const double *last_row, const double *columns,
                                 ptrdiff_t size, ptrdiff_t count, double *out) {
     const Lanes *u = (const Lanes *)last_row, *y = (const Lanes *)columns;

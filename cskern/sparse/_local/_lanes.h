@@ -26,7 +26,7 @@ typedef struct {
 /* The angle between unit vectors, from the lengths of their difference and their sum.
  * The library's atan2 does not vectorise, and would take most of the time. */
 LOOP double angle_between(double apart, double together) {
-    /* The tangent of a quarter of the angle, or of that less pi / 4, is at most 0.42. */
+    /* The tangent of a quarter of the angle, or of that less pi / 4, is below 0.42. */
     double base = 2 + together;
     int wide = apart > 0.41421356237309503 * base;
     double t = (wide ? apart - base : apart) / (wide ? apart + base : base);

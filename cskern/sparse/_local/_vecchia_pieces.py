@@ -92,7 +92,8 @@ def piece_terms(task: PieceTask) -> WhitenedBlocks:
         task.columns,
     )
     with single_blas_thread():
-        return blocks._replace(whitened=np.linalg.qr(blocks.whitened, mode="r"))
+        triangle = np.asarray(np.linalg.qr(blocks.whitened, mode="r"), float)
+    return blocks._replace(whitened=triangle)
 
 
 def piece_products(task: PieceTask) -> FloatArray:
