@@ -9,17 +9,15 @@ ten times as many.
 """
 
 import importlib.util
-import pickle
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from multiprocessing import get_context
-from typing import Any
+from concurrent.futures import Executor
 
 import gstools as gs
 import numpy as np
 
 import cskern as ck
+from benchmarks.counting import CountingExecutor
 from benchmarks.harness import (
     COUNT,
     NUGGET,
@@ -41,21 +39,6 @@ from cskern.sparse._likelihood_interface import LikelihoodData
 MODEL = long_range()
 
 
-class ByteCounter(Executor):
-    """Runs tasks here, and notes the sizes of their pickles and of their results'."""
-
-    def __init__(self) -> None:
-        self.sent: list[int] = []
-        self.returned: list[int] = []
-
-    def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_result(function(*args, **kwargs))
-        self.sent.append(len(pickle.dumps((function, args, kwargs))))
-        self.returned.append(len(pickle.dumps(future.result())))
-        return future
-
-
 def label(count: int) -> str:
     return f"{count:,} points"
 
@@ -74,7 +57,10 @@ def evaluation(count: int, executor: Executor | None = None) -> Callable[[], obj
 
 def time_with_setup(count: int) -> float:
     pos, values, _ = workload(count)
-    return best_time(lambda: ck.log_likelihood(MODEL, pos, values, solver="local"))
+    return best_time(
+        lambda: ck.log_likelihood(MODEL, pos, values, solver="local"),
+        3 if count <= COUNT else 1,
+    )
 
 
 def time_gpboost(count: int) -> float:
@@ -115,7 +101,7 @@ def against_gpboost(count: int) -> Iterator[Row]:
 
 
 def traffic(count: int) -> Row:
-    counter = ByteCounter()
+    counter = CountingExecutor()
     evaluation(count, counter)
     sent, tasks = sum(counter.sent), len(counter.sent)
     return Row(
@@ -124,14 +110,6 @@ def traffic(count: int) -> Row:
         f"{sent / 1e6:.1f} MB sent, {sent / count:.0f} bytes a datum; "
         f"{max(counter.returned)} bytes back from each",
     )
-
-
-def on_processes(count: int) -> Row:
-    threads = best_time(evaluation(count))
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        processes = best_time(evaluation(count, pool))
-    measured = f"{seconds(processes)}; on threads {seconds(threads)}"
-    return Row(f"one likelihood on a pool of processes, {label(count)}", measured)
 
 
 def time_fit(count: int) -> tuple[float, str]:
@@ -165,8 +143,7 @@ def run(count: int = COUNT) -> Iterator[Row]:
     duration, peak = in_fresh_process(time_with_setup, many)
     measured = f"{seconds(duration)}, {peak:.2f} GiB"
     yield Row(f"one likelihood with its set-up, {label(many)}", measured)
-    yield from map(traffic, (count, many))
-    yield on_processes(many)
+    yield traffic(many)
     (duration, message), peak = in_fresh_process(time_fit, many)
     measured = f"{seconds(duration)}, {peak:.2f} GiB. {message}"
     yield Row(f"REML fit, {label(many)}", measured)

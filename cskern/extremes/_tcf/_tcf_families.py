@@ -124,7 +124,6 @@ class PoweredErfc(_GaussianMixture):
             rates=rates,
             monotone_bound=UpperBound("nu", nu, 0.5),
             tcf_bound=UpperBound("nu", nu, 1.0),
-            may_suit_great_circles=nu <= 1,
         )
 
     def cor(self, h: Any) -> Any:
@@ -143,7 +142,7 @@ class Arctan(_GaussianMixture):
     """
 
     def _facts(self) -> Facts:
-        return Facts(1.0, is_always_tcf=True, may_suit_great_circles=True)
+        return Facts(1.0, is_always_tcf=True)
 
     def cor(self, h: Any) -> Any:
         """Return the correlation at lags in units of ``len_rescaled``."""
@@ -161,7 +160,7 @@ class Dagum(_GaussianMixture):
     """
 
     def _facts(self) -> Facts:
-        return Facts(1.0, is_always_tcf=True, may_suit_great_circles=True)
+        return Facts(1.0, is_always_tcf=True)
 
     def cor(self, h: Any) -> Any:
         """Return the correlation at lags in units of ``len_rescaled``."""

@@ -87,7 +87,8 @@ def integral_descente(h: FloatArray, order: int, nu: float) -> FloatArray:
 
 def bessel_descente(h: FloatArray, order: int, nu: float) -> FloatArray:
     factor = 0.5**order / special.poch(nu + 1, order)
-    return factor * special.hyp0f1(nu + order + 1, -(h**2) / 4)
+    values = special.hyp0f1(nu + order + 1, -(h**2) / 4)
+    return factor * np.where(np.isinf(h), 0.0, values)
 
 
 def stable_rates(power: float, factors: FloatArray, rng: Generator) -> FloatArray:

@@ -77,9 +77,6 @@ class Facts(NamedTuple):
     # which it is no TCF at all, or always (Strokorb et al. 2015, Table 4).
     tcf_bound: UpperBound | None = None
     is_always_tcf: bool = False
-    # Whether to test it numerically along great circles if it is neither compact nor
-    # completely monotone. Otherwise it is refused there.
-    may_suit_great_circles: bool = False
     # The optional arguments that are distances.
     distances: tuple[str, ...] = ()
 

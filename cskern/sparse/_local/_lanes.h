@@ -5,7 +5,7 @@
  * same operations in the same order, so a result depends neither on its companions nor
  * on the processor.
  */
-#include "cskern/radial/_compiled/_vectorise.h"
+#include "cskern/sparse/_angles.h"
 
 /* A matrix is stored by rows, without its diagonal and upper half. */
 #define ROW(matrix, i) ((matrix) + (i) * ((i) - 1) / 2)
@@ -22,22 +22,6 @@ typedef struct {
     void (*weigh)(const double *, const double *, ptrdiff_t, ptrdiff_t, double *);
     void (*add_products)(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *);
 } LaneLoops;
-
-/* The angle between unit vectors, from the lengths of their difference and their sum.
- * The library's atan2 does not vectorise, and would take most of the time. */
-LOOP double angle_between(double apart, double together) {
-    /* The tangent of a quarter of the angle, or of that less pi / 4, is below 0.42. */
-    double base = 2 + together;
-    int wide = apart > 0.41421356237309503 * base;
-    double t = (wide ? apart - base : apart) / (wide ? apart + base : base);
-    double z = t * t, z2 = z * z, even = 1.0 / 41, odd = 1.0 / 43;
-#pragma GCC unroll 10
-    for (int k = 37; k > 0; k -= 4) {
-        even = even * z2 + 1.0 / k;
-        odd = odd * z2 + 1.0 / (k + 2);
-    }
-    return 4 * t * (even - z * odd) + (wide ? 3.141592653589793 : 0.0);
-}
 
 #if defined(__GNUC__)
 #define LANES 2
