@@ -1,6 +1,7 @@
 """Expectations, quantiles and exceedances, against SciPy's laws and quadrature."""
 
 import copy
+import inspect
 import pickle
 
 import gstools as gs
@@ -78,7 +79,7 @@ def test_lognormal_with_mean_and_trend(normalizer, call):
         (Scores(), None),
         (Falling(), None),
     ],
-    ids=repr,
+    ids=lambda value: "function" if inspect.isfunction(value) else repr(value),
 )
 @settings(max_examples=2)
 @given(st.floats(-1, 1), st.floats(0.1, 1.2))
