@@ -104,15 +104,17 @@ class Neighbourhoods:
 
     def excerpt(self, region: Region) -> tuple[OffsetArray, Self]:
         """Return the ranks that a region's cells can draw on, and a copy with these."""
-        ranks = np.unique(np.concatenate([self.anchors, *self._ranks_near(region)]))
-        part = copy.copy(self)
+        is_used = np.zeros(self._size, dtype=bool)
+        for found in chain([self.anchors], self._ranks_near(region)):
+            is_used[found] = True
+        ranks, part = np.flatnonzero(is_used), copy.copy(self)
         part._coordinates = self._coordinates[ranks]
         part._log_spacing, part._size = self._log_spacing[ranks], ranks.size
         part.anchors = np.searchsorted(ranks, self.anchors).astype(np.int32)
         part._level_sizes = np.searchsorted(ranks, self._level_sizes).tolist()
         return ranks, part
 
-    def _ranks_near(self, region: Region) -> Iterator[OffsetArray]:
+    def _ranks_near(self, region: Region) -> Iterator[Any]:
         """Find, without halving cells to the end, all that searches in them can find.
 
         The k nearest data of a place within h of a centre lie within 2 h + r of that
@@ -125,7 +127,7 @@ class Neighbourhoods:
         for centres, diagonal, is_leaf, *_ in self._subdivision.generations(
             points, self.radius, spread
         ):
-            yield np.unique(self._query(0, centres, self.nearest)[1])
+            yield self._query(0, centres, self.nearest)[1]
             moves = np.where(is_leaf & (not region.has_blocks), 0.0, diagonal)
             # A coarser level has fewer data to save by a close outline.
             last = [level for level in levels if len(centres) >= enough >> level]
@@ -146,7 +148,9 @@ class Neighbourhoods:
         for start, stop in spans(len(centres), 64):
             balls = centres[start:stop], reach[start:stop]
             found = self._trees[level].query_ball_point(*balls, return_sorted=False)
-            yield np.unique(np.fromiter(chain.from_iterable(found), np.int64))
+            yield np.fromiter(
+                chain.from_iterable(found), np.int64, sum(map(len, found))
+            )
 
     def _distance_to(self, level: int, centres: FloatArray, count: float) -> FloatArray:
         tree, workers = self._trees[level], thread_count() if len(centres) > 200 else 1
