@@ -2,8 +2,9 @@
 
 Both rest on an order of the data from coarse to fine (``_ordering``). For kriging,
 space is cut into cells (``_cells``); each has a neighbourhood (``_neighbourhoods``) and
-one small system (``_cell_kriging``), and ``_local_predictor`` blends their results.
-``_left_out`` has what remains of the data without each group of a cross-validation.
+one small system (``_cell_kriging``), and ``_blending`` blends their results.
+``_local_predictor`` hands it tiles of targets, here or on an executor. ``_left_out``
+has what remains of the data without each group of a cross-validation.
 
 For the likelihood, each datum is conditioned on its nearest predecessors in that order
 (``_conditioning_sets``). The small systems (``_conditionals``) give the rows of a

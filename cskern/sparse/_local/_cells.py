@@ -17,8 +17,9 @@ from cskern.sparse._search._neighbours import Pattern
 # centre to the last of its nearest data. The shares are for 1 to 4 or more axes: with
 # more, less of a cell lies near its corners, and halving its size takes more cells.
 _LARGEST_SHARES = (0.55, 0.55, 0.68, 0.78)
-# Among even data, cubes are this much smaller than they may be, so that few get halved.
-_HEADROOM = 1.1
+# Among even data, cubes are smaller than they may be by this share over the number of
+# axes. That is twice the scatter of the distance above, so that few get halved.
+_HEADROOM = 0.2
 # A cell's weight falls from 1 to 0 over this share of its half side, on either side of
 # each face. Together with the above, a cell's nearest data hold all that it overlaps.
 _MARGIN = 0.25
@@ -72,7 +73,7 @@ class Subdivision:
         if 0 < radius < math.inf:
             # Sides come in powers of 2. Where they fell by chance, the number of cells
             # for a datum would vary twofold with the number of data.
-            best = self._share * radius / math.sqrt(axes) / _HEADROOM
+            best = self._share * radius / math.sqrt(axes) / (1 + _HEADROOM / axes)
             self._unit = best * 2 ** math.ceil(math.log2(_LEAST_HALF_SIDE / best))
 
     def generations(
