@@ -60,14 +60,16 @@ def convert_modis(objects: RObjects) -> Tables:
     # Count before dropping the masked cells, as clouds may hide a whole row or column.
     cells = pd.DataFrame(
         {
-            "lon": lattice["Lon"].round(7),
-            "lat": lattice["Lat"].round(7),
+            "lon": lattice["Lon"],
+            "lat": lattice["Lat"],
             "col": np.unique(lattice["Lon"], return_inverse=True)[1],
             "row": np.unique(-lattice["Lat"], return_inverse=True)[1],
-            "temp": lattice["MaskTemp"].round(2),
+            "temp": lattice["MaskTemp"],
         }
     )
-    return {"modis_lst_train.csv.gz": cells.dropna(subset="temp")}
+    # Round after dropping them: R's NA is a signalling NaN, at which NumPy warns.
+    training = cells.dropna(subset="temp").round({"lon": 7, "lat": 7, "temp": 2})
+    return {"modis_lst_train.csv.gz": training}
 
 
 def convert_jason3(objects: RObjects) -> Tables:

@@ -14,6 +14,7 @@ import pytest
 import rdata
 import xarray as xr
 from rdata.conversion import to_r
+from rdata.missing import R_FLOAT_NA as NA
 
 from benchmarks import rebuild_data
 from benchmarks.rebuild_data import CHECKSUMS, SOURCES, main
@@ -28,10 +29,10 @@ MEUSE = pd.DataFrame(
         "zinc": [1000.0, 101.0],
         "elev": [7.125, 8.0],
         "dist": [0.00123456, 0.0],
-        "om": [np.nan, 4.0],
+        "om": [NA, 4.0],
         "soil": pd.Categorical(["1", "2"]),
     },
-    index=["1", "164"],
+    index=pd.Index(["1", "164"], dtype=object),
 )
 MEUSE_GRID = pd.DataFrame({"x": [40.0], "y": [80.0], "part.a": [1.0], "dist": [0.5]})
 US_PRECIP = xr.DataArray(
@@ -44,10 +45,10 @@ MODIS = pd.DataFrame(
     {
         "Lon": np.tile([-95.2, -95.123456789, -95.0], 3),
         "Lat": np.repeat([37.987654321, 37.5, 37.0], 3),
-        "MaskTemp": 0.02 * np.array([0, 15001, 15002, 0, 0, 0, 0, 0, 13658]) - 273.15,
-        "TrueTemp": [np.nan, *range(8)],
+        "MaskTemp": [NA, 26.87, 26.89, *[NA] * 5, 0.02 * 13658 - 273.15],
+        "TrueTemp": [NA, *range(8)],
     }
-).replace(-273.15, np.nan)
+)
 JASON3 = pd.DataFrame(
     {
         "windspeed": [7.1230000001, -0.1],
