@@ -1,10 +1,8 @@
 """GSTools' ``Krige`` interface over cskern's solvers."""
 
-import copy
-import hashlib
 import threading
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -13,20 +11,15 @@ from numpy.typing import ArrayLike
 
 from cskern._utils._datasets import coordinates, dimensions, to_dataset
 from cskern._utils._grid_labels import grid_labels
-from cskern._utils._inputs import as_count, as_finite, as_floats
-from cskern._utils._longitudes import west_of_data
-from cskern._utils._positions import Positions, missing_points, position_format
+from cskern._utils._inputs import as_count, as_floats
+from cskern._utils._positions import Positions, missing_points
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting._automatic._automatic_fit import fit_automatically
-from cskern.fitting._automatic._normalizer_fit import fit_normalizer_to
 from cskern.krige._blocks import read_block, require_linear
-from cskern.krige._conditions import Conditions, read_conditions
 from cskern.krige._cross_validation import CrossValidation, score
 from cskern.krige._groups import read_groups
 from cskern.krige._lazy_grid import lazy_fields, read_chunks, read_layers
 from cskern.krige._leaving_out import krige_groups
 from cskern.krige._own_units import LastCall, OwnUnits
-from cskern.krige._system import KrigingSystem
 from cskern.krige._targets import (
     drift_at,
     krige_at,
@@ -34,29 +27,8 @@ from cskern.krige._targets import (
     wanted_targets,
     with_gaps,
 )
-from cskern.krige._transforms import Transforms
 from cskern.models._gstools._private_api import refuse_skipped_overrides
-from cskern.sparse._choice import Choice, as_choice, solver_for
-from cskern.sparse._covariance import PairCovariance, check_model, pair_covariance
-from cskern.sparse._drift import Drift, DriftFunction, as_drift_functions
-from cskern.sparse._solver import Solution
-
-
-class _Solved(NamedTuple):
-    """A system and its solution, with what they were computed from."""
-
-    key: tuple[Any, ...]
-    system: KrigingSystem
-    residuals: FloatArray
-    solution: Solution
-
-
-def _digest(data: Any) -> bytes:
-    """Return a checksum of numbers or text that is the same in every process."""
-    array = np.ascontiguousarray(data)
-    checksum = hashlib.sha1(repr(array.shape).encode(), usedforsecurity=False)
-    checksum.update(array.tobytes())
-    return checksum.digest()
+from cskern.sparse._choice import Choice, as_choice
 
 
 class Krige(OwnUnits, gs.Krige):
@@ -116,19 +88,6 @@ class Krige(OwnUnits, gs.Krige):
     """
 
     _takes_no_targets = True
-    _lock: Any
-    _solved: _Solved | None
-    _progress: bool
-    _choice: Choice = "auto"
-    # The data have names of their own, so that no private part of GSTools is relied on.
-    _data_pos: FloatArray
-    _data_val: FloatArray
-    _data_drift: FloatArray
-    _data_error: str | float | FloatArray = "nugget"
-    # As in `Conditions`. Pickles of 0.1.0 know only of the points that were kept.
-    _kept: BoolArray | None = None
-    _idle: dict[str, FloatArray] | None = None
-    _functions: list[DriftFunction]
 
     def __init__(
         self,
@@ -457,114 +416,6 @@ class Krige(OwnUnits, gs.Krige):
             return self.normalizer.denormalize(estimate + (self.mean or 0.0))
         return estimate
 
-    def set_condition(
-        self,
-        cond_pos: ArrayLike | None = None,
-        cond_val: ArrayLike | None = None,
-        ext_drift: ArrayLike | None = None,
-        cond_err: ArrayLike | None = None,
-        fit_normalizer: bool = False,
-        fit_variogram: bool = False,
-        *,
-        progress: bool = False,
-    ) -> None:
-        """Replace the data, or part of them; arguments are as in the constructor.
-
-        Without ``cond_pos``, the others have an entry for each point that was given,
-        or for each that was kept. A point that had no value is used again once it has
-        one, with its external drifts and error.
-
-        New values at the same points reuse the factor. Refused data change nothing.
-        """
-        check_model(self.model)  # before any long work
-        data = self._read_conditions(cond_pos, cond_val, ext_drift, cond_err)
-        with self._lock:
-            # The fits work in place, on objects that the caller may hold too.
-            fits = (self.model, fit_variogram), (self.normalizer, fit_normalizer)
-            before = [(part, vars(copy.deepcopy(part))) for part, fit in fits if fit]
-            before.append((self, vars(self).copy()))
-            try:
-                self._data_pos, self._data_val = data.pos, data.values
-                self._data_drift, self._data_error = data.drift, data.error
-                self._kept, self._idle = data.kept, data.idle
-                if fit_normalizer:
-                    fit_normalizer_to(self.normalizer, self.cond_val - self.cond_trend)
-                if fit_variogram:
-                    self._fit_variogram()
-                self._solve(progress or self._progress)
-            except BaseException:
-                for part, state in before:
-                    part.__dict__.update(state)
-                raise
-
-    def set_drift_functions(self, drift_functions: Any = None) -> None:
-        """Replace the drift functions: a degree, its name, or callables."""
-        self._functions = as_drift_functions(drift_functions, self.dim)
-
-    def _solve(self, progress: bool = False) -> _Solved:
-        """Return the system and solution for the object as it is now."""
-        with self._lock:
-            if self.model.field_dim != len(self.cond_pos):
-                raise ValueError(
-                    f"The model now takes {self.model.field_dim} coordinates, but the "
-                    f"data have {len(self.cond_pos)}. Give new ones to set_condition."
-                )
-            covariance = pair_covariance(self.model, near=self.cond_pos)
-            key = self._system_key(covariance)
-            residuals, solved = self._residuals(), self._solved
-            if solved is not None and solved.key == key:
-                if np.array_equal(residuals, solved.residuals):
-                    return solved
-                system = solved.system
-            else:
-                self._solved = solved = None  # frees the old factor first
-                system = KrigingSystem(
-                    self._choice,
-                    covariance,
-                    self.cond_pos,
-                    self.cond_err,
-                    self.exact,
-                    self.unbiased,
-                    self.drift_functions,
-                    self.cond_ext_drift if self.ext_drift_no else None,
-                    self.pseudo_inv,
-                    progress,
-                )
-            self._solved = _Solved(key, system, residuals, system.solve(residuals))
-            return self._solved
-
-    def _system_key(self, covariance: PairCovariance) -> tuple[Any, ...]:
-        arrays = self.cond_pos, self.cond_ext_drift, self.cond_err
-        return (
-            covariance.fingerprint,
-            tuple(self.drift_functions),
-            *map(_digest, arrays),
-        )
-
-    def _state(self, solved: _Solved | None = None) -> tuple[Any, ...]:
-        key = solved.key if solved else self._system_key(pair_covariance(self.model))
-        residuals = solved.residuals if solved else self._residuals()
-        fingerprint, *data = key
-        normalizer = self.normalizer
-        numbers = [getattr(normalizer, name) for name in normalizer.default_parameter]
-        # As text, the fingerprint takes no class of the solvers into a pickle.
-        digests = map(_digest, (repr(fingerprint), residuals, repr(numbers)))
-        return *data, *digests, normalizer.name, self.mean, self.trend
-
-    def _residuals(self) -> FloatArray:
-        """Return the values that are kriged: detrended, normalised and centred."""
-        normal = self.normalizer.normalize(self.cond_val - self.cond_trend)
-        name = "cond_val, after its trend, normalizer and mean are applied,"
-        return as_finite(normal - self.cond_mean, name)
-
-    def _fit_variogram(self) -> None:
-        external = self.cond_ext_drift if self.ext_drift_no else None
-        terms = self.unbiased, self.drift_functions, external
-        drift = Drift(self.cond_pos, *terms, latlon=self.model.latlon)
-        errors = None if isinstance(self._data_error, str) else self._data_error
-        values = self._residuals()
-        fit_automatically(self.model, self.cond_pos, values, drift.columns, errors)
-
     def _targets(
         self, pos: Any, mesh_type: str, ext_drift: Any, mask: Any
     ) -> tuple[Positions, BoolArray, FloatArray, FloatArray | None]:
@@ -587,92 +438,8 @@ class Krige(OwnUnits, gs.Krige):
             )
         return drift.reshape(rows, count) if rows else None
 
-    def _conditions(self) -> Conditions:
-        kept = np.ones(self.cond_no, bool) if self._kept is None else self._kept
-        present = self._data_pos, self._data_val, self._data_drift, self._data_error
-        return Conditions(*present, kept, self._idle or {})
-
-    def _read_conditions(
-        self, pos: Any = None, values: Any = None, drift: Any = None, error: Any = None
-    ) -> Conditions:
-        last = None
-        if "_data_pos" in vars(self):
-            last = self._conditions()
-        elif pos is None or values is None:
-            raise ValueError(f"{self.name}: cond_pos and cond_val are both needed.")
-        form = position_format(self.model)
-        data = read_conditions(last, form, pos, values, drift, error)
-        if self.exact and not isinstance(data.error, str):
-            raise ValueError("cond_err cannot be given to an exact interpolator.")
-        return data
-
-    def _west(self, pos: Positions) -> float:
-        return west_of_data(self.cond_pos[1])
-
-    def _transforms(self) -> Transforms:
-        has_functions = self.latlon and (callable(self.mean) or callable(self.trend))
-        west = west_of_data(self.cond_pos[1]) if has_functions else None
-        return Transforms(self.mean, self.normalizer, self.trend, west)
-
     def _attributes(self) -> dict[str, Any]:
         attributes = super()._attributes()
         if self._last_call and (block := self._last_call.block):
             attributes |= block.attributes()
         return attributes
-
-    @property
-    def cond_mean(self) -> float | FloatArray:
-        """The given mean at the data."""
-        return self._transforms().evaluate(self.mean, self.cond_pos)
-
-    @property
-    def cond_trend(self) -> float | FloatArray:
-        """The trend at the data."""
-        return self._transforms().evaluate(self.trend, self.cond_pos)
-
-    @property
-    def solver(self) -> str:
-        """The solver in use: "global" or "local"."""
-        return solver_for(self._solve().system.choice).name
-
-    @property
-    def cond_pos(self) -> FloatArray:
-        """The positions of the data that have a value."""
-        return self._data_pos
-
-    @property
-    def cond_val(self) -> FloatArray:
-        """The values of the data, without the missing ones."""
-        return self._data_val
-
-    @property
-    def cond_no(self) -> int:
-        """The number of data."""
-        return self._data_val.size
-
-    @property
-    def cond_ext_drift(self) -> FloatArray:
-        """The external drifts at the data."""
-        return self._data_drift
-
-    @property
-    def cond_err(self) -> float | FloatArray:
-        """The variance of the measurement errors."""
-        error = self._data_error
-        return self.model.nugget if isinstance(error, str) else error
-
-    @cond_err.setter
-    def cond_err(self, value: Any) -> None:
-        data = self._read_conditions(error=value)
-        self._data_error, self._idle = data.error, data.idle
-
-    @property
-    def drift_functions(self) -> list[DriftFunction]:
-        """The drift functions."""
-        return self._functions
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_solved")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.RLock(), _solved=None)

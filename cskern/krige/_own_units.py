@@ -1,19 +1,17 @@
 """Results of the last kriging call in the variable's own units."""
 
-from abc import abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cskern._utils._checked_field import CheckedPositions
 from cskern._utils._inputs import as_floats
 from cskern._utils._positions import Positions, missing_points, same_positions
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.krige._back_transform import BackTransform
 from cskern.krige._blocks import BlockShape
+from cskern.krige._solver_holder import SolverHolder
 from cskern.krige._targets import points_at, with_gaps
-from cskern.krige._transforms import Transforms
 
 
 class LastCall(NamedTuple):
@@ -30,7 +28,7 @@ class LastCall(NamedTuple):
     variance: FloatArray | None
 
 
-class OwnUnits(CheckedPositions):
+class OwnUnits(SolverHolder):
     """The part of `Krige` that undoes mean, normalizer and trend for a distribution."""
 
     _last_call: LastCall | None = None
@@ -157,10 +155,6 @@ class OwnUnits(CheckedPositions):
         results = mean[wanted.ravel()], variance
         self._last_call = LastCall(state, pos, wanted, None, *results)
 
-    @abstractmethod
-    def _state(self) -> tuple[Any, ...]:
-        """Return a key that changes with all that a result depends on, and pickles."""
-
     def _gaussians(self) -> tuple[BoolArray, FloatArray, FloatArray, Any]:
         """Return the last targets, their normalised means and variances, and trend."""
         last = self._last_call
@@ -184,7 +178,3 @@ class OwnUnits(CheckedPositions):
             for function in (self.mean, self.trend)
         )
         return last.wanted, last.mean + mean, last.variance, trend
-
-    @abstractmethod
-    def _transforms(self) -> Transforms:
-        """Return the mean, the normalizer and the trend as they are now."""
