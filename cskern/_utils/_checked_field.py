@@ -123,12 +123,15 @@ class CheckedPositions(gs.field.Field):
             return as_positions(pos, allow_nan=True, **form).copy()
         return tuple(axis.copy() for axis in as_axes(pos, allow_nan=True, **form))
 
-    def _match(self, data: Any, name: str, pos: Any, mesh_type: str) -> Any:
+    def _match(
+        self, data: Any, name: str, pos: Any, mesh_type: str, lazy: bool = False
+    ) -> Any:
         """Return data in the order of valid positions; None means the stored ones."""
         if pos is None:
             pos, mesh_type = self.pos, self.mesh_type
         pos, mesh_type = self._as_mesh(pos, mesh_type)
-        return match_points(data, name, pos, mesh_type, **position_format(self.model))
+        form = position_format(self.model)
+        return match_points(data, name, pos, mesh_type, lazy=lazy, **form)
 
     def post_field(
         self, field: Any, name: str = "field", process: bool = True, save: bool = True

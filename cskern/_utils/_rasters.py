@@ -42,11 +42,13 @@ def match_points(
     dim: int,
     latlon: bool = False,
     time_unit: str | None = None,
+    lazy: bool = False,
 ) -> Any:
     """Return ``data`` with its last axes in the order of the points.
 
     An xarray is transposed and sorted to match, and any other array must match as it
     is. ``pos`` is as the user gave it, and valid. Sizes are for the caller to check.
+    With ``lazy`` an xarray stays one, and its values are not read.
     """
     shape = _shape(data)
     if len(shape) < 2 and not _is_xarray(data):
@@ -55,6 +57,7 @@ def match_points(
         len(shape) > 2 or any(map(_is_xarray, data))
     ):
         form: dict[str, Any] = {"dim": dim, "latlon": latlon, "time_unit": time_unit}
+        form["lazy"] = lazy
         data = [match_points(part, name, pos, mesh_type, **form) for part in data]
     rows = coordinate_arrays(pos, dim, mesh_type)
     if mesh_type == "structured":
@@ -66,6 +69,7 @@ def match_points(
             axes = [_GridAxis(axes[0].size)]
     if _is_xarray(data):
         data = _by_coordinates(data, name, axes, time_unit)
+        data = data if lazy else data.values
     _require_shape(_shape(data), tuple(axis.size for axis in axes), name)
     return data
 
@@ -92,7 +96,7 @@ def match_coordinates(rows: list[Any], name: str) -> list[Any]:
     if lead is not None:
         axes, dims = _named_axes(lead), set(lead.dims)
         rows = [
-            _by_coordinates(row, name, axes, None)
+            _by_coordinates(row, name, axes, None).values
             if _is_xarray(row) and set(row.dims) == dims
             else row
             for row in rows
@@ -208,7 +212,7 @@ def _grid_axes(arrays: list[FloatArray], latlon: bool) -> list[_GridAxis] | None
 def _by_coordinates(
     array: Any, name: str, axes: list[_GridAxis], time_unit: str | None
 ) -> Any:
-    """Return the values of an xarray, transposed and sorted to lie along the axes."""
+    """Return an xarray, transposed and sorted to lie along the axes."""
     axes = [axis for axis in axes if axis.size > 1]
     if array.ndim < len(axes):
         array = array.unstack()
@@ -238,7 +242,7 @@ def _by_coordinates(
         if all(pair in places for pair in enumerate(order))
     ]
     if not orders or not any(merit(best := max(orders, key=merit))):
-        return array.values
+        return array
     could_stay = as_it_lies in orders and evidence(as_it_lies) == evidence(best)
     if could_stay and best != as_it_lies:
         warn(
@@ -255,7 +259,7 @@ def _by_coordinates(
                 "positions. Select or interpolate it there, with .sel or .interp; or "
                 "pass its .values, which are taken in order."
             )
-    return array.transpose(..., *best).values
+    return array.transpose(..., *best)
 
 
 def _as_numbers(labels: Any, time_unit: str | None) -> FloatArray | None:

@@ -275,11 +275,11 @@ class Krige(OwnUnits, gs.Krige):
             require_linear(self.normalizer, residuals + self.cond_mean, self.model.sill)
         axes = tuple(self._read_pos(pos, "structured"))
         labels = grid_labels(pos, self.model) or coordinates(self.model, axes)
-        drifts = self._match(ext_drift, "ext_drift", pos, "structured")
+        drifts = self._match(ext_drift, "ext_drift", pos, "structured", lazy=True)
         fields = lazy_fields(
             *(system, solution, self._transforms(), shape, return_var, axes),
             read_chunks(chunks, dimensions(labels)),
-            self._match(mask, "mask", pos, "structured"),
+            self._match(mask, "mask", pos, "structured", lazy=True),
             read_layers(drifts, self.ext_drift_no, len(axes)),
         )
         named = dict(zip(self.default_field_names, fields, strict=False))

@@ -139,12 +139,13 @@ def read_chunks(chunks: Any, names: list[str]) -> tuple[Any, ...]:
 
 def read_layers(drifts: Any, count: int, dim: int) -> list[Any]:
     """Return the ``count`` external drifts of a grid one by one, unread."""
-    if drifts is None or not len(drifts):
+    if drifts is None or (np.iterable(drifts) and not len(drifts)):
         layers = []
     elif isinstance(drifts, list | tuple):
         layers = [drifts] if count == 1 < len(drifts) else list(drifts)
     else:
-        layers = list(drifts) if count > 1 or np.ndim(drifts) > dim else [drifts]
+        is_stack = np.ndim(drifts) > (0 if count > 1 else dim)
+        layers = list(drifts) if is_stack else [drifts]
     if len(layers) != count:
         raise ValueError(
             f"ext_drift must hold {count} external drift(s), but holds {len(layers)}."

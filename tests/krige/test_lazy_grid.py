@@ -134,3 +134,31 @@ def test_bad_input_is_refused_at_once(options, message):
     krige = ck.krige.Ordinary(MODEL, POS[:, :9], VALUES[:9])
     with pytest.raises(ValueError, match=message):
         krige.lazy_grid(AXES, **options)
+
+
+@pytest.mark.parametrize("drifts", [1, 2])
+def test_lazy_rasters_are_read_only_where_a_chunk_is_kriged(drifts):
+    x, y = AXES
+    read = []
+
+    def note(block):
+        read.append(block.size)
+        return block
+
+    raster = xr.DataArray(np.outer(y, x), {"y": y, "x": x})
+    lazy = raster.copy(data=raster.chunk(11).data.map_blocks(note, meta=raster.data))
+    at_data = [(POS[0] * POS[1]) ** (k + 1) for k in range(drifts)]
+    krige = ck.krige.ExtDrift(MODEL, POS, VALUES, at_data, solver=FEW)
+    layers = [lazy, lazy**2] if drifts == 2 else lazy
+    grid = krige.lazy_grid(raster, 11, ext_drift=layers, mask=lazy < 0)
+    assert not read
+    corner = grid.field[:11, :11].values
+    assert set(read) == {121} and len(read) <= 3
+    eager = krige(raster, ext_drift=[raster, raster**2][:drifts], mask=raster < 0)[0]
+    assert_allclose(corner, eager.T[:11, :11], rtol=0, atol=1e-11)
+
+
+def test_one_number_is_no_drift():
+    krige = ck.krige.ExtDrift(MODEL, POS[:, :9], VALUES[:9], POS[0, :9])
+    with pytest.raises(ValueError, match="ext_drift must have the grid's shape"):
+        krige.lazy_grid(AXES, ext_drift=1.0)
