@@ -15,13 +15,19 @@ class Groups(NamedTuple):
 
     number: OffsetArray
     labels: Any
+    are_single: bool = False
+
+
+def single_data(labels: OffsetArray) -> Groups:
+    """Return a group for each datum; a message names it by its label."""
+    return Groups(np.arange(labels.size), labels, are_single=True)
 
 
 def read_groups(groups: Any, kept: BoolArray, seed: Any) -> Groups:
     """Read the argument ``groups``; ``kept`` marks the given data that have a value."""
     size = int(kept.sum())
     if groups is None:
-        found = Groups(np.arange(size), np.flatnonzero(kept))
+        found = single_data(np.flatnonzero(kept))
     elif isinstance(groups, numbers.Real):
         folds = as_count(groups, "groups, as a number of folds,", 2)
         if folds > size:

@@ -6,7 +6,6 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
-from gstools.normalizer import apply_mean_norm_trend
 from numpy.typing import ArrayLike
 
 from cskern._utils._datasets import coordinates, dimensions, to_dataset
@@ -16,7 +15,7 @@ from cskern._utils._positions import Positions, missing_points
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.krige._blocks import read_block, require_linear
 from cskern.krige._cross_validation import CrossValidation, score
-from cskern.krige._groups import read_groups
+from cskern.krige._groups import read_groups, single_data
 from cskern.krige._lazy_grid import lazy_fields, read_chunks, read_layers
 from cskern.krige._leaving_out import krige_groups
 from cskern.krige._own_units import LastCall, OwnUnits
@@ -360,12 +359,12 @@ class Krige(OwnUnits, gs.Krige):
             One entry for each of ``cond_val``.
         """
         _, system, residuals, solution = self._solve(progress)
-        mean, variance = system.leave_one_out(residuals, solution, progress)
+        groups = single_data(np.arange(residuals.size))
+        mean, variance, _ = krige_groups(
+            system, residuals, solution, groups, progress, None
+        )
         if post_process:
-            transforms = self.mean, self.normalizer, self.trend
-            mean = apply_mean_norm_trend(
-                self._for_functions(self.cond_pos), mean, *transforms, check_shape=False
-            )
+            mean = self._transforms().undo(mean, system.pos, None)
         return mean, variance
 
     def excess_variance(

@@ -53,13 +53,7 @@ def krige_groups(
 ) -> Predictions:
     """Return what kriging anew without each group gives for its data."""
     group_of, site_of, drift = groups.number, system.sites.site_of, system.drift.columns
-    shares = share_without(drift, group_of, len(groups.labels))
-    if shares.min() <= _LEAST_SHARE:
-        raise ValueError(
-            f"Without the group {groups.labels[np.argmin(shares)]} the drift cannot be "
-            "estimated, so its data have no prediction. Use fewer drift terms, or "
-            "smaller groups."
-        )
+    _require_drift_without(groups, drift)
     data, nugget = system.predictor.data, system.covariance.nugget
     errors, variance = _errors(system, values, solution, group_of, progress)
     noise = np.broadcast_to(data.noise, len(data.points))[site_of]
@@ -92,12 +86,28 @@ def krige_groups(
 
     error_variance = np.maximum(variance - nugget, 0.0) + noise
     if shares_nugget:
-        error_variance[repeated] = (variance + nugget * (1 + 1 / others.clip(1)))[
-            repeated
-        ]
+        # The datum's own nugget, and that of the others' mean.
+        nuggets = nugget * (1 + 1 / others[repeated])
+        error_variance[repeated] = variance[repeated] + nuggets
     else:
         error_variance[repeated] = 0.0
     return Predictions(mean, variance, error_variance)
+
+
+def _require_drift_without(groups: Groups, drift: FloatArray) -> None:
+    shares = share_without(drift, groups.number, len(groups.labels))
+    if shares.min() > _LEAST_SHARE:
+        return
+    label = groups.labels[np.argmin(shares)]
+    if groups.are_single:
+        raise ValueError(
+            f"Without data point {label} the mean or drift cannot be estimated, so it "
+            "has no leave-one-out prediction. Use fewer drift terms or more data."
+        )
+    raise ValueError(
+        f"Without the group {label} the drift cannot be estimated, so its data have no "
+        "prediction. Use fewer drift terms, or smaller groups."
+    )
 
 
 def _errors(

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 
 import numpy as np
-from scipy import sparse
 
-from cskern._utils._types import BoolArray, FloatArray
+from cskern._utils._types import FloatArray
 from cskern.sparse._choice import Choice, solve_with
 from cskern.sparse._covariance import PairCovariance
 from cskern.sparse._drift import Drift, DriftFunction
@@ -76,34 +75,3 @@ class KrigingSystem:
         """Estimate the mean share by which the variances exceed the exact ones."""
         targets, drift = self.covariance.embed(pos), self.drift.at(pos, external)
         return self.predictor.excess_variance(targets, drift)
-
-    def leave_one_out(
-        self, values: FloatArray, solution: Solution, progress: bool = False
-    ) -> tuple[FloatArray, FloatArray]:
-        """Predict each data point from all the others."""
-        site_of, data = self.sites.site_of, self.predictor.data
-        errors, variance = self.predictor.cross_validate(solution, progress)
-        # A kriging variance holds the model's nugget, not the point's own error.
-        mean = values - errors[site_of]
-        variance = np.maximum(variance - data.noise, 0.0)[site_of]
-        repeated, others_mean = self._repeated(values)
-        needed = np.isinf(variance) & ~repeated
-        if needed.any():
-            raise ValueError(
-                f"Without data point {np.argmax(needed)} the mean or drift cannot be "
-                "estimated, so it has no leave-one-out prediction. Use fewer drift "
-                "terms or more data."
-            )
-        mean[repeated], variance[repeated] = others_mean[repeated], 0.0
-        has_nugget = ~(repeated & data.exact)
-        return mean, variance + np.where(has_nugget, self.covariance.nugget, 0.0)
-
-    def _repeated(self, values: FloatArray) -> tuple[BoolArray, FloatArray]:
-        """Find the points that others at the same place fix, and those others' mean."""
-        site_of, data = self.sites.site_of, self.predictor.data
-        together = sparse.eye_array(len(data.points))
-        if data.exact and self.covariance.nugget:
-            together = self.predictor.coincidences(data.points)
-        others = (together @ np.bincount(site_of))[site_of] - 1
-        total = (together @ np.bincount(site_of, values))[site_of] - values
-        return others > 0, total / np.maximum(others, 1)

@@ -271,3 +271,16 @@ def test_bad_groups(groups, message):
     krige = ck.krige.ExtDrift(MODEL, POS, VALUES, POS[0] > 0.5)
     with pytest.raises(ValueError, match=message):
         krige.cross_validate(groups)
+
+
+@pytest.mark.filterwarnings("ignore:.*are duplicates")
+@pytest.mark.parametrize("solver", ["global", WHOLE])
+@pytest.mark.parametrize("nugget", [0.0, 0.1])
+def test_leave_one_out_of_repeated_points_whose_drifts_differ(solver, nugget):
+    model = ck.Wendland(dim=2, len_scale=0.6, nugget=nugget)
+    pos = POS[:, [*range(12), 0, 1]]
+    values = VALUES[:14] + 5 * EXTERNAL[:14]
+    options = {"ext_drift": EXTERNAL[:14], "exact": True}
+    expected = anew(model, pos, values, np.arange(14), **options)
+    krige = ck.Krige(model, pos, values, solver=solver, **options)
+    assert_allclose(krige.leave_one_out(), expected, atol=1e-9)
