@@ -69,7 +69,8 @@ class SolverHolder(DataHolder):
             # The fits work in place, on objects that the caller may hold too.
             fits = (self.model, fit_variogram), (self.normalizer, fit_normalizer)
             before = [(part, vars(copy.deepcopy(part))) for part, fit in fits if fit]
-            before.append((self, vars(self).copy()))
+            # Without the old factor, whose memory the new one may need.
+            before.append((self, self.__getstate__()))
             try:
                 self._keep_conditions(data)
                 if fit_normalizer:

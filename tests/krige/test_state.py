@@ -3,6 +3,7 @@
 import copy
 import inspect
 import pickle
+import weakref
 
 import gstools as gs
 import numpy as np
@@ -226,3 +227,17 @@ def test_an_override_that_would_be_skipped_is_refused(step):
     theirs = type("Theirs", (gs.Krige,), {step: lambda self: None})
     with pytest.raises(TypeError, match=f"Mine overrides {step}, which"):
         type("Mine", (ck.Krige, theirs), {})(model(), POS, VAL)
+
+
+def test_the_old_factor_is_freed_before_new_points_are_factorised():
+    alive = []
+
+    def drift(x, y):
+        alive.append(old and old() is not None)
+        return x
+
+    old = None
+    krige = ck.krige.Universal(model(), POS, VAL, drift)
+    old = weakref.ref(krige._solve().system.predictor)
+    krige.set_condition(POS[:, :60], VAL[:60])
+    assert alive[-1] is False
