@@ -57,6 +57,15 @@ class WorkerCache(Generic[Value]):
             return value
 
 
+def require_executor(executor: Any) -> None:
+    """Refuse what is neither an executor nor None."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor, such as "
+            f"ProcessPoolExecutor() or Dask's client.get_executor(), not {executor!r}."
+        )
+
+
 def executor_map(
     executor: Executor | None,
     function: Callable[[Any], Result],
@@ -71,11 +80,7 @@ def executor_map(
     The tasks follow this process's ``gstools.config.NUM_THREADS``, if that is set.
     """
     items = list(items)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(
-            "executor must be a concurrent.futures.Executor, such as "
-            f"ProcessPoolExecutor() or Dask's client.get_executor(), not {executor!r}."
-        )
+    require_executor(executor)
     futures: list[Future[Result]] = []
     results = []
     try:

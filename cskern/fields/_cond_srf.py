@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cskern._utils._grid_labels import GridLabels
+from cskern._utils._inputs import as_finite
 from cskern._utils._positions import Positions, same_positions
 from cskern._utils._seeds import keeps_seed
 from cskern._utils._types import FloatArray
@@ -217,7 +218,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
                     "them."
                 )
         external = krige._target_drift(ext_drift, layout.size)
-        external = None if external is None else external.copy()
+        if external is not None:
+            external = as_finite(external, "ext_drift", allow_nan=True).copy()
         drift = None if external is None else external.tobytes()
         method = self.generator, getattr(self.generator, "overlap", None)
         key = system, layout, drift, method

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cskern._utils._datasets import coordinates, dimensions, to_dataset
+from cskern._utils._executor import require_executor
 from cskern._utils._grid_labels import grid_labels
-from cskern._utils._inputs import as_count, as_floats
+from cskern._utils._inputs import as_count, as_finite, as_floats
 from cskern._utils._positions import Positions, missing_points
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.krige._blocks import read_block, require_linear
@@ -328,6 +329,7 @@ class Krige(OwnUnits, gs.Krige):
         >>> krige.cross_validate(["west", "west", "east", "east"]).mean.round(3)
         array([4. , 4. , 1.5, 1.5])
         """
+        require_executor(executor)
         with self._lock:
             data = self._conditions()
             groups = self._match(groups, "groups", data.as_given("pos"), "unstructured")
@@ -424,6 +426,7 @@ class Krige(OwnUnits, gs.Krige):
         ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
         if (external := self._target_drift(ext_drift, wanted.size)) is not None:
             wanted &= ~np.isnan(external).any(axis=0).reshape(wanted.shape)
+            as_finite(np.where(wanted.ravel(), external, 0.0), "ext_drift")
             external = external[:, wanted.ravel()]
         return checked, wanted, points_at(checked, wanted), external
 

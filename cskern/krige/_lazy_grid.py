@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import as_count, as_floats
+from cskern._utils._inputs import as_count, as_finite, as_floats
 from cskern._utils._optional import import_optional
 from cskern._utils._threads import on_one_thread
 from cskern._utils._types import FloatArray
@@ -47,7 +47,8 @@ class _Chunk(NamedTuple):
         for layer in layers:
             wanted &= ~np.isnan(layer)
         points, results = points_at(self.axes, wanted), np.empty((2, wanted.sum()))
-        external = np.array([layer[wanted] for layer in layers]) if layers else None
+        drift = [as_finite(layer[wanted], "ext_drift") for layer in layers]
+        external = np.array(drift) if layers else None
         if points.size:
             means, results[1] = self._predict(points, external)
             results[0] = self.transforms.undo(means, points, self.block)

@@ -241,3 +241,22 @@ def test_the_old_factor_is_freed_before_new_points_are_factorised():
     old = weakref.ref(krige._solve().system.predictor)
     krige.set_condition(POS[:, :60], VAL[:60])
     assert alive[-1] is False
+
+
+def test_an_infinite_drift_is_refused_at_the_targets_that_are_wanted():
+    krige = ck.krige.ExtDrift(model(), POS, VAL, POS[0] ** 2)
+    axes, drift = [[0.1, 0.5], [0.2, 0.7]], np.array([[0.1, -np.inf], [0.3, 0.4]])
+    for call in (
+        krige.structured,
+        ck.CondSRF(krige, seed=1).structured,
+        lambda *args, **options: krige.lazy_grid(*args, **options).compute(),
+    ):
+        with pytest.raises(ValueError, match="ext_drift must be finite"):
+            call(axes, ext_drift=drift)
+    mean, _ = krige.structured(axes, ext_drift=drift, mask=np.isinf(drift))
+    assert_array_equal(np.isnan(mean), np.isinf(drift))
+
+
+def test_cross_validation_refuses_what_is_no_executor():
+    with pytest.raises(TypeError, match="executor must be"):
+        ck.krige.Ordinary(model(), POS, VAL).cross_validate(executor=4)

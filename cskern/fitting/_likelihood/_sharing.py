@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 
-from cskern._utils._executor import executor_map
+from cskern._utils._executor import require_executor
 from cskern._utils._warnings import warn
 from cskern.sparse._choice import Choice
 
@@ -14,7 +14,7 @@ _ONLY_LOCAL = (
 
 def check_executor(executor: Executor | None, choice: Choice) -> None:
     """Refuse what is no executor, and one for the global solver, before any work."""
-    executor_map(executor, repr, [])
+    require_executor(executor)
     if executor is not None and choice == "global":
         raise ValueError(f'executor does not go with solver="global": {_ONLY_LOCAL}')
 
