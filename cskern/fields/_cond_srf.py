@@ -73,6 +73,8 @@ class CondSRF(gs.CondSRF, SimulatedField):
     _prepared: _Prepared | None = None
     # The targets and external drifts of the last call; an ensemble leaves them alone.
     _last_drift: tuple[Layout, FloatArray | None] | None = None
+    # Where the stored fields lie. `pos` is the kriging object's, which may move it.
+    _own_pos: Positions | None = None
 
     def __init__(
         self, krige: Krige, generator: Any = "auto", **generator_kwargs: Any
@@ -245,14 +247,39 @@ class CondSRF(gs.CondSRF, SimulatedField):
         self._prepared = _Prepared(key, simulation, solution, mean, variance, state)
         return self._prepared
 
+    def set_pos(
+        self, pos: Any, mesh_type: str = "unstructured", info: bool = False
+    ) -> dict[str, bool] | None:
+        """Set the positions, here and in ``krige``, and delete fields at other ones.
+
+        Parameters
+        ----------
+        pos, mesh_type
+            As in a call.
+        info : bool, optional
+            Whether to tell if the positions have changed.
+
+        Returns
+        -------
+        dict or None
+            With ``info``, ``{"deleted": bool}``.
+        """
+        is_stale = self._has_stale_fields()
+        deleted = super().set_pos(pos, mesh_type, info=True)["deleted"]
+        if is_stale:
+            self.delete_fields()
+        self._own_pos = self.pos
+        return {"deleted": deleted or is_stale} if info else None
+
+    def _has_stale_fields(self) -> bool:
+        """Tell whether ``krige`` has moved away from the stored fields."""
+        if not self.field_names or self._own_pos is None:
+            return False
+        return not same_positions(self._own_pos, self.pos)
+
     def to_xarray(self, **fields: Any) -> Any:
         """Return the stored fields as a Dataset; see `Krige.to_xarray`."""
-        drawn_at = self._last_drift and self._last_drift[0].given
-        if (
-            self.field_names
-            and drawn_at is not None
-            and not same_positions(drawn_at, self.pos)
-        ):
+        if self._has_stale_fields():
             raise ValueError(
                 "The positions, which this object shares with its krige, have changed "
                 "since it drew its fields. Call it again."
