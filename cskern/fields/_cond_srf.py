@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cskern._utils._grid_labels import GridLabels
 from cskern._utils._inputs import as_finite
+from cskern._utils._mesh_calls import with_mesh_calls
 from cskern._utils._positions import Positions, same_positions
 from cskern._utils._seeds import keeps_seed
 from cskern._utils._types import FloatArray
@@ -43,6 +44,7 @@ class _Prepared:
     state: tuple[Any, ...]
 
 
+@with_mesh_calls
 class CondSRF(gs.CondSRF, SimulatedField):
     """Random fields that have the kriging mean and the conditional covariance.
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cskern._utils._inputs import as_finite
+from cskern._utils._mesh_calls import with_mesh_calls
 from cskern._utils._seeds import keeps_seed
 from cskern._utils._types import FloatArray
 from cskern.fields._generators import (
@@ -27,6 +28,7 @@ from cskern.models._gstools._private_api import refuse_skipped_overrides
 from cskern.sparse._covariance import PairCovariance, pair_covariance
 
 
+@with_mesh_calls
 class SRF(gs.SRF, SimulatedField):
     """Random fields: exact ones from compact models, and GSTools' own from the others.
 

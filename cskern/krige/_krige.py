@@ -12,6 +12,7 @@ from cskern._utils._datasets import coordinates, dimensions, to_dataset
 from cskern._utils._executor import require_executor
 from cskern._utils._grid_labels import grid_labels
 from cskern._utils._inputs import as_count, as_finite, as_floats
+from cskern._utils._mesh_calls import with_mesh_calls
 from cskern._utils._positions import Positions, missing_points
 from cskern._utils._types import BoolArray, FloatArray
 from cskern.krige._blocks import read_block, require_linear
@@ -31,6 +32,7 @@ from cskern.models._gstools._private_api import refuse_skipped_overrides
 from cskern.sparse._choice import Choice, as_choice
 
 
+@with_mesh_calls
 class Krige(OwnUnits, gs.Krige):
     """Kriging with any model, of up to millions of data.
 

@@ -49,8 +49,8 @@ def solve_with(
     if choice != "auto":
         return choice, job(solver_for(choice))
     most = _MOST_DENSE_IN_A_FIT if fitting else _MOST_DENSE
-    # Models on the sphere have always been solved exactly, whatever their support.
-    if size > most and covariance.is_euclidean and not covariance.is_compact:
+    # On the sphere any support stays exact, so that the results of 0.1.0 hold.
+    if size > most and covariance.lacks_support:
         reason = (
             f"{covariance.model.name} has no compact support, and {size:,} data are "
             f"more than the {most:,} for which a dense matrix is chosen"

@@ -73,8 +73,7 @@ def starting_axes(selection: ModelSelection, data: Observations) -> list[Axis]:
 
 def is_dense(selection: ModelSelection) -> bool:
     """Tell whether the model is Euclidean and has no compact support."""
-    covariance = pair_covariance(selection.template)
-    return covariance.is_euclidean and not covariance.is_compact
+    return pair_covariance(selection.template).lacks_support
 
 
 def _clip(value: float, lower: float, upper: float) -> float:

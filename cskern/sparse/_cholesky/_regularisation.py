@@ -13,9 +13,7 @@ from cskern.sparse._cholesky._dense_factor import DenseFactor, DensePattern
 from cskern.sparse._cholesky._factor import CholeskyFactor
 from cskern.sparse._cholesky._symbolic import SymbolicFactorisation
 from cskern.sparse._covariance import Block, PairCovariance
-from cskern.sparse._ill_conditioning import (
-    with_least_jitter,
-)
+from cskern.sparse._ill_conditioning import with_least_jitter
 from cskern.sparse._search._neighbours import NeighbourSearch
 
 # A dense matrix is quicker up to this many points, and from this share of the pairs on.
