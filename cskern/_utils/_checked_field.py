@@ -41,7 +41,20 @@ class CheckedPositions(gs.field.Field):
     ) -> dict[str, bool] | None:
         """Set the positions, and delete the stored fields if they have changed.
 
-        With ``info``, return ``{"deleted": bool}``.
+        Parameters
+        ----------
+        pos : array_like
+            Points of shape (dim, n), the axes of a grid, or a gridded
+            ``xarray.DataArray``, which stands for its axes.
+        mesh_type : {"unstructured", "structured"}, optional
+            Which of the two ``pos`` holds.
+        info : bool, optional
+            Whether to tell if the positions have changed.
+
+        Returns
+        -------
+        dict or None
+            With ``info``, ``{"deleted": bool}``.
         """
         labels, pos = grid_labels(pos, self.model), self._read_pos(pos, mesh_type)
         deleted = not same_positions(pos, self.pos)
@@ -69,6 +82,7 @@ class CheckedPositions(gs.field.Field):
         Returns
         -------
         xarray.Dataset
+            A variable for each stored field, and for each further one.
 
         Examples
         --------
@@ -136,7 +150,24 @@ class CheckedPositions(gs.field.Field):
     def post_field(
         self, field: Any, name: str = "field", process: bool = True, save: bool = True
     ) -> FloatArray:
-        """Shape, transform and store a field, with NaN where a position is missing."""
+        """Shape, transform and store a field at the present positions.
+
+        Parameters
+        ----------
+        field : array_like
+            A value for each position.
+        name : str, optional
+            The name under which to store it.
+        process : bool, optional
+            Whether to apply the mean, the normalizer and the trend.
+        save : bool, optional
+            Whether to store it.
+
+        Returns
+        -------
+        numpy.ndarray
+            The field, with NaN where a coordinate is missing.
+        """
         if self.pos is not None and (missing := missing_points(self.pos)).any():
             field = np.where(missing, np.nan, np.reshape(field, self.field_shape))
         with self._wrapped_pos():
@@ -150,7 +181,27 @@ class CheckedPositions(gs.field.Field):
         process: bool = False,
         **kwargs: Any,
     ) -> FloatArray:
-        """Transform a stored field, as :meth:`gstools.field.Field.transform` does."""
+        """Transform a stored field, as :meth:`gstools.field.Field.transform` does.
+
+        Parameters
+        ----------
+        method : str
+            One of GSTools' transforms, such as "binary", "lognormal" or "zinnharvey".
+        field : str, optional
+            The name of the stored field.
+        store : bool or str, optional
+            Whether to store the result in its place, or under which other name.
+        process : bool, optional
+            Whether to remove the trend, the normalizer and the mean first, and apply
+            them again afterwards.
+        **kwargs
+            The arguments of that transform.
+
+        Returns
+        -------
+        numpy.ndarray
+            The transformed field.
+        """
         with self._wrapped_pos():
             return super().transform(method, field, store, process, **kwargs)
 

@@ -70,6 +70,22 @@ class CondSRF(gs.CondSRF, SimulatedField):
     ApproximationWarning
         If "auto" draws by `Sequential`, although ``krige`` has the global solver, or if
         the model is so smooth that sequential fields vary far too much.
+
+    References
+    ----------
+    Journel (1974), Geostatistics for conditional simulation of ore bodies. Economic
+    Geology 69, 673-687.
+
+    Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty, second
+    edition. Wiley.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> krige = ck.krige.Ordinary(ck.Wendland(dim=1, len_scale=5), [2, 6], [1.0, 3.0])
+    >>> field = ck.CondSRF(krige).structured(range(10), seed=1)
+    >>> field[[2, 6]].round(6)
+    array([1., 3.])
     """
 
     _prepared: _Prepared | None = None
@@ -96,7 +112,15 @@ class CondSRF(gs.CondSRF, SimulatedField):
         super().__init__(krige, generator, **generator_kwargs)
 
     def set_generator(self, generator: Any, **generator_kwargs: Any) -> None:
-        """Replace the generator; the arguments are as in the constructor."""
+        """Replace the generator.
+
+        Parameters
+        ----------
+        generator : str or type
+            A generator's class or name, or "auto", as in the constructor.
+        **generator_kwargs
+            The generator's arguments, such as ``seed``.
+        """
         if generator == "auto":
             super().set_generator(Exact, **generator_kwargs)
             self.generator._is_default = True
@@ -122,8 +146,15 @@ class CondSRF(gs.CondSRF, SimulatedField):
 
         Parameters
         ----------
-        pos, seed, mesh_type, post_process, progress
-            As in `SRF`.
+        pos : array_like, optional
+            Points of shape (dim, n), the axes of a grid, or a gridded
+            ``xarray.DataArray``, which stands for its axes. Default: the last ones.
+        seed : int, numpy.random.Generator or None, optional
+            None draws a random seed. The default, NaN, keeps the last one.
+        mesh_type : {"unstructured", "structured"}, optional
+            Which of the two ``pos`` holds.
+        post_process : bool, optional
+            Whether to apply the mean, the normalizer and the trend.
         store : bool, str or list, optional
             Whether, or under which names, to store ``field``, the unconditional
             ``raw_field`` and the kriging mean ``raw_krige``.
@@ -132,13 +163,16 @@ class CondSRF(gs.CondSRF, SimulatedField):
             need the variance, so ``[True, False]`` or False saves its time.
         ext_drift : array_like, optional
             The external drifts at the targets. Default: those of the last call, if its
-            targets were the same.
+            targets were the same. Where one is NaN, so is the field.
         chunk_size, only_mean, return_var : optional
             Keywords of `Krige`, which are accepted as in GSTools and have no effect.
+        progress : bool, optional
+            Whether to show progress bars.
 
         Returns
         -------
         numpy.ndarray
+            The value at each point. A grid has an array axis for each of its own.
         """
         names, save = self.get_store_config(store, fld_cnt=3)
         krige_names, krige_save = self.krige.get_store_config(krige_store, fld_cnt=2)
@@ -190,6 +224,14 @@ class CondSRF(gs.CondSRF, SimulatedField):
         -------
         numpy.ndarray, shape (size, ...)
             The other axes are those of one field.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Simple(ck.Wendland(dim=1), [0.0], [2.0])
+        >>> fields = ck.CondSRF(krige).ensemble([0.0, 5.0], size=1000, seed=1)
+        >>> fields.std(axis=0).round(1)
+        array([0., 1.])
         """
         layout = self._layout(pos, mesh_type)
         ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
@@ -280,7 +322,23 @@ class CondSRF(gs.CondSRF, SimulatedField):
         return not same_positions(self._own_pos, self.pos)
 
     def to_xarray(self, **fields: Any) -> Any:
-        """Return the stored fields as a Dataset; see `Krige.to_xarray`."""
+        """Return the stored fields as a Dataset, as `Krige.to_xarray` does.
+
+        Parameters
+        ----------
+        **fields : array_like
+            Further fields by name, each shaped like a stored one.
+
+        Returns
+        -------
+        xarray.Dataset
+            By default with ``field``, ``raw_field`` and ``raw_krige``.
+
+        Raises
+        ------
+        ValueError
+            If ``krige`` has been called at other positions since the last draw.
+        """
         if self._has_stale_fields():
             raise ValueError(
                 "The positions, which this object shares with its krige, have changed "

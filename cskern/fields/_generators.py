@@ -104,7 +104,15 @@ class SeededGenerator(Generator):
         )
 
     def update(self, model: gs.CovModel | None = None, seed: Any = np.nan) -> None:
-        """Take a model's present parameters, a seed, or both; NaN keeps the seed."""
+        """Take a model's present parameters, a seed, or both.
+
+        Parameters
+        ----------
+        model : gstools.CovModel, optional
+            The model, of which a copy is kept. Default: the present one.
+        seed : int, numpy.random.Generator or None, optional
+            None draws a random seed. The default, NaN, keeps the present one.
+        """
         if model is not None:
             self._covariance = self._snapshot(model)
         if not keeps_seed(seed):
@@ -112,11 +120,30 @@ class SeededGenerator(Generator):
             self._seed = None if seed is None else self._entropy
 
     def reset_seed(self, seed: Any = np.nan) -> None:
-        """Take a seed, as GSTools' generators do; NaN keeps the present one."""
+        """Take a seed, as GSTools' generators do.
+
+        Parameters
+        ----------
+        seed : int, numpy.random.Generator or None, optional
+            None draws a random seed. The default, NaN, keeps the present one.
+        """
         self.update(seed=seed)
 
     def __call__(self, pos: ArrayLike, add_nugget: bool = True) -> FloatArray:
-        """Return the field at positions (dim, n) mapped by ``model.isometrize``."""
+        """Return a field with a mean of zero. Most programs call an `SRF` instead.
+
+        Parameters
+        ----------
+        pos : array_like, shape (dim, n)
+            Positions that ``model.isometrize`` has mapped.
+        add_nugget : bool, optional
+            Whether to add the nugget's noise.
+
+        Returns
+        -------
+        numpy.ndarray, shape (n,)
+            The value at each position.
+        """
         model = self._covariance.model
         layout = Layout(model.anisometrize(as_positions(pos, model.dim)))
         simulation = self._simulation(self._covariance, layout)
@@ -125,7 +152,18 @@ class SeededGenerator(Generator):
         return draw(self._entropy, range(1))[0]
 
     def get_nugget(self, shape: tuple[int, ...]) -> FloatArray:
-        """Return independent normal values that have the variance of the nugget."""
+        """Return the nugget's noise for the present seed.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The shape of the result.
+
+        Returns
+        -------
+        numpy.ndarray
+            Independent normal values that have the variance of the nugget.
+        """
         white = default_rng(stream(self._entropy, 0, NUGGET)).standard_normal(shape)
         return math.sqrt(self._covariance.nugget) * white
 
@@ -183,6 +221,24 @@ class Exact(SeededGenerator):
         Any model.
     seed : int or numpy.random.Generator, optional
         By default, a random one.
+    **kwargs
+        GSTools' ``mode_no`` and ``sampling``, which are ignored with a warning.
+
+    References
+    ----------
+    Wood and Chan (1994), Simulation of stationary Gaussian processes in [0, 1]^d.
+    Journal of Computational and Graphical Statistics 3, 409-432.
+
+    Davis (1987), Production of conditional simulations via the LU triangular
+    decomposition of the covariance matrix. Mathematical Geology 19, 91-98.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> srf = ck.SRF(ck.Exponential(dim=2, len_scale=3), generator="Exact", seed=1)
+    >>> field = srf.structured([range(200), range(200)])
+    >>> print(f"{field.var():.1f}")
+    1.0
     """
 
     _method: ClassVar[Method] = "auto"
@@ -199,7 +255,34 @@ class CirculantEmbedding(Exact):
     """Exact Gaussian fields on a regular grid, by one FFT each.
 
     The grid may have any dimension, and the model any rotation. Other positions raise
-    a ``ValueError``. The arguments are those of `Exact`.
+    a ``ValueError``.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Any model in Euclidean space.
+    seed : int or numpy.random.Generator, optional
+        By default, a random one.
+    **kwargs
+        GSTools' ``mode_no`` and ``sampling``, which are ignored with a warning.
+
+    References
+    ----------
+    Wood and Chan (1994), Simulation of stationary Gaussian processes in [0, 1]^d.
+    Journal of Computational and Graphical Statistics 3, 409-432.
+
+    Dietrich and Newsam (1997), Fast and exact simulation of stationary Gaussian
+    processes through circulant embedding of the covariance matrix. SIAM Journal on
+    Scientific Computing 18, 1088-1107.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Spherical(dim=2, len_scale=[8, 3], angles=0.5)
+    >>> srf = ck.SRF(model, generator="CirculantEmbedding", seed=1)
+    >>> field = srf.structured([range(300), range(200)])
+    >>> print(field.shape, f"{field.var():.1f}")
+    (300, 200) 1.0
     """
 
     _method = "circulant"
@@ -208,8 +291,29 @@ class CirculantEmbedding(Exact):
 class SparseCholesky(Exact):
     """Exact Gaussian fields at any positions, from the sparse Cholesky factor.
 
-    The first draw factorises; each later one is a product with the factor. The
-    arguments are those of `Exact`. Without compact support the factor is dense.
+    The first draw factorises; each later one is a product with the factor.
+
+    Parameters
+    ----------
+    model : gstools.CovModel
+        Any model. Without compact support the factor is dense.
+    seed : int or numpy.random.Generator, optional
+        By default, a random one.
+    **kwargs
+        GSTools' ``mode_no`` and ``sampling``, which are ignored with a warning.
+
+    References
+    ----------
+    Davis (1987), Production of conditional simulations via the LU triangular
+    decomposition of the covariance matrix. Mathematical Geology 19, 91-98.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> srf = ck.SRF(ck.Wendland(dim=2), generator="SparseCholesky")
+    >>> wells = [0.0, 0.1, 3.0], [0.0, 0.2, 1.0]
+    >>> srf.ensemble(wells, size=1000, seed=1).std(axis=0).round(1)
+    array([1., 1., 1.])
     """
 
     _method = "sparse"
@@ -231,6 +335,22 @@ class Sequential(SeededGenerator):
     conditioning : int, optional
         On how many earlier points each point is conditioned: by default 30, or 60 in a
         `CondSRF`. With no more than one point beyond this, the field is exact.
+    **kwargs
+        GSTools' ``mode_no`` and ``sampling``, which are ignored with a warning.
+
+    References
+    ----------
+    Vecchia (1988), Estimation and model identification for continuous spatial
+    processes. Journal of the Royal Statistical Society B 50, 297-312.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> pos = np.random.default_rng(0).uniform(0, 100, (2, 2000))
+    >>> srf = ck.SRF(ck.Exponential(dim=2), generator="Sequential", conditioning=20)
+    >>> print(f"{srf(pos, seed=1).std():.1f}")
+    1.0
     """
 
     def __init__(
@@ -257,19 +377,47 @@ class MovingAverage(SeededGenerator):
     """Fields whose value at a point depends on the seed and that point alone.
 
     Copies of the model's `convolution_root` lie at random places and have Gaussian
-    weights. The covariance is exact, and tiles that are computed apart join without a
-    seam, nugget included. The field is only nearly Gaussian.
+    weights. Tiles that are computed apart join without a seam, nugget included. The
+    covariance is exact, up to the ``error`` of a root that had to be computed. The
+    field is only nearly Gaussian.
 
     Parameters
     ----------
     model : gstools.CovModel
-        A model with a root in its own dimension or a higher one: `Spherical`,
-        `EuclidHat`, `Wu`, `MinimumVariance`, their like in GSTools, or a sum.
+        A model with a root in its own dimension or a higher one, or a sum of such.
+        `Spherical`, `EuclidHat`, `Wu`, `MinimumVariance` and their like in GSTools have
+        a formula for it. For other models it is computed if there is one, as there is
+        for every valid compact model on the line.
     seed : int or numpy.random.Generator, optional
         By default, a random one.
     overlap : float, optional
         The effective number of kernels that cover a point, from 1 to 1e6. The excess
         kurtosis of a value is at most ``3 / overlap``; the time is proportional to it.
+    **kwargs
+        GSTools' ``mode_no`` and ``sampling``, which are ignored with a warning.
+
+    Warns
+    -----
+    ApproximationWarning
+        At a draw, if a computed root's correlation is off by over 1e-5.
+
+    References
+    ----------
+    Oliver (1995), Moving averages for Gaussian simulation in two and three
+    dimensions. Mathematical Geology 27, 939-960.
+
+    Ehm, Gneiting and Richards (2004), Convolution roots of radial positive definite
+    functions with compact support. Transactions of the American Mathematical
+    Society 356, 4655-4685.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Spherical(dim=1, len_scale=5)
+    >>> srf = ck.SRF(model, generator="MovingAverage", seed=1)
+    >>> whole, part = srf([0.0, 1.0, 2.0, 3.0]), srf([2.0, 3.0])
+    >>> part.tolist() == whole[2:].tolist()
+    True
     """
 
     def __init__(

@@ -61,6 +61,22 @@ class SRF(gs.SRF, SimulatedField):
     -----
     ApproximationWarning
         If "auto" draws by `Sequential`, since the exact field does not fit in memory.
+
+    References
+    ----------
+    Wood and Chan (1994), Simulation of stationary Gaussian processes in [0, 1]^d.
+    Journal of Computational and Graphical Statistics 3, 409-432.
+
+    Kraichnan (1970), Diffusion by a random velocity field. Physics of Fluids 13,
+    22-31.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> srf = ck.SRF(ck.Wendland(dim=2, var=4, len_scale=3), mean=10, seed=1)
+    >>> field = srf.structured([range(200), range(100)])
+    >>> print(field.shape, f"{field.mean():.0f} {field.var():.0f}")
+    (200, 100) 10 4
     """
 
     # The generator's arguments if "auto" chose it, for when the model changes its kind.
@@ -82,7 +98,15 @@ class SRF(gs.SRF, SimulatedField):
         )
 
     def set_generator(self, generator: Any, **generator_kwargs: Any) -> None:
-        """Replace the generator; the arguments are as in the constructor."""
+        """Replace the generator.
+
+        Parameters
+        ----------
+        generator : str or type
+            A generator's class or name, or "auto", as in the constructor.
+        **generator_kwargs
+            The generator's arguments, such as ``seed``.
+        """
         if generator != "auto":
             super().set_generator(by_name(generator), **generator_kwargs)
             self._auto_options = None
@@ -138,6 +162,7 @@ class SRF(gs.SRF, SimulatedField):
         Returns
         -------
         numpy.ndarray
+            The value at each point. A grid has an array axis for each of its own.
         """
         generator = self._fitting_generator()
         layout = self._layout(pos, mesh_type)
@@ -191,6 +216,14 @@ class SRF(gs.SRF, SimulatedField):
         -------
         numpy.ndarray, shape (size, ...)
             The other axes are those of one field.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> srf = ck.SRF(ck.Wendland(dim=1, var=4))
+        >>> fields = srf.ensemble([0.0, 0.3, 2.0], size=1000, seed=1)
+        >>> fields.shape, fields.var(axis=0).round()
+        ((1000, 3), array([4., 4., 4.]))
         """
         generator, layout = self._fitting_generator(), self._layout(pos, mesh_type)
         point_volumes = self._match(point_volumes, "point_volumes", pos, mesh_type)

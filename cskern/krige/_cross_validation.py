@@ -88,6 +88,7 @@ class CrossValidation:
         Returns
         -------
         pair of matplotlib.axes.Axes
+            Those of the values, and those of the z-scores.
         """
         if axes is None:
             pyplot = import_optional("matplotlib.pyplot", "plot", "plot()")

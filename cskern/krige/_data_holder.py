@@ -28,7 +28,14 @@ class DataHolder(CheckedPositions):
     _functions: list[DriftFunction]
 
     def set_drift_functions(self, drift_functions: Any = None) -> None:
-        """Replace the drift functions: a degree, its name, or callables."""
+        """Replace the drift functions.
+
+        Parameters
+        ----------
+        drift_functions : str, int or list of callable, optional
+            ``"linear"``, ``"quadratic"``, a polynomial degree, or functions
+            ``f(x, y, ...)`` of the coordinates. Default: none.
+        """
         self._functions = as_drift_functions(drift_functions, self.dim)
 
     def _keep_conditions(self, data: Conditions) -> None:

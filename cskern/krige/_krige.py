@@ -87,6 +87,25 @@ class Krige(OwnUnits, gs.Krige):
         If "auto" chooses the local solver.
     scipy.linalg.LinAlgWarning
         If rounding limits the accuracy of the result.
+
+    References
+    ----------
+    Matheron (1963), Principles of geostatistics. Economic Geology 58, 1246-1266.
+
+    Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty, second
+    edition. Wiley.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Wendland(dim=2, len_scale=10)
+    >>> x, y, values = [0, 4, 2], [0, 0, 3], [1.0, 2.0, 4.0]
+    >>> krige = ck.Krige(model, [x, y], values)
+    >>> mean, variance = krige.structured([[0, 2], [0, 1, 2]])
+    >>> mean.round(2)
+    XX
+    >>> variance.round(2)
+    XX
     """
 
     _takes_no_targets = True
@@ -183,8 +202,23 @@ class Krige(OwnUnits, gs.Krige):
         Returns
         -------
         field : numpy.ndarray
+            The prediction at each target. A grid has an array axis for each of its own.
         krige_var : numpy.ndarray
-            Only with ``return_var`` and without ``only_mean``.
+            The kriging variance, which with a normalizer is that of the normalised
+            value. Only with ``return_var`` and without ``only_mean``.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Simple(ck.Wendland(dim=1), [0.0], [2.0])
+        >>> mean, variance = krige([0.0, 0.5, 5.0], mask=[False, False, True])
+        >>> mean.round(3)
+        XX
+
+        The mean over a block is less uncertain than the value at its centre:
+
+        >>> krige([5.0])[1].round(3), krige([5.0], block=2.0)[1].round(3)
+        XX
         """
         return_var = return_var and not only_mean
         default = self.default_field_names[2] if only_mean else None
@@ -317,6 +351,7 @@ class Krige(OwnUnits, gs.Krige):
         Returns
         -------
         CrossValidation
+            The predictions, their z-scores, and a summary that prints as a table.
 
         References
         ----------
@@ -360,7 +395,20 @@ class Krige(OwnUnits, gs.Krige):
         Returns
         -------
         mean, variance : numpy.ndarray
-            One entry for each of ``cond_val``.
+            The prediction and the kriging variance for each of ``cond_val``.
+
+        References
+        ----------
+        Dubrule (1983), Cross validation of kriging in a unique neighborhood.
+        Mathematical Geology 15, 687-699.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Ordinary(ck.Wendland(dim=1), [0, 5, 10], [1.0, 2.0, 6.0])
+        >>> mean, variance = krige.leave_one_out()
+        >>> mean.round(3), variance.round(3)
+        (array([4. , 3.5, 1.5]), array([1.5, 1.5, 1.5]))
         """
         _, system, residuals, solution = self._solve(progress)
         groups = single_data(np.arange(residuals.size))
@@ -396,6 +444,16 @@ class Krige(OwnUnits, gs.Krige):
         -------
         float
             A fraction: 0.01 means variances that are 1 % too large. 0 if global.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import cskern as ck
+        >>> pos, targets = np.random.default_rng(0).random((2, 2, 300))
+        >>> model = ck.Exponential(dim=2, len_scale=0.2)
+        >>> krige = ck.krige.Ordinary(model, pos, pos[0], solver="local")
+        >>> krige.excess_variance(targets) < 0.001
+        True
         """
         checked, _, points, external = self._targets(pos, mesh_type, ext_drift, mask)
         if not points.size:
@@ -405,9 +463,24 @@ class Krige(OwnUnits, gs.Krige):
         return self._solve().system.excess_variance(points, external)
 
     def get_mean(self, post_process: bool = True) -> float | None:
-        """Return the given or estimated mean, or None if it is not constant.
+        """Return the given or estimated mean, if it is constant.
 
-        Without ``post_process``, the given mean and the normalizer are not applied.
+        Parameters
+        ----------
+        post_process : bool, optional
+            Whether to add the given mean and undo the normalizer.
+
+        Returns
+        -------
+        float or None
+            None if there is a drift, or a function as the mean that would be added.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Ordinary(ck.Wendland(dim=1), [0, 0.01, 9], [1.0, 1.0, 4.0])
+        >>> print(f"{krige.get_mean():.1f}")  # the two close data count as one
+        2.5
         """
         if not self.has_const_mean and (post_process or self.drift_no > 0):
             return None

@@ -14,14 +14,33 @@ class Simple(Krige, gs.krige.Simple):
 
     Parameters
     ----------
-    model, cond_pos, cond_val
-        The covariance model and the data, as in :class:`Krige`.
+    model : gstools.CovModel
+        The covariance model.
+    cond_pos : array_like, shape (dim, n)
+        The data points.
+    cond_val : array_like, shape (n,)
+        Their values. Points whose value is NaN or masked are dropped.
     mean : float or callable, optional
         The mean of the normalised values. Default: 0.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
     fit_normalizer, fit_variogram, solver, progress
         Likewise.
+
+    References
+    ----------
+    Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty, second
+    edition. Wiley.
+
+    Examples
+    --------
+    Beyond the range of the data, the prediction is the mean and the variance the sill:
+
+    >>> import cskern as ck
+    >>> krige = ck.krige.Simple(ck.Wendland(dim=1), [0.0], [2.0], mean=10.0)
+    >>> mean, variance = krige([0.0, 5.0])
+    >>> mean.round(3), variance.round(3)
+    (array([ 2., 10.]), array([0., 1.]))
     """
 
     def __init__(
@@ -66,12 +85,30 @@ class Ordinary(Krige, gs.krige.Ordinary):
 
     Parameters
     ----------
-    model, cond_pos, cond_val
-        The covariance model and the data, as in :class:`Krige`.
+    model : gstools.CovModel
+        The covariance model.
+    cond_pos : array_like, shape (dim, n)
+        The data points.
+    cond_val : array_like, shape (n,)
+        Their values. Points whose value is NaN or masked are dropped.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
     fit_normalizer, fit_variogram, solver, progress
         Likewise.
+
+    References
+    ----------
+    Matheron (1963), Principles of geostatistics. Economic Geology 58, 1246-1266.
+
+    Examples
+    --------
+    Beyond the range of the data, the variance includes that of the estimated mean:
+
+    >>> import cskern as ck
+    >>> krige = ck.krige.Ordinary(ck.Wendland(dim=1), [0.0, 2.0], [1.0, 3.0])
+    >>> mean, variance = krige([0.0, 5.0])
+    >>> mean.round(3), variance.round(3)
+    (array([1., 2.]), array([0. , 1.5]))
     """
 
     def __init__(
@@ -113,14 +150,33 @@ class Universal(Krige, gs.krige.Universal):
 
     Parameters
     ----------
-    model, cond_pos, cond_val
-        The covariance model and the data, as in :class:`Krige`.
+    model : gstools.CovModel
+        The covariance model.
+    cond_pos : array_like, shape (dim, n)
+        The data points.
+    cond_val : array_like, shape (n,)
+        Their values. Points whose value is NaN or masked are dropped.
     drift_functions : str, int or list of callable
         ``"linear"``, ``"quadratic"``, a polynomial degree, or the functions.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
     fit_normalizer, fit_variogram, solver, progress
         Likewise.
+
+    References
+    ----------
+    Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty, second
+    edition. Wiley.
+
+    Examples
+    --------
+    A linear drift goes on beyond the data:
+
+    >>> import cskern as ck
+    >>> model = ck.Wendland(dim=1)
+    >>> krige = ck.krige.Universal(model, [0, 2, 4], [1.0, 2.0, 3.0], "linear")
+    >>> krige([10.0], return_var=False).round(3)
+    array([6.])
     """
 
     def __init__(
@@ -164,14 +220,36 @@ class ExtDrift(Krige, gs.krige.ExtDrift):
 
     Parameters
     ----------
-    model, cond_pos, cond_val
-        The covariance model and the data, as in :class:`Krige`.
+    model : gstools.CovModel
+        The covariance model.
+    cond_pos : array_like, shape (dim, n)
+        The data points.
+    cond_val : array_like, shape (n,)
+        Their values. Points whose value is NaN or masked are dropped.
     ext_drift : array_like, shape (count, n)
         The covariates at the data. Each call needs them at its targets too.
     normalizer, trend, exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
     fit_normalizer, fit_variogram, solver, progress
         Likewise.
+
+    References
+    ----------
+    Hudson and Wackernagel (1994), Mapping temperature using kriging with external
+    drift: theory and an example from Scotland. International Journal of Climatology
+    14, 77-91.
+
+    Wackernagel (2003), Multivariate Geostatistics, third edition. Springer.
+
+    Examples
+    --------
+    Temperatures at three stations, with the height as the drift:
+
+    >>> import cskern as ck
+    >>> model, heights = ck.Wendland(dim=1), [0, 500, 1000]
+    >>> krige = ck.krige.ExtDrift(model, [0, 2, 4], [15.0, 12.0, 9.0], heights)
+    >>> krige([10.0], ext_drift=[2000], return_var=False).round(3)
+    array([3.])
     """
 
     def __init__(
@@ -215,14 +293,30 @@ class Detrended(Krige, gs.krige.Detrended):
 
     Parameters
     ----------
-    model, cond_pos, cond_val
-        The covariance model and the data, as in :class:`Krige`.
+    model : gstools.CovModel
+        The covariance model.
+    cond_pos : array_like, shape (dim, n)
+        The data points.
+    cond_val : array_like, shape (n,)
+        Their values. Points whose value is NaN or masked are dropped.
     trend : float or callable
         The trend, called as ``trend(x, y, ...)``.
     exact, cond_err, pseudo_inv, pseudo_inv_type
         As in :class:`Krige`.
     fit_variogram, solver, progress
         Likewise.
+
+    References
+    ----------
+    Wackernagel (2003), Multivariate Geostatistics, third edition. Springer.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Wendland(dim=1)
+    >>> krige = ck.krige.Detrended(model, [1.0], [2.5], trend=lambda x: 2 * x)
+    >>> krige([1.0, 5.0], return_var=False).round(3)
+    array([ 2.5, 10. ])
     """
 
     def __init__(

@@ -54,6 +54,11 @@ class OwnUnits(SolverHolder):
             normalizer can undo, and so at the end of the variable's range; or if an
             expectation is not finite.
 
+        References
+        ----------
+        Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty, second
+        edition. Wiley.
+
         Examples
         --------
         >>> import cskern as ck

@@ -55,13 +55,37 @@ class SolverHolder(DataHolder):
         *,
         progress: bool = False,
     ) -> None:
-        """Replace the data, or part of them; arguments are as in the constructor.
+        """Replace the data, or part of them.
 
         Without ``cond_pos``, the others have an entry for each point that was given,
         or for each that was kept. A point that had no value is used again once it has
         one, with its external drifts and error.
 
         New values at the same points reuse the factor. Refused data change nothing.
+
+        Parameters
+        ----------
+        cond_pos : array_like, shape (dim, n), optional
+            The data points. Default: the present ones.
+        cond_val : array_like, shape (n,), optional
+            Their values; NaN for a point that has none. Default: the present ones.
+        ext_drift : array_like, shape (count, n), optional
+            The external drifts at the data. Default: the present ones, or none if
+            ``cond_pos`` is given.
+        cond_err : "nugget", float or array_like, optional
+            The variance of the measurement errors. Default: the present one.
+        fit_normalizer, fit_variogram : bool, optional
+            Whether to fit the normalizer, or the model, to the new data.
+        progress : bool, optional
+            Whether to show a progress bar for the factorisation.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Ordinary(ck.Wendland(dim=1), [0, 5, 10], [1.0, 2.0, 6.0])
+        >>> krige.set_condition(cond_val=[3.0, float("nan"), 5.0])
+        >>> krige.cond_no, krige([5.0], return_var=False).round(3)
+        (2, array([4.]))
         """
         check_model(self.model)  # before any long work
         data = self._read_conditions(cond_pos, cond_val, ext_drift, cond_err)
@@ -70,7 +94,8 @@ class SolverHolder(DataHolder):
             fits = (self.model, fit_variogram), (self.normalizer, fit_normalizer)
             before = [(part, vars(copy.deepcopy(part))) for part, fit in fits if fit]
             # Without the old factor, whose memory the new one may need.
-            before.append((self, self.__getstate__()))
+            own = {name: v for name, v in vars(self).items() if name != "_solved"}
+            before.append((self, own))
             try:
                 self._keep_conditions(data)
                 if fit_normalizer:

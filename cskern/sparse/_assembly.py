@@ -96,6 +96,20 @@ def covariance_matrix(
     ------
     MemoryError
         If the matrix cannot fit, before it is allocated.
+
+    References
+    ----------
+    Furrer, Genton and Nychka (2006), Covariance tapering for interpolation of large
+    spatial datasets. Journal of Computational and Graphical Statistics 15, 502-523.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Askey(dim=1, mu=2, len_scale=2, nugget=0.5)
+    >>> ck.covariance_matrix(model, [0, 1, 5]).toarray().round(3)
+    array([[1.5 , 0.25, 0.  ],
+           [0.25, 1.5 , 0.  ],
+           [0.  , 0.  , 1.5 ]])
     """
     # A wrong model must not be reported as wrong positions.
     require_compact(model)

@@ -90,6 +90,7 @@ def log_likelihood(
     Returns
     -------
     float
+        The logarithm of the data's density. Higher is better.
 
     Raises
     ------
@@ -103,6 +104,26 @@ def log_likelihood(
     See Also
     --------
     fit_likelihood : Find the parameters that maximise it.
+
+    References
+    ----------
+    Mardia and Marshall (1984), Maximum likelihood estimation of models for residual
+    covariance in spatial regression. Biometrika 71, 135-146.
+
+    Patterson and Thompson (1971), Recovery of inter-block information when block
+    sizes are unequal. Biometrika 58, 545-554.
+
+    Vecchia (1988), Estimation and model identification for continuous spatial
+    processes. Journal of the Royal Statistical Society B 50, 297-312.
+
+    Examples
+    --------
+    Two independent standard normal values, at their mean:
+
+    >>> import cskern as ck
+    >>> model = ck.Wendland(dim=1)
+    >>> print(f"{ck.log_likelihood(model, [0, 5], [0.0, 0.0], mean=0):.4f}")
+    -1.8379
     """
     choice, normalizer = as_choice(solver), as_normalizer(normalizer)
     check_executor(executor, choice)

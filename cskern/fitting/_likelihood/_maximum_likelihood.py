@@ -79,10 +79,15 @@ def fit_likelihood(
     model : gstools.CovModel
         Any model or sum, those of :mod:`cskern.sphere` included. Its ``arg_bounds``
         are respected.
-    pos, values, drift_functions, ext_drift, mean
-        The data and their mean, as for :func:`log_likelihood`.
+    pos : array_like, shape (dim, n)
+        The positions of the data.
+    values : array_like, shape (n,)
+        The data. NaN and masked values are left out.
     method : {"reml", "ml"}
         REML has less bias; only ML can compare different drifts.
+    drift_functions, ext_drift, mean
+        The mean of the data, as for :func:`log_likelihood`. By default it is an unknown
+        constant.
     cond_err : "nugget", float or array_like
         Known variances of the measurement errors. They take the place of the
         nugget, which is then not fitted.
@@ -139,6 +144,28 @@ def fit_likelihood(
     MemoryError
         If ``solver="global"`` and a support that is worth trying cannot fit, before it
         is allocated.
+
+    References
+    ----------
+    Mardia and Marshall (1984), Maximum likelihood estimation of models for residual
+    covariance in spatial regression. Biometrika 71, 135-146.
+
+    Patterson and Thompson (1971), Recovery of inter-block information when block
+    sizes are unequal. Biometrika 58, 545-554.
+
+    Guinness (2021), Gaussian process learning via Fisher scoring of Vecchia's
+    approximation. Statistics and Computing 31, 25.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> x = np.arange(300.0)
+    >>> values = ck.SRF(ck.Askey(dim=1, var=4, len_scale=8), seed=1)(x)
+    >>> model = ck.Askey(dim=1)
+    >>> fit = ck.fit_likelihood(model, x, values, nugget=False)
+    >>> print(f"{model.var:.0f} {model.len_scale:.0f}", fit.converged)
+    XX
     """
     choice, normalizer = as_choice(solver), as_normalizer(normalizer)
     check_executor(executor, choice)

@@ -58,6 +58,24 @@ class LikelihoodFit:
         The bound on that number; infinite for the local solver.
     evaluations : int
         The number of trial models.
+
+    References
+    ----------
+    Akaike (1974), A new look at the statistical model identification. IEEE
+    Transactions on Automatic Control 19, 716-723.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> x = np.arange(300.0)
+    >>> values = ck.SRF(ck.Askey(dim=1, var=4, len_scale=8), seed=1)(x)
+    >>> model = ck.Askey(dim=1)
+    >>> fit = ck.fit_likelihood(model, x, values, nugget=False)
+    >>> print(f"{fit.parameters['var']:.1f} +- {fit.standard_errors['var']:.1f}")
+    XX
+    >>> fit.drift_names, fit.parameter_count
+    (('constant',), 3)
     """
 
     model_name: str

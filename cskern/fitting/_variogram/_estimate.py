@@ -126,6 +126,20 @@ def vario_estimate(
         The numbers of pairs, if ``return_counts`` is set.
     normalizer : gstools.normalizer.Normalizer
         The fitted normalizer, if ``fit_normalizer`` is set.
+
+    References
+    ----------
+    Matheron (1963), Principles of geostatistics. Economic Geology 58, 1246-1266.
+
+    Cressie and Hawkins (1980), Robust estimation of the variogram: I. Mathematical
+    Geology 12, 115-125.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> x, values, edges = [0, 1, 2, 3], [1.0, 3.0, 1.0, 3.0], [0.5, 1.5, 2.5]
+    >>> ck.vario_estimate(x, values, edges, return_counts=True)
+    (array([1., 2.]), array([2., 0.]), array([3, 2]))
     """
     if unknown := sorted(set(std_bins) - {"bin_no", "max_dist"}):
         raise TypeError(f"vario_estimate got unknown arguments: {unknown}.")

@@ -29,6 +29,24 @@ class LocalSolver:
     conditioning : int, optional
         For the likelihood: on how many earlier data each datum is conditioned
         (Vecchia 1988). With no more than one datum beyond this, it is exact.
+
+    References
+    ----------
+    Vecchia (1988), Estimation and model identification for continuous spatial
+    processes. Journal of the Royal Statistical Society B 50, 297-312.
+
+    Guinness (2021), Gaussian process learning via Fisher scoring of Vecchia's
+    approximation. Statistics and Computing 31, 25.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> pos = np.random.default_rng(0).random((2, 500))
+    >>> model, solver = ck.Exponential(dim=2), ck.LocalSolver(neighbours=50)
+    >>> krige = ck.krige.Ordinary(model, pos, pos[0] + pos[1], solver=solver)
+    >>> krige.solver, krige([0.5, 0.3], return_var=False).round(2)
+    ('local', array([0.8]))
     """
 
     neighbours: int = 100
