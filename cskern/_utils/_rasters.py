@@ -280,7 +280,7 @@ def _find(axis: _GridAxis, labels: Any, time_unit: str | None) -> OffsetArray | 
         wanted, found = (np.array(list(map(str, x))) for x in (axis.labels, labels))
     elif axis.is_longitude:
         # The cut lies half a step before the first node, where rounding cannot matter.
-        cut = wanted.min() - np.abs(np.diff(wanted)).min() / 2
+        cut = np.fmin.reduce(wanted) - _least_step(wanted) / 2
         wanted, found = np.mod(wanted - cut, 360), np.mod(found - cut, 360)
     ours, theirs = np.argsort(wanted, kind="stable"), np.argsort(found, kind="stable")
     wanted, found = wanted[ours], found[theirs]
@@ -288,10 +288,15 @@ def _find(axis: _GridAxis, labels: Any, time_unit: str | None) -> OffsetArray | 
         is_same = np.array_equal(wanted, found)
     else:
         # A tenth of a step admits coordinates that were stored as float32.
-        steps = np.diff(np.unique(wanted))
-        slack = steps.min() / 10 if steps.size else 0.0
+        slack = _least_step(wanted) / 10
         is_same = np.allclose(wanted, found, rtol=0, atol=slack, equal_nan=True)
     return theirs[np.argsort(ours)] if is_same else None
+
+
+def _least_step(coordinates: FloatArray) -> float:
+    """Return the least gap between distinct coordinates, or 0. Some may be NaN."""
+    steps = np.diff(np.unique(coordinates[~np.isnan(coordinates)]))
+    return float(steps.min()) if steps.size else 0.0
 
 
 def _lies_elsewhere(axis: _GridAxis, labels: Any) -> bool:

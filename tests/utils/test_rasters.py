@@ -181,3 +181,14 @@ def test_an_xarray_of_other_places_is_refused_but_not_one_in_other_units():
         assert_array_equal(matched(array, [X, Y]), RASTER.ravel())
         with pytest.raises(ValueError, match="Transpose"):
             matched(array.T, [X, Y])
+
+
+@pytest.mark.parametrize("latlon", [False, True])
+def test_a_missing_coordinate_does_not_keep_a_raster_from_being_sorted(latlon):
+    first, second = np.array([0.1, 0.2]), np.array([0.3, np.nan, 0.1, 0.2])
+    values = np.arange(8.0).reshape(2, 4)
+    stored = {"a": first.astype("f4"), "b": second.astype("f4")}
+    raster = xr.DataArray(values, stored).isel(b=slice(None, None, -1))
+    form = {"dim": 2, "latlon": latlon}
+    matched = match_points(raster, "data", [first, second], "structured", **form)
+    assert matched.tolist() == values.tolist()
