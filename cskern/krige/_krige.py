@@ -103,9 +103,11 @@ class Krige(OwnUnits, gs.Krige):
     >>> krige = ck.Krige(model, [x, y], values)
     >>> mean, variance = krige.structured([[0, 2], [0, 1, 2]])
     >>> mean.round(2)
-    XX
+    array([[1.  , 1.65, 2.46],
+           [1.65, 2.41, 3.3 ]])
     >>> variance.round(2)
-    XX
+    array([[0.  , 0.11, 0.26],
+           [0.19, 0.18, 0.1 ]])
     """
 
     _takes_no_targets = True
@@ -213,12 +215,12 @@ class Krige(OwnUnits, gs.Krige):
         >>> krige = ck.krige.Simple(ck.Wendland(dim=1), [0.0], [2.0])
         >>> mean, variance = krige([0.0, 0.5, 5.0], mask=[False, False, True])
         >>> mean.round(3)
-        XX
+        array([2.   , 0.625,   nan])
 
         The mean over a block is less uncertain than the value at its centre:
 
         >>> krige([5.0])[1].round(3), krige([5.0], block=2.0)[1].round(3)
-        XX
+        (array([1.]), array([0.367]))
         """
         return_var = return_var and not only_mean
         default = self.default_field_names[2] if only_mean else None
@@ -300,7 +302,7 @@ class Krige(OwnUnits, gs.Krige):
         --------
         >>> import cskern as ck
         >>> krige = ck.krige.Simple(ck.Wendland(dim=2), [[0.0], [0.0]], [2.0])
-        >>> grid = krige.lazy_grid([range(10**5)] * 2, chunks=5000)
+        >>> grid = krige.lazy_grid([range(10**5)] * 2, chunks=50_000)
         >>> f"{grid.nbytes / 1e9:.0f} GB"
         '160 GB'
         """

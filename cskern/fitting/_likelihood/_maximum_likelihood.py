@@ -160,12 +160,12 @@ def fit_likelihood(
     --------
     >>> import numpy as np
     >>> import cskern as ck
-    >>> x = np.arange(300.0)
-    >>> values = ck.SRF(ck.Askey(dim=1, var=4, len_scale=8), seed=1)(x)
-    >>> model = ck.Askey(dim=1)
+    >>> x = np.arange(100.0)
+    >>> values = ck.SRF(ck.Wendland(dim=1, var=4, len_scale=6), seed=2)(x)
+    >>> model = ck.Wendland(dim=1)
     >>> fit = ck.fit_likelihood(model, x, values, nugget=False)
     >>> print(f"{model.var:.0f} {model.len_scale:.0f}", fit.converged)
-    XX
+    4 6 True
     """
     choice, normalizer = as_choice(solver), as_normalizer(normalizer)
     check_executor(executor, choice)

@@ -68,12 +68,12 @@ class LikelihoodFit:
     --------
     >>> import numpy as np
     >>> import cskern as ck
-    >>> x = np.arange(300.0)
-    >>> values = ck.SRF(ck.Askey(dim=1, var=4, len_scale=8), seed=1)(x)
-    >>> model = ck.Askey(dim=1)
+    >>> x = np.arange(100.0)
+    >>> values = ck.SRF(ck.Wendland(dim=1, var=4, len_scale=6), seed=2)(x)
+    >>> model = ck.Wendland(dim=1)
     >>> fit = ck.fit_likelihood(model, x, values, nugget=False)
     >>> print(f"{fit.parameters['var']:.1f} +- {fit.standard_errors['var']:.1f}")
-    XX
+    4.1 +- 0.6
     >>> fit.drift_names, fit.parameter_count
     (('constant',), 3)
     """
