@@ -309,11 +309,11 @@ class CondSRF(gs.CondSRF, SimulatedField):
             With ``info``, ``{"deleted": bool}``.
         """
         is_stale = self._has_stale_fields()
-        deleted = super().set_pos(pos, mesh_type, info=True)["deleted"]
+        report: Any = super().set_pos(pos, mesh_type, info=True)
         if is_stale:
             self.delete_fields()
         self._own_pos = self.pos
-        return {"deleted": deleted or is_stale} if info else None
+        return {"deleted": report["deleted"] or is_stale} if info else None
 
     def _has_stale_fields(self) -> bool:
         """Tell whether ``krige`` has moved away from the stored fields."""

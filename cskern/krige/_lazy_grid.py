@@ -140,10 +140,10 @@ def read_chunks(chunks: Any, names: list[str]) -> tuple[Any, ...]:
 
 def read_layers(drifts: Any, count: int, dim: int) -> list[Any]:
     """Return the ``count`` external drifts of a grid one by one, unread."""
-    if drifts is None or (np.iterable(drifts) and not len(drifts)):
-        layers = []
-    elif isinstance(drifts, list | tuple):
+    if isinstance(drifts, list | tuple):
         layers = [drifts] if count == 1 < len(drifts) else list(drifts)
+    elif drifts is None or (not count and 0 in np.shape(drifts)):
+        layers = []
     else:
         is_stack = np.ndim(drifts) > (0 if count > 1 else dim)
         layers = list(drifts) if is_stack else [drifts]
