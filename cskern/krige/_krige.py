@@ -1,32 +1,26 @@
 """GSTools' ``Krige`` interface over cskern's solvers."""
 
-import copy
-import hashlib
 import threading
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any
 
 import gstools as gs
 import numpy as np
-from gstools.normalizer import apply_mean_norm_trend
 from numpy.typing import ArrayLike
 
 from cskern._utils._datasets import coordinates, dimensions, to_dataset
+from cskern._utils._executor import require_executor
 from cskern._utils._grid_labels import grid_labels
 from cskern._utils._inputs import as_count, as_finite, as_floats
-from cskern._utils._longitudes import west_of_data
-from cskern._utils._positions import Positions, missing_points, position_format
+from cskern._utils._mesh_calls import with_mesh_calls
+from cskern._utils._positions import Positions, missing_points
 from cskern._utils._types import BoolArray, FloatArray
-from cskern.fitting._automatic._automatic_fit import fit_automatically
-from cskern.fitting._automatic._normalizer_fit import fit_normalizer_to
 from cskern.krige._blocks import read_block, require_linear
-from cskern.krige._conditions import Conditions, read_conditions
 from cskern.krige._cross_validation import CrossValidation, score
-from cskern.krige._groups import read_groups
+from cskern.krige._groups import read_groups, single_data
 from cskern.krige._lazy_grid import lazy_fields, read_chunks, read_layers
 from cskern.krige._leaving_out import krige_groups
 from cskern.krige._own_units import LastCall, OwnUnits
-from cskern.krige._system import KrigingSystem
 from cskern.krige._targets import (
     drift_at,
     krige_at,
@@ -34,31 +28,11 @@ from cskern.krige._targets import (
     wanted_targets,
     with_gaps,
 )
-from cskern.krige._transforms import Transforms
 from cskern.models._gstools._private_api import refuse_skipped_overrides
-from cskern.sparse._choice import Choice, as_choice, solver_for
-from cskern.sparse._covariance import PairCovariance, check_model, pair_covariance
-from cskern.sparse._drift import Drift, DriftFunction, as_drift_functions
-from cskern.sparse._solver import Solution
+from cskern.sparse._choice import Choice, as_choice
 
 
-class _Solved(NamedTuple):
-    """A system and its solution, with what they were computed from."""
-
-    key: tuple[Any, ...]
-    system: KrigingSystem
-    residuals: FloatArray
-    solution: Solution
-
-
-def _digest(data: Any) -> bytes:
-    """Return a checksum of numbers or text that is the same in every process."""
-    array = np.ascontiguousarray(data)
-    checksum = hashlib.sha1(repr(array.shape).encode(), usedforsecurity=False)
-    checksum.update(array.tobytes())
-    return checksum.digest()
-
-
+@with_mesh_calls
 class Krige(OwnUnits, gs.Krige):
     """Kriging with any model, of up to millions of data.
 
@@ -113,22 +87,30 @@ class Krige(OwnUnits, gs.Krige):
         If "auto" chooses the local solver.
     scipy.linalg.LinAlgWarning
         If rounding limits the accuracy of the result.
+
+    References
+    ----------
+    Matheron (1963), Principles of geostatistics. Economic Geology 58, 1246-1266.
+
+    Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty, second
+    edition. Wiley.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Wendland(dim=2, len_scale=10)
+    >>> x, y, values = [0, 4, 2], [0, 0, 3], [1.0, 2.0, 4.0]
+    >>> krige = ck.Krige(model, [x, y], values)
+    >>> mean, variance = krige.structured([[0, 2], [0, 1, 2]])
+    >>> mean.round(2)
+    array([[1.  , 1.65, 2.46],
+           [1.65, 2.41, 3.3 ]])
+    >>> variance.round(2)
+    array([[0.  , 0.11, 0.26],
+           [0.19, 0.18, 0.1 ]])
     """
 
     _takes_no_targets = True
-    _lock: Any
-    _solved: _Solved | None
-    _progress: bool
-    _choice: Choice = "auto"
-    # The data have names of their own, so that no private part of GSTools is relied on.
-    _data_pos: FloatArray
-    _data_val: FloatArray
-    _data_drift: FloatArray
-    _data_error: str | float | FloatArray = "nugget"
-    # As in `Conditions`. Pickles of 0.1.0 know only of the points that were kept.
-    _kept: BoolArray | None = None
-    _idle: dict[str, FloatArray] | None = None
-    _functions: list[DriftFunction]
 
     def __init__(
         self,
@@ -222,8 +204,23 @@ class Krige(OwnUnits, gs.Krige):
         Returns
         -------
         field : numpy.ndarray
+            The prediction at each target. A grid has an array axis for each of its own.
         krige_var : numpy.ndarray
-            Only with ``return_var`` and without ``only_mean``.
+            The kriging variance, which with a normalizer is that of the normalised
+            value. Only with ``return_var`` and without ``only_mean``.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Simple(ck.Wendland(dim=1), [0.0], [2.0])
+        >>> mean, variance = krige([0.0, 0.5, 5.0], mask=[False, False, True])
+        >>> mean.round(3)
+        array([2.   , 0.625,   nan])
+
+        The mean over a block is less uncertain than the value at its centre:
+
+        >>> krige([5.0])[1].round(3), krige([5.0], block=2.0)[1].round(3)
+        (array([1.]), array([0.367]))
         """
         return_var = return_var and not only_mean
         default = self.default_field_names[2] if only_mean else None
@@ -305,7 +302,7 @@ class Krige(OwnUnits, gs.Krige):
         --------
         >>> import cskern as ck
         >>> krige = ck.krige.Simple(ck.Wendland(dim=2), [[0.0], [0.0]], [2.0])
-        >>> grid = krige.lazy_grid([range(10**5)] * 2, chunks=5000)
+        >>> grid = krige.lazy_grid([range(10**5)] * 2, chunks=50_000)
         >>> f"{grid.nbytes / 1e9:.0f} GB"
         '160 GB'
         """
@@ -316,11 +313,11 @@ class Krige(OwnUnits, gs.Krige):
             require_linear(self.normalizer, residuals + self.cond_mean, self.model.sill)
         axes = tuple(self._read_pos(pos, "structured"))
         labels = grid_labels(pos, self.model) or coordinates(self.model, axes)
-        drifts = self._match(ext_drift, "ext_drift", pos, "structured")
+        drifts = self._match(ext_drift, "ext_drift", pos, "structured", lazy=True)
         fields = lazy_fields(
             *(system, solution, self._transforms(), shape, return_var, axes),
             read_chunks(chunks, dimensions(labels)),
-            self._match(mask, "mask", pos, "structured"),
+            self._match(mask, "mask", pos, "structured", lazy=True),
             read_layers(drifts, self.ext_drift_no, len(axes)),
         )
         named = dict(zip(self.default_field_names, fields, strict=False))
@@ -356,6 +353,7 @@ class Krige(OwnUnits, gs.Krige):
         Returns
         -------
         CrossValidation
+            The predictions, their z-scores, and a summary that prints as a table.
 
         References
         ----------
@@ -370,6 +368,7 @@ class Krige(OwnUnits, gs.Krige):
         >>> krige.cross_validate(["west", "west", "east", "east"]).mean.round(3)
         array([4. , 4. , 1.5, 1.5])
         """
+        require_executor(executor)
         with self._lock:
             data = self._conditions()
             groups = self._match(groups, "groups", data.as_given("pos"), "unstructured")
@@ -398,15 +397,28 @@ class Krige(OwnUnits, gs.Krige):
         Returns
         -------
         mean, variance : numpy.ndarray
-            One entry for each of ``cond_val``.
+            The prediction and the kriging variance for each of ``cond_val``.
+
+        References
+        ----------
+        Dubrule (1983), Cross validation of kriging in a unique neighborhood.
+        Mathematical Geology 15, 687-699.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Ordinary(ck.Wendland(dim=1), [0, 5, 10], [1.0, 2.0, 6.0])
+        >>> mean, variance = krige.leave_one_out()
+        >>> mean.round(3), variance.round(3)
+        (array([4. , 3.5, 1.5]), array([1.5, 1.5, 1.5]))
         """
         _, system, residuals, solution = self._solve(progress)
-        mean, variance = system.leave_one_out(residuals, solution, progress)
+        groups = single_data(np.arange(residuals.size))
+        mean, variance, _ = krige_groups(
+            system, residuals, solution, groups, progress, None
+        )
         if post_process:
-            transforms = self.mean, self.normalizer, self.trend
-            mean = apply_mean_norm_trend(
-                self._for_functions(self.cond_pos), mean, *transforms, check_shape=False
-            )
+            mean = self._transforms().undo(mean, system.pos, None)
         return mean, variance
 
     def excess_variance(
@@ -434,6 +446,16 @@ class Krige(OwnUnits, gs.Krige):
         -------
         float
             A fraction: 0.01 means variances that are 1 % too large. 0 if global.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import cskern as ck
+        >>> pos, targets = np.random.default_rng(0).random((2, 2, 300))
+        >>> model = ck.Exponential(dim=2, len_scale=0.2)
+        >>> krige = ck.krige.Ordinary(model, pos, pos[0], solver="local")
+        >>> krige.excess_variance(targets) < 0.001
+        True
         """
         checked, _, points, external = self._targets(pos, mesh_type, ext_drift, mask)
         if not points.size:
@@ -443,9 +465,24 @@ class Krige(OwnUnits, gs.Krige):
         return self._solve().system.excess_variance(points, external)
 
     def get_mean(self, post_process: bool = True) -> float | None:
-        """Return the given or estimated mean, or None if it is not constant.
+        """Return the given or estimated mean, if it is constant.
 
-        Without ``post_process``, the given mean and the normalizer are not applied.
+        Parameters
+        ----------
+        post_process : bool, optional
+            Whether to add the given mean and undo the normalizer.
+
+        Returns
+        -------
+        float or None
+            None if there is a drift, or a function as the mean that would be added.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> krige = ck.krige.Ordinary(ck.Wendland(dim=1), [0, 0.01, 9], [1.0, 1.0, 4.0])
+        >>> print(f"{krige.get_mean():.1f}")  # the two close data count as one
+        2.5
         """
         if not self.has_const_mean and (post_process or self.drift_no > 0):
             return None
@@ -457,114 +494,6 @@ class Krige(OwnUnits, gs.Krige):
             return self.normalizer.denormalize(estimate + (self.mean or 0.0))
         return estimate
 
-    def set_condition(
-        self,
-        cond_pos: ArrayLike | None = None,
-        cond_val: ArrayLike | None = None,
-        ext_drift: ArrayLike | None = None,
-        cond_err: ArrayLike | None = None,
-        fit_normalizer: bool = False,
-        fit_variogram: bool = False,
-        *,
-        progress: bool = False,
-    ) -> None:
-        """Replace the data, or part of them; arguments are as in the constructor.
-
-        Without ``cond_pos``, the others have an entry for each point that was given,
-        or for each that was kept. A point that had no value is used again once it has
-        one, with its external drifts and error.
-
-        New values at the same points reuse the factor. Refused data change nothing.
-        """
-        check_model(self.model)  # before any long work
-        data = self._read_conditions(cond_pos, cond_val, ext_drift, cond_err)
-        with self._lock:
-            # The fits work in place, on objects that the caller may hold too.
-            fits = (self.model, fit_variogram), (self.normalizer, fit_normalizer)
-            before = [(part, vars(copy.deepcopy(part))) for part, fit in fits if fit]
-            before.append((self, vars(self).copy()))
-            try:
-                self._data_pos, self._data_val = data.pos, data.values
-                self._data_drift, self._data_error = data.drift, data.error
-                self._kept, self._idle = data.kept, data.idle
-                if fit_normalizer:
-                    fit_normalizer_to(self.normalizer, self.cond_val - self.cond_trend)
-                if fit_variogram:
-                    self._fit_variogram()
-                self._solve(progress or self._progress)
-            except BaseException:
-                for part, state in before:
-                    part.__dict__.update(state)
-                raise
-
-    def set_drift_functions(self, drift_functions: Any = None) -> None:
-        """Replace the drift functions: a degree, its name, or callables."""
-        self._functions = as_drift_functions(drift_functions, self.dim)
-
-    def _solve(self, progress: bool = False) -> _Solved:
-        """Return the system and solution for the object as it is now."""
-        with self._lock:
-            if self.model.field_dim != len(self.cond_pos):
-                raise ValueError(
-                    f"The model now takes {self.model.field_dim} coordinates, but the "
-                    f"data have {len(self.cond_pos)}. Give new ones to set_condition."
-                )
-            covariance = pair_covariance(self.model, near=self.cond_pos)
-            key = self._system_key(covariance)
-            residuals, solved = self._residuals(), self._solved
-            if solved is not None and solved.key == key:
-                if np.array_equal(residuals, solved.residuals):
-                    return solved
-                system = solved.system
-            else:
-                self._solved = solved = None  # frees the old factor first
-                system = KrigingSystem(
-                    self._choice,
-                    covariance,
-                    self.cond_pos,
-                    self.cond_err,
-                    self.exact,
-                    self.unbiased,
-                    self.drift_functions,
-                    self.cond_ext_drift if self.ext_drift_no else None,
-                    self.pseudo_inv,
-                    progress,
-                )
-            self._solved = _Solved(key, system, residuals, system.solve(residuals))
-            return self._solved
-
-    def _system_key(self, covariance: PairCovariance) -> tuple[Any, ...]:
-        arrays = self.cond_pos, self.cond_ext_drift, self.cond_err
-        return (
-            covariance.fingerprint,
-            tuple(self.drift_functions),
-            *map(_digest, arrays),
-        )
-
-    def _state(self, solved: _Solved | None = None) -> tuple[Any, ...]:
-        key = solved.key if solved else self._system_key(pair_covariance(self.model))
-        residuals = solved.residuals if solved else self._residuals()
-        fingerprint, *data = key
-        normalizer = self.normalizer
-        numbers = [getattr(normalizer, name) for name in normalizer.default_parameter]
-        # As text, the fingerprint takes no class of the solvers into a pickle.
-        digests = map(_digest, (repr(fingerprint), residuals, repr(numbers)))
-        return *data, *digests, normalizer.name, self.mean, self.trend
-
-    def _residuals(self) -> FloatArray:
-        """Return the values that are kriged: detrended, normalised and centred."""
-        normal = self.normalizer.normalize(self.cond_val - self.cond_trend)
-        name = "cond_val, after its trend, normalizer and mean are applied,"
-        return as_finite(normal - self.cond_mean, name)
-
-    def _fit_variogram(self) -> None:
-        external = self.cond_ext_drift if self.ext_drift_no else None
-        terms = self.unbiased, self.drift_functions, external
-        drift = Drift(self.cond_pos, *terms, latlon=self.model.latlon)
-        errors = None if isinstance(self._data_error, str) else self._data_error
-        values = self._residuals()
-        fit_automatically(self.model, self.cond_pos, values, drift.columns, errors)
-
     def _targets(
         self, pos: Any, mesh_type: str, ext_drift: Any, mask: Any
     ) -> tuple[Positions, BoolArray, FloatArray, FloatArray | None]:
@@ -574,6 +503,7 @@ class Krige(OwnUnits, gs.Krige):
         ext_drift = self._match(ext_drift, "ext_drift", pos, mesh_type)
         if (external := self._target_drift(ext_drift, wanted.size)) is not None:
             wanted &= ~np.isnan(external).any(axis=0).reshape(wanted.shape)
+            as_finite(np.where(wanted.ravel(), external, 0.0), "ext_drift")
             external = external[:, wanted.ravel()]
         return checked, wanted, points_at(checked, wanted), external
 
@@ -587,92 +517,8 @@ class Krige(OwnUnits, gs.Krige):
             )
         return drift.reshape(rows, count) if rows else None
 
-    def _conditions(self) -> Conditions:
-        kept = np.ones(self.cond_no, bool) if self._kept is None else self._kept
-        present = self._data_pos, self._data_val, self._data_drift, self._data_error
-        return Conditions(*present, kept, self._idle or {})
-
-    def _read_conditions(
-        self, pos: Any = None, values: Any = None, drift: Any = None, error: Any = None
-    ) -> Conditions:
-        last = None
-        if "_data_pos" in vars(self):
-            last = self._conditions()
-        elif pos is None or values is None:
-            raise ValueError(f"{self.name}: cond_pos and cond_val are both needed.")
-        form = position_format(self.model)
-        data = read_conditions(last, form, pos, values, drift, error)
-        if self.exact and not isinstance(data.error, str):
-            raise ValueError("cond_err cannot be given to an exact interpolator.")
-        return data
-
-    def _west(self, pos: Positions) -> float:
-        return west_of_data(self.cond_pos[1])
-
-    def _transforms(self) -> Transforms:
-        has_functions = self.latlon and (callable(self.mean) or callable(self.trend))
-        west = west_of_data(self.cond_pos[1]) if has_functions else None
-        return Transforms(self.mean, self.normalizer, self.trend, west)
-
     def _attributes(self) -> dict[str, Any]:
         attributes = super()._attributes()
         if self._last_call and (block := self._last_call.block):
             attributes |= block.attributes()
         return attributes
-
-    @property
-    def cond_mean(self) -> float | FloatArray:
-        """The given mean at the data."""
-        return self._transforms().evaluate(self.mean, self.cond_pos)
-
-    @property
-    def cond_trend(self) -> float | FloatArray:
-        """The trend at the data."""
-        return self._transforms().evaluate(self.trend, self.cond_pos)
-
-    @property
-    def solver(self) -> str:
-        """The solver in use: "global" or "local"."""
-        return solver_for(self._solve().system.choice).name
-
-    @property
-    def cond_pos(self) -> FloatArray:
-        """The positions of the data that have a value."""
-        return self._data_pos
-
-    @property
-    def cond_val(self) -> FloatArray:
-        """The values of the data, without the missing ones."""
-        return self._data_val
-
-    @property
-    def cond_no(self) -> int:
-        """The number of data."""
-        return self._data_val.size
-
-    @property
-    def cond_ext_drift(self) -> FloatArray:
-        """The external drifts at the data."""
-        return self._data_drift
-
-    @property
-    def cond_err(self) -> float | FloatArray:
-        """The variance of the measurement errors."""
-        error = self._data_error
-        return self.model.nugget if isinstance(error, str) else error
-
-    @cond_err.setter
-    def cond_err(self, value: Any) -> None:
-        data = self._read_conditions(error=value)
-        self._data_error, self._idle = data.error, data.idle
-
-    @property
-    def drift_functions(self) -> list[DriftFunction]:
-        """The drift functions."""
-        return self._functions
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_solved")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.RLock(), _solved=None)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gstools as gs
 import numpy as np
 
-from cskern._utils._inputs import as_count, as_floats
+from cskern._utils._inputs import as_count, as_finite, as_floats
 from cskern._utils._optional import import_optional
 from cskern._utils._threads import on_one_thread
 from cskern._utils._types import FloatArray
@@ -47,7 +47,8 @@ class _Chunk(NamedTuple):
         for layer in layers:
             wanted &= ~np.isnan(layer)
         points, results = points_at(self.axes, wanted), np.empty((2, wanted.sum()))
-        external = np.array([layer[wanted] for layer in layers]) if layers else None
+        drift = [as_finite(layer[wanted], "ext_drift") for layer in layers]
+        external = np.array(drift) if layers else None
         if points.size:
             means, results[1] = self._predict(points, external)
             results[0] = self.transforms.undo(means, points, self.block)
@@ -139,12 +140,13 @@ def read_chunks(chunks: Any, names: list[str]) -> tuple[Any, ...]:
 
 def read_layers(drifts: Any, count: int, dim: int) -> list[Any]:
     """Return the ``count`` external drifts of a grid one by one, unread."""
-    if drifts is None or not len(drifts):
-        layers = []
-    elif isinstance(drifts, list | tuple):
+    if isinstance(drifts, list | tuple):
         layers = [drifts] if count == 1 < len(drifts) else list(drifts)
+    elif drifts is None or (not count and 0 in np.shape(drifts)):
+        layers = []
     else:
-        layers = list(drifts) if count > 1 or np.ndim(drifts) > dim else [drifts]
+        is_stack = np.ndim(drifts) > (0 if count > 1 else dim)
+        layers = list(drifts) if is_stack else [drifts]
     if len(layers) != count:
         raise ValueError(
             f"ext_drift must hold {count} external drift(s), but holds {len(layers)}."

@@ -58,6 +58,24 @@ class LikelihoodFit:
         The bound on that number; infinite for the local solver.
     evaluations : int
         The number of trial models.
+
+    References
+    ----------
+    Akaike (1974), A new look at the statistical model identification. IEEE
+    Transactions on Automatic Control 19, 716-723.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> x = np.arange(100.0)
+    >>> values = ck.SRF(ck.Wendland(dim=1, var=4, len_scale=6), seed=2)(x)
+    >>> model = ck.Wendland(dim=1)
+    >>> fit = ck.fit_likelihood(model, x, values, nugget=False)
+    >>> print(f"{fit.parameters['var']:.1f} +- {fit.standard_errors['var']:.1f}")
+    4.1 +- 0.6
+    >>> fit.drift_names, fit.parameter_count
+    (('constant',), 3)
     """
 
     model_name: str
