@@ -30,6 +30,10 @@ class TailCorrelation(CheckedModel):
         Arguments of ``gstools.CovModel``, and the optional arguments.
     """
 
+    _inherited = (
+        *("dim", "len_scale", "anis", "angles", "latlon", "geo_scale", "temporal"),
+    )
+
     def __init__(self, process: TailDependence, **kwargs: Any) -> None:
         require_process(process)
         self._source = process._in_dimension(as_count(kwargs.get("dim", 2), "dim", 1))

@@ -1,1 +1,1 @@
-"""The base classes of the models, with parameters, validity and equality."""
+"""The base classes of the models, with parameters, validity, equality and help."""

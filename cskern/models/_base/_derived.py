@@ -41,6 +41,7 @@ class DerivedModel(CheckedModel):
 
     # The arguments that the nested model keeps equal to this model's.
     _shared: tuple[str, ...] = ("var", "nugget", "len_scale", "rescale")
+    _inherited = _identity.STATE_ARGUMENTS
 
     def __init__(
         self, model: Any, others: dict[str, Any] | None = None, **kwargs: Any

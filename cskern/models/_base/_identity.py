@@ -5,7 +5,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-_ARGUMENTS = (
+STATE_ARGUMENTS = (
     *("dim", "var", "len_scale", "nugget", "anis", "angles"),
     *("rescale", "latlon", "geo_scale", "temporal"),
 )
@@ -13,7 +13,7 @@ _ARGUMENTS = (
 
 def arguments(model: Any) -> dict[str, Any]:
     """Return the arguments of ``CovModel`` that rebuild a model's common part."""
-    return {name: getattr(model, name) for name in _ARGUMENTS}
+    return {name: getattr(model, name) for name in STATE_ARGUMENTS}
 
 
 def _structure(model: Any) -> dict[str, Any]:

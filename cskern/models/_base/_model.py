@@ -14,6 +14,13 @@ from cskern._utils._warnings import ValidityWarning, warn
 from cskern.models._base import _identity
 from cskern.models._base._arguments import ARGUMENTS, by_keyword, clean
 from cskern.models._base._parameter import Parameter, Part, Shape, Unit
+from cskern.models._base._signature import (
+    BASE_SIGNATURE,
+    GSTOOLS_KEYWORDS,
+    Keyword,
+    full_signature,
+    with_keywords,
+)
 from cskern.models._base._unit_free import UnitFreeMethods
 from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import (
@@ -49,11 +56,23 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
     # Further attributes that define the model, for `repr` and `==`.
     _settings: ClassVar[tuple[str, ...]] = ()
     _parameters: ClassVar[dict[str, Parameter]] = {}
+    # For `help()`: the arguments that it shares with other models, and those of them
+    # whose defaults come from what it is made from.
+    _keywords: ClassVar[dict[str, Keyword]] = GSTOOLS_KEYWORDS
+    _inherited: ClassVar[tuple[str, ...]] = ()
+    __signature__: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         own = {n: p for n, p in vars(cls).items() if isinstance(p, Parameter)}
         cls._parameters = cls._parameters | own
+        # What a user's own constructor does with its keywords is not known.
+        is_ours = cls.__init__.__module__.startswith("cskern.")
+        cls.__signature__ = full_signature(cls) if is_ours else None
+        if cls.__module__.startswith("cskern."):
+            cls.__doc__ = with_keywords(
+                cls.__doc__ or "", cls._keywords, cls._inherited
+            )
 
     def __init__(
         self, *args: Any, parts: Mapping[str, Any] | None = None, **kwargs: Any
@@ -88,6 +107,8 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         self._busy = False
         if integral_scale is not None:
             self.integral_scale = integral_scale
+
+    __init__.__signature__ = BASE_SIGNATURE  # type: ignore[attr-defined]
 
     # Hooks
 

@@ -53,6 +53,9 @@ class Parameter:
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+        self.__doc__ = (
+            f"float: The shape parameter ``{name}``, as the class describes it."
+        )
 
     def __get__(self, model: Any, owner: type | None = None) -> Any:
         return self if model is None else model._shape[self.name]

@@ -11,6 +11,7 @@ import numpy as np
 from cskern.models._base._derived import require_covmodel
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Part
+from cskern.models._base._signature import Keyword
 from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import ShapeBounds, narrowed
 from cskern.models._gstools._derivatives import derivatives_of
@@ -22,7 +23,9 @@ from cskern.sphere._models._great_circle_validity import (
     great_circle_validity,
     longest_len_scale,
 )
-from cskern.sphere._models._sphere_model import SphereModel
+from cskern.sphere._models._sphere_model import SPHERE_KEYWORDS, SphereModel
+
+_LENGTH = {"len_scale": Keyword(1.0, "float", "The length scale on the sphere.")}
 
 
 def as_correlation(model: Any, name: str) -> Any:
@@ -46,6 +49,9 @@ def as_correlation(model: Any, name: str) -> Any:
 
 class Wrapper(SphereModel):
     """A model around one whose ``len_scale`` it shares, the first of its parts."""
+
+    _keywords = _LENGTH | SphereModel._keywords
+    _inherited: ClassVar[tuple[str, ...]] = tuple(_keywords)
 
     def __init__(self, parts: Mapping[str, Any], inner: Any, **kwargs: Any) -> None:
         names = "var", "nugget", "len_scale", "geo_scale", *SphereModel._settings
@@ -96,6 +102,8 @@ class GreatCircle(Wrapper):
     """
 
     _layout: ClassVar = {"model": Part()}
+    _keywords = _LENGTH | SPHERE_KEYWORDS
+    _inherited = ("var", "nugget", "len_scale", "geo_scale")
 
     def __init__(self, model: gs.CovModel, **kwargs: Any) -> None:
         part = as_correlation(model, "model")

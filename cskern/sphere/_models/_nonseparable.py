@@ -259,6 +259,7 @@ class Multiquadric(WithLagModel):
     """
 
     _layout: ClassVar = {"lag_model": LAG_PART}
+    _inherited = ("var", "nugget", "lag_anis", "lag_angles")
 
     q = Parameter(0, 1, "oo", default=0.5, fitted=True, search=(1e-3, 0.9999))
     tau = Parameter(0, math.inf, "oo", default=1.0, search=(0.01, 50))

@@ -154,6 +154,7 @@ class ProductSum(_SpaceLagModel):
 
     product_share = Parameter(0, 1, default=1.0, fitted=True)
     space_share = Parameter(0, 1, default=0.5, fitted=True)
+    _inherited = (*Wrapper._inherited, "product_share", "space_share")
 
     def __init__(
         self, space: gs.CovModel, lag_model: gs.CovModel, weights: Any, **kwargs: Any

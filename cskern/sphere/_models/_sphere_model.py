@@ -15,6 +15,7 @@ from cskern._utils._types import FloatArray
 from cskern.models._base import _identity
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Shape, Unit
+from cskern.models._base._signature import GSTOOLS_KEYWORDS, Keyword
 from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import Coordinate, ShapeBounds, plain_bounds
 from cskern.sphere import _plot
@@ -36,6 +37,19 @@ _NOT_TAKEN = {
     "angles": "It is isotropic on the sphere; lag_angles turns the other coordinates.",
     "rescale": "Change len_scale instead.",
     "integral_scale": "Give len_scale instead.",
+}
+SPHERE_KEYWORDS = {
+    "var": GSTOOLS_KEYWORDS["var"],
+    "nugget": GSTOOLS_KEYWORDS["nugget"],
+    "geo_scale": Keyword(
+        1.0, "float", "The radius of the sphere, and unit of distances."
+    ),
+    "sphere_dim": Keyword(2, "int", "The d of the sphere on which it must be valid."),
+}
+LAG_KEYWORDS = {
+    "time_unit": Keyword(None, "str", 'The unit in which dates count, such as "D".'),
+    "lag_anis": Keyword(1.0, "array_like", "``anis`` for the Euclidean coordinates."),
+    "lag_angles": Keyword(0.0, "array_like", "``angles`` for the same."),
 }
 
 
@@ -68,6 +82,7 @@ class SphereModel(OneDistance, CheckedModel):
     _settings: ClassVar[tuple[str, ...]] = (
         *("sphere_dim", "euclidean_dim", "time_unit", "lag_anis", "lag_angles"),
     )
+    _keywords: ClassVar[dict[str, Keyword]] = SPHERE_KEYWORDS | LAG_KEYWORDS
 
     def __init__(
         self,

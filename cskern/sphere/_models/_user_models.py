@@ -249,6 +249,7 @@ class SchoenbergSeries(_UserModel):
     """
 
     _settings = (*SphereModel._settings, "series_dim")
+    _inherited = ("var", "nugget", "sphere_dim", "lag_anis", "lag_angles")
 
     def __init__(
         self, terms: Any, *, series_dim: int | None = None, **kwargs: Any

@@ -235,6 +235,6 @@ def test_a_subclass_with_its_own_formula_is_used_everywhere():
 
 
 def test_gstools_still_has_the_private_hooks_in_use():
-    assert ck.Askey.__doc__.rstrip().endswith(":class:`CompactModel`.")
+    assert gs.CovModel.__doc__[-100:] not in ck.Askey.__doc__
     assert _private_api.base_attributes() >= _private_api.SHARED_STATE
     assert all(name.startswith("_") for name in _private_api.base_attributes())
