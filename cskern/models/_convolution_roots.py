@@ -58,8 +58,8 @@ def convolution_root(model: gs.CovModel) -> ConvolutionRoot:
 
     References
     ----------
-    Ehm, Gneiting and Richards (2004), Convolution roots of radial positive definite
-    functions with compact support.
+    Ehm, Gneiting and Richards (2004). Convolution roots of radial positive definite
+    functions with compact support. *Transactions of the American Mathematical Society*.
 
     Examples
     --------
@@ -98,6 +98,18 @@ def root_test(
     Returns
     -------
     RootTest
+        The two integrals, and whether they rule out a root.
+
+    References
+    ----------
+    Ehm, Gneiting and Richards (2004). Convolution roots of radial positive definite
+    functions with compact support. *Transactions of the American Mathematical Society*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> ck.root_test(ck.Spherical(dim=3)).rules_out
+    False
     """
     x1, x2, A = as_number(x1, "x1"), as_number(x2, "x2"), as_number(A, "A")
     if not 0.5 <= x1 < x2 <= 8:

@@ -132,6 +132,20 @@ def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
     Returns
     -------
     Diagnosis
+        The verdict and each check. Print it for a report.
+
+    References
+    ----------
+    Ehm, Gneiting and Richards (2004). Convolution roots of radial positive definite
+    functions with compact support. *Transactions of the American Mathematical Society*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> ck.diagnose(ck.Spherical(dim=3)).status
+    'valid'
+    >>> ck.diagnose(ck.Linear(dim=1), dim=2).spectrum.passed
+    False
     """
     require_model(model, "model")
     dim = model.dim if dim is None else as_count(dim, "dim", 1)

@@ -139,6 +139,20 @@ def montee(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
     ------
     ValueError
         If the integral does not exist, or the result would not be valid in ``dim``.
+
+    References
+    ----------
+    Matheron (1973). The intrinsic random functions and their applications. *Advances in
+    Applied Probability*.
+
+    Gneiting (2002). Compactly supported correlation functions. *Journal of Multivariate
+    Analysis*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> ck.montee(ck.Wendland(dim=3, k=0))
+    Wendland(dim=1, var=1.0, len_scale=1.0, k=1, l=2)
     """
     return _term_by_term(_montee, model, {"dim": dim} | kwargs)
 
@@ -172,6 +186,20 @@ def descente(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
     ------
     ValueError
         If the model is too rough, or the result would not be valid in ``dim``.
+
+    References
+    ----------
+    Matheron (1973). The intrinsic random functions and their applications. *Advances in
+    Applied Probability*.
+
+    Gneiting (2002). Compactly supported correlation functions. *Journal of Multivariate
+    Analysis*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> ck.descente(ck.Wendland(dim=1, k=1))
+    Wendland(dim=3, var=1.0, len_scale=1.0, k=0, l=2)
     """
     return _term_by_term(_descente, model, {"dim": dim} | kwargs)
 
@@ -204,6 +232,18 @@ def hole_effect(model: Any, dim: int | None = None, **kwargs: Any) -> Any:
     ------
     ValueError
         If the result would not be valid in ``dim``.
+
+    References
+    ----------
+    Gneiting (2002). Compactly supported correlation functions. *Journal of Multivariate
+    Analysis*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.hole_effect(ck.Askey(dim=3, mu=2))
+    >>> print(model.dim, f"{model.correlation(0.5):.4f}")
+    1 -0.2500
     """
     return _term_by_term(_hole_effect, model, {"dim": dim} | kwargs)
 
@@ -226,7 +266,7 @@ def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
     Parameters
     ----------
     model : gstools.CovModel
-        Any model, taken in its own dimension. A sum gives a sum.
+        Any model, taken in its own dimension.
     dim : int
         The dimension of the result.
     **kwargs
@@ -235,6 +275,19 @@ def turning_bands(model: Any, dim: int, **kwargs: Any) -> Any:
     Returns
     -------
     gstools.CovModel
+        The model in ``dim`` dimensions. A sum gives a sum.
+
+    References
+    ----------
+    Matheron (1973). The intrinsic random functions and their applications. *Advances in
+    Applied Probability*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> on_lines = ck.turning_bands(ck.Spherical(dim=3), dim=1)
+    >>> print(f"{on_lines.correlation(0.5):.4f}")
+    -0.2500
     """
     walk = partial(_turning_bands, dim=as_count(dim, "dim", 1))
     return _term_by_term(walk, model, kwargs)

@@ -55,7 +55,18 @@ class SumModel(UnitFreeMethods, gs.SumModel):
         return min(powers, default=0.0)
 
     def validity(self, dim: int | None = None) -> Validity:
-        """Tell what is proven of the sum in ``dim`` dimensions, by default its own."""
+        """Tell what is proven of the sum in ``dim`` dimensions.
+
+        Parameters
+        ----------
+        dim : int, optional
+            By default, the model's own dimension.
+
+        Returns
+        -------
+        Validity
+            Its ``status`` is "valid", "invalid" or "unproven", with a ``reason``.
+        """
         dim = self.dim if dim is None else as_count(dim, "dim", 1)
         return validity_by_class(self, dim)
 
@@ -64,7 +75,18 @@ class SumModel(UnitFreeMethods, gs.SumModel):
         return float(np.dot(self.ratios, list(map(_integral_scale, self.models))))
 
     def percentile_scale(self, per: float = 0.9) -> float:
-        """Return the least lag at which the correlation has fallen to ``1 - per``."""
+        """Return the least lag at which the correlation has fallen to ``1 - per``.
+
+        Parameters
+        ----------
+        per : float, optional
+            The share of the variance that the variogram has reached, between 0 and 1.
+
+        Returns
+        -------
+        float
+            A distance along the main axis.
+        """
         return percentile_lag(self, per, max(self.len_scales))
 
     @property
@@ -78,13 +100,35 @@ class SumModel(UnitFreeMethods, gs.SumModel):
         return self.has_cdf
 
     def spectral_rad_cdf(self, r: Any) -> FloatArray:
-        """Return the probability that the wave number is at most ``r``."""
+        """Return the probability that the wave number is at most ``r``.
+
+        Parameters
+        ----------
+        r : array_like
+            Wave numbers, in radians for a unit of length.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         r = as_floats(r, "The wave numbers")
         shares = zip(self.ratios, self.models, strict=True)
         return np.sum([share * term.spectral_rad_cdf(r) for share, term in shares], 0)
 
     def spectral_rad_ppf(self, u: Any) -> FloatArray:
-        """Return the quantiles of the wave number."""
+        """Return the quantiles of the wave number.
+
+        Parameters
+        ----------
+        u : array_like
+            Probabilities.
+
+        Returns
+        -------
+        numpy.ndarray
+            Wave numbers, with the shape of ``u``; NaN where that is outside [0, 1].
+        """
         u = as_floats(u, "The probabilities")
         result = np.select([u == 0, u == 1], [0.0, np.inf], np.nan)
         inside = (u > 0) & (u < 1)

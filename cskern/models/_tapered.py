@@ -29,7 +29,9 @@ from cskern.radial._kernel import Kernel
 
 
 class Tapered(DerivedModel, CompactModel):
-    """Any GSTools model, times the correlation of a compact one.
+    r"""Any GSTools model, times the correlation of a compact one.
+
+    .. math:: C(r) = C_\text{model}(r) \, \rho_\text{taper}(r)
 
     The product of two valid models is valid, and has the taper's support. To keep
     the model's behaviour at short lags, choose a taper that is at least as smooth.
@@ -49,7 +51,20 @@ class Tapered(DerivedModel, CompactModel):
         A model with compact support, of which only the correlation is used. It is
         stretched and turned with the anisotropy of ``model``.
     **kwargs
-        Values to replace the arguments and parameters of ``model``.
+        Other values for the parameters of ``model`` and ``taper``.
+
+    References
+    ----------
+    Furrer, Genton and Nychka (2006). Covariance tapering for interpolation of large
+    spatial datasets. *Journal of Computational and Graphical Statistics*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> taper = ck.Wendland(dim=2, len_scale=10)
+    >>> model = ck.Tapered(ck.Exponential(dim=2, len_scale=5), taper)
+    >>> print(f"{model.correlation(5.0):.4f}", model.support)
+    0.0690 10.0
     """
 
     _layout: ClassVar[dict[str, Part]] = {

@@ -22,7 +22,10 @@ def _half(_: Shape, dim: int) -> float:
 class Askey(CompactModel):
     r"""Askey's truncated power: the compact counterpart of the exponential model.
 
-    With :math:`r` the lag over ``len_scale``, the correlation is :math:`(1 - r)^\mu`
+    With :math:`r` the lag over ``len_scale``, the correlation is
+
+    .. math:: (1 - r)^\mu
+
     for :math:`r < 1` and 0 beyond.
 
     Parameters
@@ -31,7 +34,19 @@ class Askey(CompactModel):
         Valid if and only if ``mu >= (dim + 1) / 2``. Left out, it is this least
         value, and follows ``dim``. Fits vary it only if asked to. At most 1e6.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Askey (1973). Radial characteristic functions. Technical report, Mathematics
+    Research Center, University of Wisconsin.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Askey(dim=3, len_scale=10, mu=2)
+    >>> print(model.correlation([0, 5, 10]).round(4))
+    [1.   0.25 0.  ]
     """
 
     mu = Parameter(0, 1e6, "oc", least_valid=_half, search=(1, 100))
@@ -48,7 +63,13 @@ def _power_kappa(shape: Shape, dim: int) -> float:
 
 
 class TruncatedPower(CompactModel):
-    r"""The correlation :math:`(1 - r^\lambda)^\kappa`, for lags r below ``len_scale``.
+    r"""A truncated power whose variogram can rise more steeply than a line.
+
+    With :math:`r` the lag over ``len_scale``, the correlation is
+
+    .. math:: (1 - r^\lambda)^\kappa
+
+    for :math:`r < 1` and 0 beyond.
 
     Parameters
     ----------
@@ -60,7 +81,18 @@ class TruncatedPower(CompactModel):
         suffices for ``lam <= 1``. Left out, it follows that bound, divided by
         ``2 - lam`` if ``lam > 1``. At most 1e4.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Gneiting, Konis and Richards (2001). Experimental approaches to Kuttner's problem.
+    *Experimental Mathematics*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> print(f"{ck.TruncatedPower(dim=3, lam=0.5, kappa=2).correlation(0.25):.4f}")
+    0.2500
     """
 
     lam = Parameter(0.01, 2, "co", default=0.5, search=(0.05, 1))
@@ -109,7 +141,21 @@ class GeneralizedAskey(CompactModel):
     m : float, optional
         Above -1 and at most 1000. Left out, it follows ``max(0, h - n - 1)``.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Porcu and Zastavnyi (2014). Generalized Askey functions and their walks through
+    dimensions. *Expositiones Mathematicae*.
+
+    Porcu, Zastavnyi and Bevilacqua (2017). Buhmann covariance functions, their compact
+    supports, and their smoothness. *Dolomites Research Notes on Approximation*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> print(f"{ck.GeneralizedAskey(dim=3, n=2, k=1, m=0).correlation(0.5):.4f}")
+    0.0966
     """
 
     k = Parameter(-1, 1000, "oc", default=_askey_k, search=(-0.9, 20))
@@ -182,7 +228,22 @@ class Buhmann(CompactModel):
     alpha : float, optional
         From 0.01 to 200; 2 by default.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Buhmann (2001). A new class of radial basis functions with compact support.
+    *Mathematics of Computation*.
+
+    Porcu, Zastavnyi and Bevilacqua (2017). Buhmann covariance functions, their compact
+    supports, and their smoothness. *Dolomites Research Notes on Approximation*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Buhmann(dim=2, delta=1, mu=3, nu=2, alpha=3)
+    >>> print(f"{model.correlation(0.5):.4f} {ck.Wendland(dim=2).correlation(0.5):.4f}")
+    0.1875 0.1875
     """
 
     delta = Parameter(0.01, 100, default=1.0, search=(0.1, 1))

@@ -20,8 +20,11 @@ class Wendland(CompactModel):
     r"""Wendland's piecewise polynomials: the first choice for most data.
 
     With :math:`r` the lag over ``len_scale``, the correlation is
-    :math:`(1 - r)^{l+k} p_k(r)` for :math:`r < 1` and 0 beyond, where :math:`p_k` has
-    degree k (Wendland 1995). For k = 1 it is :math:`(1 - r)^{l+1} (1 + (l + 1) r)`.
+
+    .. math:: \frac{1}{B(2 k + 1, l)} \int_r^1 (s^2 - r^2)^k (1 - s)^{l - 1} \, ds
+
+    for :math:`r < 1` and 0 beyond. This is :math:`(1 - r)^{l+k}` times a polynomial of
+    degree k: :math:`(1 - r)^{l+1} (1 + (l + 1) r)` for k = 1.
 
     Parameters
     ----------
@@ -32,7 +35,21 @@ class Wendland(CompactModel):
         Valid if and only if ``l >= dim // 2 + k + 1``. Left out, it is this least
         value, and follows ``k`` and ``dim``. At most 1000.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Wendland (1995). Piecewise polynomial, positive definite and compactly supported
+    radial functions of minimal degree. *Advances in Computational Mathematics*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.Wendland(dim=2, var=2.0, len_scale=100, k=1)
+    >>> print(model.covariance([0, 50, 100]).round(4))
+    [2.    0.375 0.   ]
+    >>> model.support, model.l
+    (100.0, 3.0)
     """
 
     k = Parameter(0, 100, default=1, integer=True)
@@ -48,6 +65,13 @@ class Wendland(CompactModel):
 class Trigub(CompactModel):
     r"""Trigub's polynomials :math:`A_{n,2k-1}`, equal to ``Wendland(k=n, l=n + k)``.
 
+    With :math:`r` the lag over ``len_scale``, the correlation is
+
+    .. math:: \frac{1}{B(2 n + 1, n + k)}
+              \int_r^1 (s^2 - r^2)^n (1 - s)^{n + k - 1} \, ds
+
+    for :math:`r < 1` and 0 beyond.
+
     Parameters
     ----------
     n : int, optional
@@ -56,7 +80,18 @@ class Trigub(CompactModel):
         Valid if and only if ``dim <= 2 k - 1``. Left out, it is the least valid
         value, and follows ``dim``. At most 100.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Porcu, Zastavnyi and Bevilacqua (2017). Buhmann covariance functions, their compact
+    supports, and their smoothness. *Dolomites Research Notes on Approximation*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> print(f"{ck.Trigub(dim=3, n=1, k=2).correlation(0.5):.4f}")
+    0.1875
     """
 
     n = Parameter(0, 100, default=1, integer=True)
@@ -105,7 +140,26 @@ class GeneralizedWendland(CompactModel):
         valid value and moves with ``kappa``. Once given it stays, and limits
         ``kappa``. Fits vary it only if asked to. At most 1e6.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Gneiting (2002). Compactly supported correlation functions. *Journal of Multivariate
+    Analysis*.
+
+    Bevilacqua, Faouzi, Furrer and Porcu (2019). Estimation and prediction using
+    generalized Wendland covariance functions under fixed domain asymptotics. *Annals of
+    Statistics*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.GeneralizedWendland(dim=2, kappa=0.5)
+    >>> model.mu
+    2.0
+    >>> model.kappa = 1.5
+    >>> model.mu
+    3.0
     """
 
     kappa = Parameter(-0.5, 100, "oc", _default_kappa, fitted=True, search=(-0.45, 6))
@@ -140,9 +194,24 @@ class WendlandMatern(GeneralizedWendland):
     Parameters
     ----------
     kappa, mu : float, optional
-        As in :class:`GeneralizedWendland`.
+        The smoothness and the power at the edge, as in :class:`GeneralizedWendland`.
+        The model is valid for the same values.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Bevilacqua, Caamaño-Carrillo and Porcu (2022). Unifying compactly supported and
+    Matérn covariance functions in spatial statistics. *Journal of Multivariate
+    Analysis*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> model = ck.WendlandMatern(dim=2, kappa=0, mu=100)
+    >>> print(f"{model.support:.1f} {model.correlation(1.0):.3f} {np.exp(-1):.3f}")
+    100.0 0.366 0.368
     """
 
     def _reach(self) -> float:
@@ -176,10 +245,13 @@ def _least_difference_mu(shape: Shape, dim: int) -> float:
 class WendlandDifference(CompactModel):
     r"""A difference of two generalized Wendland functions, which can be smoother.
 
-    With :math:`G` the :class:`GeneralizedWendland` correlation and :math:`\rho` the
-    ``ratio``, it is :math:`(G(r) - \rho^\epsilon G(r / \rho)) / (1 - \rho^\epsilon)`
-    (Porcu, Zastavnyi and Bevilacqua 2017). At :math:`\epsilon = 2 \kappa + 1` the
-    roughest terms cancel, and it gains two derivatives at the origin.
+    With :math:`G` the :class:`GeneralizedWendland` correlation, :math:`\rho` the
+    ``ratio`` and :math:`r` the lag over ``len_scale``, the correlation is
+
+    .. math:: \frac{G(r) - \rho^\epsilon G(r / \rho)}{1 - \rho^\epsilon}.
+
+    At :math:`\epsilon = 2 \kappa + 1` the roughest terms cancel, and it gains two
+    derivatives at the origin.
 
     Parameters
     ----------
@@ -193,7 +265,19 @@ class WendlandDifference(CompactModel):
     ratio : float, optional
         The ratio of the two supports, from 1e-6 to below 1; 0.75 by default.
     **kwargs
-        The arguments of every :class:`CompactModel`.
+        See :class:`CompactModel`.
+
+    References
+    ----------
+    Porcu, Zastavnyi and Bevilacqua (2017). Buhmann covariance functions, their compact
+    supports, and their smoothness. *Dolomites Research Notes on Approximation*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> model = ck.WendlandDifference(dim=2, kappa=0)
+    >>> print(f"{model.correlation(0.5):.4f}", model.roughness)
+    0.1554 2.0
     """
 
     kappa = Parameter(-0.5, 50, "oc", _difference_kappa, search=(-0.45, 6))

@@ -43,7 +43,18 @@ class ConvolutionRoot:
     error: float = field(default=0.0, kw_only=True)
 
     def __call__(self, r: Any) -> FloatArray:
-        """Return the root at the distances ``r``."""
+        """Return the root at the distances ``r``.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances of any shape; in one dimension, signed coordinates.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         t = as_floats(r, "r") / self.support
         log_volume = log_sphere_area(self.dim) - math.log(self.dim)
         log_volume += self.dim * math.log(self.support)

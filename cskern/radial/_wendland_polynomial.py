@@ -22,12 +22,17 @@ class WendlandPolynomial:
     :math:`(1 - cr)^{l+k} p(cr)`, in which nothing cancels. It is 0 from 1 / c on,
     even in r, and NaN at NaN. ``str`` gives the factored form.
 
+    Parameters
+    ----------
+    l : int
+        The power to start from, 1 to 2000.
+    k : int
+        The number of integrations, 0 to 300.
+    c : int, float or fractions.Fraction, optional
+        The scale. It is kept exactly, as an integer or a fraction.
+
     Attributes
     ----------
-    l, k : int
-        The orders.
-    c : int or fractions.Fraction
-        The scale, exactly.
     exponent : int
         The power l + k of the factor 1 - c r.
     factor_coefficients : list
@@ -52,14 +57,17 @@ class WendlandPolynomial:
 
     @property
     def l(self) -> int:  # noqa: E743
+        """int: The power that the integrations start from."""
         return self._l
 
     @property
     def k(self) -> int:
+        """int: The number of integrations."""
         return self._k
 
     @property
     def c(self) -> int | Fraction:
+        """int or fractions.Fraction: The scale, exactly."""
         return self._c
 
     @property
@@ -90,15 +98,48 @@ class WendlandPolynomial:
         return [term * self._c**i for i, term in enumerate(terms)]
 
     def __call__(self, r: Any) -> FloatArray:
-        """Evaluate the function at radii of any shape."""
+        """Evaluate the function at radii of any shape.
+
+        Parameters
+        ----------
+        r : array_like
+            Radii, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         return self._evaluate(0, r)
 
     def psi1(self, r: Any) -> FloatArray:
-        r"""Evaluate :math:`\psi_1 = \psi' / r`, which is finite at 0 if k >= 1."""
+        r"""Evaluate :math:`\psi_1 = \psi' / r`, which is finite at 0 if k >= 1.
+
+        Parameters
+        ----------
+        r : array_like
+            Radii, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         return self._evaluate(1, r)
 
     def psi2(self, r: Any) -> FloatArray:
-        r"""Evaluate :math:`\psi_2 = \psi_1' / r`, which is finite at 0 if k >= 2."""
+        r"""Evaluate :math:`\psi_2 = \psi_1' / r`, which is finite at 0 if k >= 2.
+
+        Parameters
+        ----------
+        r : array_like
+            Radii, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         return self._evaluate(2, r)
 
     @cached_property
@@ -180,10 +221,23 @@ def wendland_polynomial(l: int, k: int, c: Any = 1) -> WendlandPolynomial:
     Returns
     -------
     WendlandPolynomial
+        A callable that also holds the exact coefficients.
+
+    References
+    ----------
+    Wendland (1995). Piecewise polynomial, positive definite and compactly supported
+    radial functions of minimal degree. *Advances in Computational Mathematics*.
+
+    Argáez, Hafstein and Giesl (2017). Wendland functions: a C++ code to compute them.
+    *Proceedings of SIMULTECH 2017*.
 
     Examples
     --------
-    >>> print(wendland_polynomial(4, 2))
+    >>> import cskern as ck
+    >>> psi = ck.wendland_polynomial(4, 2)
+    >>> print(psi)
     (1 - r)^6 (3 + 18 r + 35 r^2)
+    >>> print(f"{psi(0.5):.4f}")
+    0.3242
     """
     return WendlandPolynomial(l, k, c)

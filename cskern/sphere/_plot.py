@@ -24,7 +24,7 @@ def _axes(ax: Any, quantity: str) -> Any:
 
 
 def plot_model(
-    model: Any,
+    self: Any,
     func: str = "variogram",
     x_min: float = 0.0,
     x_max: float | None = None,
@@ -43,22 +43,27 @@ def plot_model(
     lags : array_like, optional
         By default four, up to ``lag_scale``.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure. They are returned.
+        By default those of a new figure.
     **kwargs
         Passed to ``ax.plot``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if func not in _FORMS:
         raise ValueError(f"func must be one of {', '.join(_FORMS)}, not {func!r}.")
     ax = _axes(ax, func)
     if x_max is None:
-        x_max = min(1.2 * model.support, math.pi * model.geo_scale)
+        x_max = min(1.2 * self.support, math.pi * self.geo_scale)
     if lags is None:
-        count = 4 if model.euclidean_dim else 1
-        lags = np.linspace(0, model._sphere_kernel.lag_scale, count)
+        count = 4 if self.euclidean_dim else 1
+        lags = np.linspace(0, self._sphere_kernel.lag_scale, count)
     distances = np.linspace(x_min, x_max, 200)
-    for lag in model._lags(lags).ravel():
-        label = f"lag {lag:.3g}" if model.euclidean_dim else model.name
-        values = getattr(model, _FORMS[func])(distances, lag)
+    for lag in self._lags(lags).ravel():
+        label = f"lag {lag:.3g}" if self.euclidean_dim else self.name
+        values = getattr(self, _FORMS[func])(distances, lag)
         ax.plot(distances, values, **{"label": label} | kwargs)
     ax.legend()
     return ax

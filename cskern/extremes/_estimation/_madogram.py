@@ -151,6 +151,23 @@ def madogram(
         The estimate, NaN in an empty bin. The extremal coefficient is ``2 - tcf``.
     counts : numpy.ndarray
         The numbers of pairs, if ``return_counts`` is set.
+
+    References
+    ----------
+    Cooley, Naveau and Poncet (2006). Variograms for spatial max-stable random fields.
+    In *Dependence in Probability and Statistics*. Springer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.RandomBalls(ck.Linear(dim=1, len_scale=10))
+    >>> pos = [np.arange(20.0)]
+    >>> maxima = process.simulate(pos, size=2000, seed=1)
+    >>> lags, tcf = extremes.madogram(pos, maxima, [1.5, 2.5, 3.5])
+    >>> print(lags, tcf.round(1), process.tcf(lags).round(1))
+    [2. 3.] [0.8 0.7] [0.8 0.7]
     """
     edges = as_edges(bin_edges, "bin_edges")
     geometry, limits = Geometry(), edges

@@ -101,6 +101,25 @@ def fit_madogram(
     Returns
     -------
     MadogramFit
+        The fitted process, with its parameters and its misfit.
+
+    References
+    ----------
+    Cooley, Naveau and Poncet (2006). Variograms for spatial max-stable random fields.
+    In *Dependence in Probability and Statistics*. Springer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> truth = extremes.RandomBalls(ck.Linear(dim=1, len_scale=10))
+    >>> pos = [np.arange(40.0)]
+    >>> maxima = truth.simulate(pos, size=1000, seed=1)
+    >>> start = extremes.RandomBalls(ck.Linear(dim=1))
+    >>> fit = extremes.fit_madogram(start, pos, maxima, max_dist=8)
+    >>> round(fit.parameters["len_scale"])
+    10
     """
     require_process(process)
     sites, maxima = process._geometry.read_maxima(pos, mesh_type, maxima)

@@ -43,6 +43,11 @@ def convert(process: GaussianProcess, to: type[Target]) -> Target:
     to : type
         One of the same three classes.
 
+    Returns
+    -------
+    MaxStableProcess
+        Of the class ``to``.
+
     Raises
     ------
     ValueError
@@ -52,6 +57,20 @@ def convert(process: GaussianProcess, to: type[Target]) -> Target:
     -----
     cskern.ValidityWarning
         In the other direction, in which the result is not known to be valid.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.BrownResnick(ck.Exponential(dim=2))
+    >>> other = extremes.convert(process, extremes.ExtremalGaussian)
+    >>> print(f"{process.tcf(1.0):.4f} {other.tcf(1.0):.4f}")
+    0.5740 0.5740
     """
     if not isinstance(process, _CHAIN) or to not in _CHAIN:
         raise TypeError(

@@ -62,9 +62,12 @@ class DerivedProcess(MaxStableProcess):
 class TurningBands(DerivedProcess):
     r"""A process whose storms are those of a lower dimension, turned at random.
 
-    From k to d dimensions, the TCF becomes :math:`E \chi(h \sqrt{B})`, with B of the
-    distribution Beta(k/2, (d - k)/2). ``RandomBalls(gstools.Linear(dim=1))`` gives
-    the function :math:`\varphi_d` of Strokorb et al. (2015), whose storms are slabs.
+    From k to d dimensions, the tail correlation function becomes
+
+    .. math:: \chi_d(h) = E \, \chi_k(h \sqrt{B}),
+
+    with B of the distribution Beta(k/2, (d - k)/2). ``RandomBalls(ck.Linear(dim=1))``
+    gives the function :math:`\varphi_d` of the paper, whose storms are slabs.
 
     Parameters
     ----------
@@ -74,6 +77,19 @@ class TurningBands(DerivedProcess):
         The new dimension.
     anis, angles : float or sequence of float
         Anisotropy and rotation of the result, as in GSTools.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> slabs = extremes.TurningBands(extremes.RandomBalls(ck.Linear(dim=1)), dim=3)
+    >>> print(slabs.tcf([0.5, 1.0, 2.0]).round(4))
+    [0.75 0.5  0.25]
     """
 
     _ARGUMENTS = ("process", "dim", "anis", "angles")
@@ -175,6 +191,8 @@ def _turned_tent(t: FloatArray, dim: int) -> FloatArray:
 class BallProduct(DerivedProcess):
     r"""A process whose storms are cut by random balls, which multiplies the TCFs.
 
+    .. math:: \chi(h) = \chi_\text{process}(h) \, \chi_\text{balls}(h)
+
     Balls of bounded size give any process a compact TCF, as a taper does. The
     function :math:`\chi_d` of Strokorb et al. (2015) is the product of
     :math:`\varphi_d(2h)` (see ``TurningBands``) and ``gstools.HyperSpherical``.
@@ -185,6 +203,20 @@ class BallProduct(DerivedProcess):
         Any process. In a fit, its parameters have the prefix ``inner_``.
     balls : RandomBalls or gstools.CovModel
         The balls, or their TCF, with the dimension and anisotropy of the process.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.BrownResnick(extremes.PowerVariogram(len_scale=5))
+    >>> cut = extremes.BallProduct(process, ck.Spherical(dim=3, len_scale=10))
+    >>> print(f"{cut.tcf(5):.4f}", cut.support)
+    0.1498 10.0
     """
 
     _ARGUMENTS = ("process", "balls")

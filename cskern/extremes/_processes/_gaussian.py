@@ -91,13 +91,29 @@ def _gaussian_factors(dim: int, count: int, rng: Generator) -> list[SpectralFact
 
 
 class BrownResnick(GaussianProcess):
-    r"""The Brown-Resnick process, with the TCF :math:`\operatorname{erfc}(\sqrt{g}/2)`.
+    r"""The Brown-Resnick process, the usual first choice for block maxima.
+
+    It exists for every valid semivariogram g, and its tail correlation function is
+
+    .. math:: \chi(h) = \operatorname{erfc}(\sqrt{g(h)} / 2).
 
     Parameters
     ----------
     model : gstools.CovModel or PowerVariogram
         Gives the semivariogram g, with its nugget. The variogram of the literature
         is ``2 * g``. With a sill, distant sites stay dependent.
+
+    References
+    ----------
+    Kabluchko, Schlather and de Haan (2009). Stationary max-stable fields associated to
+    negative definite functions. *Annals of Probability*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> process = extremes.BrownResnick(extremes.PowerVariogram(len_scale=10, alpha=1))
+    >>> print(process.tcf([0, 10, 40]).round(4))
+    [1.     0.4795 0.1573]
     """
 
     _USES_VARIOGRAM = True
@@ -113,7 +129,9 @@ class BrownResnick(GaussianProcess):
 class VarianceMixedBrownResnick(GaussianProcess):
     r"""A Brown-Resnick process whose Gaussian fields are scaled by a random S.
 
-    The TCF is :math:`p(\sqrt{g}/2)`, where :math:`p(t) = E \operatorname{erfc}(St)`.
+    It exists for every valid semivariogram g, and its tail correlation function is
+
+    .. math:: \chi(h) = p(\sqrt{g(h)} / 2), \qquad p(t) = E \operatorname{erfc}(S t).
 
     Parameters
     ----------
@@ -133,6 +151,19 @@ class VarianceMixedBrownResnick(GaussianProcess):
         Positive; 1 by default.
     nu : float, optional
         In (0, 1/2); 1/4 by default.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> variogram = extremes.PowerVariogram(len_scale=10, alpha=2)
+    >>> process = extremes.VarianceMixedBrownResnick(variogram, "exponential")
+    >>> print(f"{process.tcf(10):.4f}")
+    0.3679
     """
 
     _ARGUMENTS = ("model", "mixing", "a", "nu")
@@ -214,14 +245,30 @@ class VarianceMixedBrownResnick(GaussianProcess):
 
 
 class ExtremalGaussian(GaussianProcess):
-    r"""Schlather's process, with the TCF :math:`1 - \sqrt{(1 - \rho)/2}`.
+    r"""Schlather's process, whose storms are the positive parts of Gaussian fields.
 
-    Uncorrelated sites still have a TCF of 0.2929.
+    It exists for every valid correlation, and its tail correlation function is
+
+    .. math:: \chi(h) = 1 - \sqrt{(1 - \rho(h)) / 2}.
+
+    Uncorrelated sites thus still have a TCF of 0.2929.
 
     Parameters
     ----------
     model : gstools.CovModel
         Gives the correlation :math:`\rho`, as its covariance over its sill.
+
+    References
+    ----------
+    Schlather (2002). Models for stationary max-stable random fields. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.ExtremalGaussian(ck.Askey(dim=1, mu=1, len_scale=10))
+    >>> print(process.tcf([0, 5, 10]).round(4))
+    [1.     0.5    0.2929]
     """
 
     _LINK = Link.POSITIVE_PART
@@ -236,13 +283,29 @@ class ExtremalGaussian(GaussianProcess):
 class ExtremalBinaryGaussian(GaussianProcess):
     r"""The process of the sets where a Gaussian field is positive.
 
-    Its TCF is :math:`1/2 + \arcsin(\rho)/\pi`, so 1/2 for uncorrelated sites. Its
-    fields are constant on patches.
+    It exists for every valid correlation, and its tail correlation function is
+
+    .. math:: \chi(h) = 1/2 + \arcsin(\rho(h)) / \pi,
+
+    so 1/2 for uncorrelated sites. Its fields are constant on patches.
 
     Parameters
     ----------
     model : gstools.CovModel
         Gives the correlation :math:`\rho`, as its covariance over its sill.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.ExtremalBinaryGaussian(ck.Askey(dim=1, mu=1, len_scale=10))
+    >>> print(process.tcf([0, 5, 10]).round(4))
+    [1.     0.6667 0.5   ]
     """
 
     _LINK = Link.STEP

@@ -31,9 +31,12 @@ from cskern.models._gstools._support import summands
 class PoissonStorms(CorrelationProcess):
     r"""Flat storms on the cells of Poisson hyperplanes of random intensity (MPS).
 
-    With the intensity :math:`\beta`, the TCF is :math:`E \exp(-c_d \beta h)`, where
-    :math:`c_d` is 1, :math:`2/\pi` and 1/2 in one, two and three dimensions. These
-    are exactly the completely monotone TCFs.
+    With the intensity :math:`\beta`, the tail correlation function is
+
+    .. math:: \chi(h) = E \exp(-c_d \beta h),
+
+    where :math:`c_d` is 1, :math:`2/\pi` and 1/2 in one, two and three dimensions.
+    These are exactly the completely monotone TCFs.
 
     Parameters
     ----------
@@ -55,6 +58,20 @@ class PoissonStorms(CorrelationProcess):
     ValueError
         If the model is not completely monotone, with the reason. For a class of your
         own, a law of the intensity is sought that gives the model within 1e-7.
+
+    References
+    ----------
+    Lantuéjoul, Bacro and Bel (2011). Storm processes and stochastic geometry.
+    *Extremes*.
+
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> print(f"{extremes.PoissonStorms(2.0, dim=3).tcf(1.0):.4f}")
+    0.3679
     """
 
     # With a distribution, the model is the exponential one that it mixes.

@@ -13,7 +13,9 @@ from cskern.models._base._parameter import Unit
 
 @dataclass(frozen=True)
 class PowerVariogram:
-    """The semivariogram ``g(r) = (r / len_scale)**alpha + nugget``.
+    r"""The power semivariogram, valid in every dimension.
+
+    .. math:: g(r) = (r / \text{len\_scale})^\alpha + \text{nugget}
 
     It has no sill, and so is no ``gstools.CovModel``. The variogram of the
     literature on max-stable processes is ``2 * g``. An instance cannot be changed:
@@ -31,6 +33,17 @@ class PowerVariogram:
         The jump at zero.
     anis, angles : float or sequence of float
         Anisotropy and rotation, as in GSTools.
+
+    References
+    ----------
+    Chilès and Delfiner (2012). *Geostatistics: Modeling Spatial Uncertainty*, second
+    edition. Wiley.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> print(extremes.PowerVariogram(len_scale=10, alpha=0.5).variogram([10, 40]))
+    [1. 2.]
     """
 
     len_scale: float = 1.0
@@ -63,10 +76,32 @@ class PowerVariogram:
             object.__setattr__(self, name, value)
 
     def variogram(self, r: Any) -> FloatArray:
-        """Return the semivariogram; at 0 it is the nugget, as in GSTools."""
+        """Return the semivariogram; at 0 it is the nugget, as in GSTools.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         lags = np.abs(as_floats(r, "The lags"))
         return (lags / self.len_scale) ** self.alpha + self.nugget
 
     def vario_nugget(self, r: Any) -> FloatArray:
-        """Return the semivariogram, but 0 at a lag of exactly 0."""
+        """Return the semivariogram, but 0 at a lag of exactly 0.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         return np.where(as_floats(r, "The lags") == 0, 0.0, self.variogram(r))

@@ -57,6 +57,11 @@ class MaxStableProcess(TailDependence):
         ----------
         dim : int, optional
             Only for a process without a dimension of its own; then 2 by default.
+
+        Returns
+        -------
+        TailCorrelation
+            A model that can be fitted, plotted and used in kriging like any other.
         """
         return TailCorrelation(self, **({} if dim is None else {"dim": dim}))
 
@@ -95,6 +100,22 @@ class MaxStableProcess(TailDependence):
         -------
         numpy.ndarray
             Of shape ``(size, n)``, or ``(size, *grid_shape)``.
+
+        References
+        ----------
+        Dombry, Engelke and Oesting (2016). Exact simulation of max-stable processes.
+        *Biometrika*.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> from cskern import extremes
+        >>> process = extremes.RandomBalls(ck.Spherical(dim=2, len_scale=10))
+        >>> fields = process.simulate([[0, 5, 20], [0, 0, 0]], size=4000, seed=1)
+        >>> fields.shape
+        (4000, 3)
+        >>> print(f"{(fields <= 1).mean():.1f}")  # exp(-1) for unit Frechet margins
+        0.4
         """
         name = str(margins).lower().replace("é", "e")
         if name not in ("frechet", "gumbel"):

@@ -182,15 +182,47 @@ class RadialStorms(CorrelationProcess):
         It is the mean of the balls of ``RandomBalls``, and may be infinite at 0. It
         integrates to 1, less a nugget's share of the sill, in the coordinates in
         which the model is isotropic.
+
+        Parameters
+        ----------
+        u : array_like
+            Distances from the storm's centre.
+
+        Returns
+        -------
+        numpy.ndarray
+            The heights, with the shape of ``u``.
         """
         return self._recovered("shape", 2 * np.abs(as_floats(u, "u")), 0.0)
 
     def diameter_pdf(self, s: Any) -> FloatArray:
-        """Return the density of the ball diameter, without ``diameter_atoms``."""
+        """Return the density of the ball diameter, without ``diameter_atoms``.
+
+        Parameters
+        ----------
+        s : array_like
+            Diameters, along the main axis.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``s``.
+        """
         return self._recovered("density", as_floats(s, "s"), 0.0)
 
     def diameter_sf(self, s: Any) -> FloatArray:
-        """Return the probability of a diameter above ``s``, atoms included."""
+        """Return the probability of a diameter above ``s``, atoms included.
+
+        Parameters
+        ----------
+        s : array_like
+            Diameters, along the main axis.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``s``.
+        """
         return self._recovered("survival", as_floats(s, "s"), 1.0)
 
     @property
@@ -203,7 +235,14 @@ class RadialStorms(CorrelationProcess):
 
 
 class RandomBalls(RadialStorms):
-    """Flat storms on balls of random diameter (M3b), with a given TCF.
+    r"""Flat storms on balls of random diameter (M3b), with a given TCF.
+
+    With D the diameter of the ball that covers a site, and :math:`h_d` the correlation
+    of :class:`cskern.EuclidHat` in d dimensions, the tail correlation function is
+
+    .. math:: \chi(h) = E \, h_d(h / D).
+
+    The distribution of D is recovered from it.
 
     Parameters
     ----------
@@ -216,18 +255,51 @@ class RandomBalls(RadialStorms):
     ------
     ValueError
         If no such storms exist, with the reason; see ``check_tcf``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.RandomBalls(ck.Spherical(dim=3, len_scale=10))
+    >>> process.diameter_atoms
+    {10.0: 1.0}
     """
 
 
 class MovingMaxima(RadialStorms):
-    """Storms of one radial shape (M2r), with a given TCF.
+    r"""Storms of one radial shape (M2r), with a given TCF.
 
+    With f the shape, which integrates to 1, the tail correlation function is
+
+    .. math:: \chi(h) = \int \min(f(x), f(x + h)) \, dx.
+
+    The shape is recovered from it, and a model that has none raises ``ValueError``.
     ``from_shape`` starts from the storm instead, as Smith's model does.
 
     Parameters
     ----------
     model : gstools.CovModel
         Its covariance over its sill is the TCF, as for ``RandomBalls``.
+
+    References
+    ----------
+    Smith (1990). Max-stable processes and spatial extremes. Unpublished manuscript.
+
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.MovingMaxima(ck.Exponential(dim=1))
+    >>> print(process.shape([0.5, 1.0]).round(4))
+    [0.3679 0.1353]
     """
 
     @classmethod
@@ -255,18 +327,22 @@ class MovingMaxima(RadialStorms):
         Returns
         -------
         MovingMaxima
+            The process.
 
         References
         ----------
-        Smith (1990), Max-stable processes and spatial extremes.
-        Strokorb, Ballani and Schlather (2015), Extremes 18, Table 1.
+        Smith (1990). Max-stable processes and spatial extremes. Unpublished manuscript.
+
+        Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+        processes. *Extremes*.
 
         Examples
         --------
-        >>> smith = MovingMaxima.from_shape("gaussian", len_scale=10)
+        >>> from cskern import extremes
+        >>> smith = extremes.MovingMaxima.from_shape("gaussian", len_scale=10)
         >>> print(f"{smith.tcf(20):.4f}")
         0.3173
-        >>> cones = MovingMaxima.from_shape(lambda u: np.maximum(1 - u, 0), dim=1)
+        >>> cones = extremes.MovingMaxima.from_shape(lambda u: (1 - u).clip(0), dim=1)
         >>> print(f"{cones.tcf(1):.4f}", cones.support)
         0.2500 2.0
         """
@@ -299,7 +375,10 @@ class MixedMovingMaxima(CorrelationProcess):
     r"""Storms of random radial shape (M3r).
 
     Each storm has the shape of ``MovingMaxima`` for one term of the model, and is
-    stretched by a random factor S. The TCF is :math:`E \rho(h/S)`.
+    stretched by a random factor S. With the model's correlation, the tail correlation
+    function is
+
+    .. math:: \chi(h) = E \, \rho(h / S).
 
     Parameters
     ----------
@@ -310,6 +389,19 @@ class MixedMovingMaxima(CorrelationProcess):
         The distribution of S: a positive one of ``scipy.stats``, any object with
         such a ``ppf``, or equally likely values. With ``gstools.HyperSpherical``
         S is the diameter of flat balls, in units of ``len_scale``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> process = extremes.MixedMovingMaxima(ck.Linear(dim=1), scale=[1, 2])
+    >>> print(f"{process.tcf(0.5):.4f}", process.support)
+    0.6250 2.0
     """
 
     _ARGUMENTS = ("model", "scale")

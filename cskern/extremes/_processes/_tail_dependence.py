@@ -86,6 +86,11 @@ class TailDependence(ABC):
         h : array_like
             Distances along the main axis, of any shape. For a ``latlon`` model they
             are chords, as for its ``correlation``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Values from 0 to 1, with the shape of ``h``.
         """
         distances = np.abs(as_floats(h, "h"))
         values = np.where(distances == 0, 1.0, np.nan)
@@ -96,14 +101,36 @@ class TailDependence(ABC):
         return values[()]
 
     def tcf_spatial(self, lags: Any) -> FloatArray:
-        """Return the TCF at lag vectors of shape ``(dim, n)``, with the anisotropy."""
+        """Return the TCF at lag vectors, with the anisotropy.
+
+        Parameters
+        ----------
+        lags : array_like
+            Of shape ``(dim, n)``.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each vector.
+        """
         if self._geometry.latlon:
             raise ValueError("A lag vector has no meaning with latlon=True. Use tcf.")
         vectors, _ = self._geometry.read(lags, "unstructured")
         return self.tcf(np.linalg.norm(self._geometry.embed(vectors, False), axis=1))
 
     def extremal_coefficient(self, h: Any) -> FloatArray:
-        """Return ``2 - tcf(h)``: 1 for complete dependence, 2 for independence."""
+        """Return ``2 - tcf(h)``: 1 for complete dependence, 2 for independence.
+
+        Parameters
+        ----------
+        h : array_like
+            Distances along the main axis, as for ``tcf``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         return 2 - self.tcf(h)
 
     def _lengths(self) -> dict[str, float]:

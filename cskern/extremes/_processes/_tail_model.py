@@ -22,12 +22,27 @@ class TailCorrelation(CheckedModel):
     ``len_scale`` stretches the whole process. Its optional arguments are the
     process's other free parameters, a variance as ``process_var``.
 
+    It is valid in the dimension of the process, as every TCF is.
+
     Parameters
     ----------
     process : MaxStableProcess
         The process.
     **kwargs
-        Arguments of ``gstools.CovModel``, and the optional arguments.
+        Values of the optional arguments.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> process = extremes.BrownResnick(extremes.PowerVariogram(len_scale=10))
+    >>> model = process.as_model(dim=2)
+    >>> print(f"{model.correlation(10.0):.4f}", model.opt_arg)
+    0.4795 ['alpha']
     """
 
     _inherited = (
@@ -109,13 +124,35 @@ class TailCorrelation(CheckedModel):
         return self._shaped.support * self._stretch
 
     def cor(self, h: Any) -> Any:
-        """Return the TCF at lags in units of ``len_rescaled``."""
+        """Return the TCF at lags in units of ``len_rescaled``.
+
+        Parameters
+        ----------
+        h : array_like
+            Distances over ``len_rescaled``, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         if isinstance(h, Jet):
             return self._shaped._tcf(h * self._source._length)
         return self._shaped.tcf(as_floats(h, "The lags") * self._source._length)
 
     def correlation(self, r: Any) -> FloatArray:
-        """Return the TCF at the lags ``r``."""
+        """Return the TCF at the lags ``r``.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         return self._shaped.tcf(as_floats(r, "The lags") / self._stretch)
 
     def calc_integral_scale(self) -> float:

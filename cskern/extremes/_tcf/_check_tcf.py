@@ -65,6 +65,21 @@ def check_tcf(model: gs.CovModel, dim: int | None = None) -> TcfReport:
     Returns
     -------
     TcfReport
+        Whether it is a TCF, whether it has storms, and why.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import extremes
+    >>> extremes.check_tcf(ck.Exponential(dim=2)).is_tcf
+    True
+    >>> extremes.check_tcf(ck.Gaussian(dim=2)).is_tcf
+    False
     """
     model = checked_copy(model)
     dim = model.dim if dim is None else as_count(dim, "dim", 1)

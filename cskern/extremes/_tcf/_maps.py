@@ -38,10 +38,31 @@ def _correlation_from(rest: FloatArray, lam: Any) -> FloatArray:
 
 
 def map_r(x: Any) -> FloatArray:
-    r"""Return :math:`R(x) = \cos(\pi \sqrt{(1 - x)/2})`, for x in [-1, 1].
+    r"""Return :math:`R(x) = \cos(\pi \sqrt{(1 - x)/2})`.
 
     It turns the correlation of an ``ExtremalGaussian`` into that of an
     ``ExtremalBinaryGaussian``. ``convert`` also checks that the result is valid.
+
+    Parameters
+    ----------
+    x : array_like
+        Correlations, from -1 to 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        The other process's correlations, with the shape of ``x``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> print(f"{extremes.map_r(7 / 9):.4f}")
+    0.5000
     """
     return np.cos(np.pi * np.sqrt((1 - _correlations(x, "x")) / 2))
 
@@ -50,7 +71,24 @@ def map_s(x: Any, lam: float) -> FloatArray:
     r"""Return :math:`S(x) = 1 - 2 \operatorname{erf}(\sqrt{\lambda (1 - x)/8})^2`.
 
     It turns the correlation x of a ``BrownResnick`` into that of an
-    ``ExtremalGaussian``. ``lam`` is twice the sill of the GSTools model.
+    ``ExtremalGaussian``.
+
+    Parameters
+    ----------
+    x : array_like
+        Correlations, from -1 to 1.
+    lam : float
+        Twice the sill of the Brown-Resnick process's GSTools model.
+
+    Returns
+    -------
+    numpy.ndarray
+        The other process's correlations, with the shape of ``x``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
     """
     return 1 - 2 * _one_minus_tcf(x, lam) ** 2
 
@@ -59,29 +97,92 @@ def map_t(x: Any, lam: float) -> FloatArray:
     r"""Return :math:`T(x) = \cos(\pi \operatorname{erf}(\sqrt{\lambda (1 - x)/8}))`.
 
     It turns the correlation x of a ``BrownResnick`` into that of an
-    ``ExtremalBinaryGaussian``. ``lam`` is twice the sill of the GSTools model.
+    ``ExtremalBinaryGaussian``.
+
+    Parameters
+    ----------
+    x : array_like
+        Correlations, from -1 to 1.
+    lam : float
+        Twice the sill of the Brown-Resnick process's GSTools model.
+
+    Returns
+    -------
+    numpy.ndarray
+        The other process's correlations, with the shape of ``x``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
     """
     return np.cos(np.pi * _one_minus_tcf(x, lam))
 
 
 def inverse_map_r(y: Any) -> FloatArray:
-    """Invert ``map_r``. The image of a correlation function need not be one."""
+    """Invert ``map_r``. The image of a correlation function need not be one.
+
+    Parameters
+    ----------
+    y : array_like
+        Correlations, from -1 to 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        The other process's correlations, with the shape of ``y``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+    """
     return 1 - 2 * (np.arccos(_correlations(y, "y")) / np.pi) ** 2
 
 
 def inverse_map_s(y: Any, lam: float) -> FloatArray:
-    """Invert ``map_s``, for ``y >= map_s(-1, lam)``.
+    """Invert ``map_s``. The image of a correlation function need not be one.
 
-    The image of a correlation function need not be one.
+    Parameters
+    ----------
+    y : array_like
+        Correlations, from ``map_s(-1, lam)`` to 1.
+    lam : float
+        Twice the sill of the Brown-Resnick process's GSTools model.
+
+    Returns
+    -------
+    numpy.ndarray
+        The other process's correlations, with the shape of ``y``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
     """
     y = _correlations(y, "y", float(map_s(-1.0, lam)))
     return _correlation_from(np.sqrt((1 - y) / 2), lam)
 
 
 def inverse_map_t(y: Any, lam: float) -> FloatArray:
-    """Invert ``map_t``, for ``y >= map_t(-1, lam)``.
+    """Invert ``map_t``. The image of a correlation function need not be one.
 
-    The image of a correlation function need not be one.
+    Parameters
+    ----------
+    y : array_like
+        Correlations, from ``map_t(-1, lam)`` to 1.
+    lam : float
+        Twice the sill of the Brown-Resnick process's GSTools model.
+
+    Returns
+    -------
+    numpy.ndarray
+        The other process's correlations, with the shape of ``y``.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
     """
     y = _correlations(y, "y", float(map_t(-1.0, lam)))
     return _correlation_from(np.arccos(y) / np.pi, lam)

@@ -50,10 +50,13 @@ class _GaussianMixture(CheckedModel):
 
 
 class GeneralizedCauchy(_GaussianMixture):
-    r"""The model :math:`(1 + h^\nu)^{-\beta}`, with ``h = r / len_scale``.
+    r"""The generalized Cauchy model, whose tail falls like a power of the lag.
 
-    It is a correlation for ``nu <= 2`` and a TCF for ``nu <= 1``, in every
-    dimension. It takes all arguments of ``gstools.CovModel``.
+    With :math:`h` the lag over ``len_scale``, the correlation is
+
+    .. math:: (1 + h^\nu)^{-\beta}.
+
+    It is valid for ``nu <= 2`` and a TCF for ``nu <= 1``, in every dimension.
 
     Parameters
     ----------
@@ -61,6 +64,22 @@ class GeneralizedCauchy(_GaussianMixture):
         The power at the origin, in (0, 2]; 1 by default.
     beta : float
         Positive; the tail falls with the power ``nu * beta``. 1 by default.
+    **kwargs
+        Only for parameters that a subclass of yours adds.
+
+    References
+    ----------
+    Gneiting and Schlather (2004). Stochastic models that separate fractal dimension and
+    the Hurst effect. *SIAM Review*.
+
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> print(f"{extremes.GeneralizedCauchy(dim=2, beta=2).correlation(1.0):.4f}")
+    0.2500
     """
 
     nu = Parameter(0, 2, "oc", default=1.0, fitted=True, search=(0.01, 2))
@@ -79,7 +98,18 @@ class GeneralizedCauchy(_GaussianMixture):
         )
 
     def cor(self, h: Any) -> Any:
-        """Return the correlation at lags in units of ``len_rescaled``."""
+        """Return the correlation at lags in units of ``len_rescaled``.
+
+        Parameters
+        ----------
+        h : array_like
+            Distances over ``len_rescaled``, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         return np.exp(-self.beta * np.log1p(_lags(h) ** self.nu))
 
     def calc_integral_scale(self) -> float:
@@ -91,17 +121,33 @@ class GeneralizedCauchy(_GaussianMixture):
 
 
 class PoweredErfc(_GaussianMixture):
-    r"""The model :math:`\operatorname{erfc}(h^\nu)`, with ``h = r / len_scale``.
+    r"""The complementary error function of a power of the lag.
 
-    For ``nu <= 1`` it is, in every dimension, the TCF of a Brown-Resnick process
-    with the semivariogram :math:`4 h^{2\nu}`. It takes all arguments of
-    ``gstools.CovModel``.
+    With :math:`h` the lag over ``len_scale``, the correlation is
+
+    .. math:: \operatorname{erfc}(h^\nu).
+
+    For ``nu <= 1`` it is valid in every dimension, as the TCF of a Brown-Resnick
+    process with the semivariogram :math:`4 h^{2\nu}`.
 
     Parameters
     ----------
     nu : float
         The power, in (0, 2); 0.5 by default. Above 1 it is no TCF, and is not
         proven to be a correlation.
+    **kwargs
+        Only for parameters that a subclass of yours adds.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> print(f"{extremes.PoweredErfc(dim=2, nu=0.5).correlation(1.0):.4f}")
+    0.1573
     """
 
     nu = Parameter(0, 2, "oo", default=0.5, fitted=True, search=(0.01, 1))
@@ -127,7 +173,18 @@ class PoweredErfc(_GaussianMixture):
         )
 
     def cor(self, h: Any) -> Any:
-        """Return the correlation at lags in units of ``len_rescaled``."""
+        """Return the correlation at lags in units of ``len_rescaled``.
+
+        Parameters
+        ----------
+        h : array_like
+            Distances over ``len_rescaled``, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         return special.erfc(_lags(h) ** self.nu)
 
     def calc_integral_scale(self) -> float:
@@ -136,16 +193,47 @@ class PoweredErfc(_GaussianMixture):
 
 
 class Arctan(_GaussianMixture):
-    r"""The model :math:`1 - (2/\pi) \arctan h`, with ``h = r / len_scale``.
+    r"""The arc tangent model, whose tail falls like 1 / lag.
 
-    It is a TCF in every dimension, and takes all arguments of ``gstools.CovModel``.
+    With :math:`h` the lag over ``len_scale``, the correlation is
+
+    .. math:: 1 - \frac{2}{\pi} \arctan h.
+
+    It is valid, and a TCF, in every dimension.
+
+    Parameters
+    ----------
+    **kwargs
+        Only for parameters that a subclass of yours adds.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> print(f"{extremes.Arctan(dim=2).correlation(1.0):.4f}")
+    0.5000
     """
 
     def _facts(self) -> Facts:
         return Facts(1.0, is_always_tcf=True)
 
     def cor(self, h: Any) -> Any:
-        """Return the correlation at lags in units of ``len_rescaled``."""
+        """Return the correlation at lags in units of ``len_rescaled``.
+
+        Parameters
+        ----------
+        h : array_like
+            Distances over ``len_rescaled``, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         return arctan_tail(_lags(h))
 
     def calc_integral_scale(self) -> float:
@@ -154,16 +242,47 @@ class Arctan(_GaussianMixture):
 
 
 class Dagum(_GaussianMixture):
-    r"""The model :math:`1 - h / \sqrt{1 + h^2}`, with ``h = r / len_scale``.
+    r"""A model of the Dagum family, whose tail falls like the inverse squared lag.
 
-    It is a TCF in every dimension, and takes all arguments of ``gstools.CovModel``.
+    With :math:`h` the lag over ``len_scale``, the correlation is
+
+    .. math:: 1 - \frac{h}{\sqrt{1 + h^2}}.
+
+    It is valid, and a TCF, in every dimension.
+
+    Parameters
+    ----------
+    **kwargs
+        Only for parameters that a subclass of yours adds.
+
+    References
+    ----------
+    Strokorb, Ballani and Schlather (2015). Tail correlation functions of max-stable
+    processes. *Extremes*.
+
+    Examples
+    --------
+    >>> from cskern import extremes
+    >>> print(f"{extremes.Dagum(dim=2).correlation(0.75):.4f}")
+    0.4000
     """
 
     def _facts(self) -> Facts:
         return Facts(1.0, is_always_tcf=True)
 
     def cor(self, h: Any) -> Any:
-        """Return the correlation at lags in units of ``len_rescaled``."""
+        """Return the correlation at lags in units of ``len_rescaled``.
+
+        Parameters
+        ----------
+        h : array_like
+            Distances over ``len_rescaled``, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         return dagum_tail(_lags(h))
 
     def calc_integral_scale(self) -> float:

@@ -47,40 +47,115 @@ class SpectralModel(CheckedModel):
         return density[()]
 
     def spectral_density(self, k: Any) -> FloatArray:
-        """Return the Fourier transform of the correlation, over (2 pi)^dim."""
+        r"""Return the spectral density of the correlation.
+
+        .. math:: S(k) = (2 \pi)^{-d} \int \rho(|x|) \, e^{-i k \cdot x} \, dx
+
+        Parameters
+        ----------
+        k : array_like
+            Wave numbers, in radians for a unit of length.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``k``. It integrates to 1 over ``dim`` dimensions.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> print(f"{ck.Askey(dim=1, mu=1).spectral_density(0.0):.4f}")
+        0.1592
+        """
         return self._weighted_density(k, radial=False)
 
     def spectral_rad_pdf(self, r: Any) -> FloatArray:
-        """Return the probability density of the wave number."""
+        """Return the probability density of the wave number.
+
+        Parameters
+        ----------
+        r : array_like
+            Wave numbers, in radians for a unit of length.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``. It integrates to 1 over all positive wave numbers.
+        """
         return np.abs(self._weighted_density(r, radial=True))
 
     def spectral_rad_cdf(self, r: Any) -> FloatArray:
-        """Return the probability that the wave number is at most ``r``."""
+        """Return the probability that the wave number is at most ``r``.
+
+        Parameters
+        ----------
+        r : array_like
+            Wave numbers, in radians for a unit of length.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         w = np.abs(as_floats(r, "The wave numbers")) * self._kernel_support()
         return self._spectrum().cdf(w)[()]
 
     def spectral_rad_ppf(self, u: Any) -> FloatArray:
-        """Return the quantiles of the wave number."""
+        """Return the quantiles of the wave number.
+
+        Parameters
+        ----------
+        u : array_like
+            Probabilities.
+
+        Returns
+        -------
+        numpy.ndarray
+            Wave numbers, with the shape of ``u``; NaN where that is outside [0, 1].
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> model = ck.Wendland(dim=2, len_scale=100)
+        >>> median = model.spectral_rad_ppf(0.5)
+        >>> print(f"{model.spectral_rad_cdf(median):.4f}")
+        0.5000
+        """
         w = self._spectrum().ppf(as_floats(u, "The probabilities"))
         return w[()] / self._kernel_support()
 
     def percentile_scale(self, per: float = 0.9) -> float:
-        """Return the least lag at which the correlation has fallen to ``1 - per``."""
+        """Return the least lag at which the correlation has fallen to ``1 - per``.
+
+        Parameters
+        ----------
+        per : float, optional
+            The share of the variance that the variogram has reached, between 0 and 1.
+
+        Returns
+        -------
+        float
+            A distance along the main axis.
+        """
         return percentile_lag(self, per, self._kernel_support())
 
 
 class CompactModel(SpectralModel):
     """The base of all models that are exactly 0 from the distance ``support`` on.
 
-    Each is a ``gstools.CovModel``, and takes all its arguments: ``dim``, ``var``,
-    ``len_scale``, ``nugget``, ``anis``, ``angles``, ``integral_scale``, ``rescale``,
-    ``latlon``, ``geo_scale``, ``temporal`` and ``spatial_dim``. Shape parameters are
-    keywords and attributes. One that is left out, or set to None, takes a value
-    that is valid in ``dim``.
+    Each is a ``gstools.CovModel``, and takes all its arguments. Shape parameters are
+    keywords and attributes. One that is left out, or set to None, takes a value that is
+    valid in ``dim``.
 
     A model that is proven invalid raises ``ValueError``, when it is made and at any
     later change, which is then undone. If neither is proven, a ``ValidityWarning``
     says so. ``==`` is exact, and ``repr`` shows every digit.
+
+    Parameters
+    ----------
+    **kwargs
+        The shape parameters of the family, and any that a subclass of yours adds with
+        GSTools' ``default_opt_arg``. Other names raise ``TypeError``.
     """
 
     # Whether a user's subclass has replaced the formula.
@@ -131,6 +206,27 @@ class CompactModel(SpectralModel):
         return self._validity_in(Shape(**self._shape), self.dim)
 
     def validity(self, dim: int | None = None) -> Validity:
+        """Tell what is proven about this correlation in ``dim`` dimensions.
+
+        A subclass that has replaced the formula is "unproven".
+
+        Parameters
+        ----------
+        dim : int, optional
+            By default, the model's own dimension.
+
+        Returns
+        -------
+        Validity
+            Its ``status`` is "valid", "invalid" or "unproven", with a ``reason``.
+
+        Examples
+        --------
+        >>> import cskern as ck
+        >>> model = ck.Spherical(dim=2)
+        >>> model.validity().status, model.validity(dim=4).status
+        ('valid', 'invalid')
+        """
         validity = super().validity(dim)
         if self._is_redefined:
             return Validity("unproven", f"{self.name} has a formula of its own")
@@ -147,23 +243,67 @@ class CompactModel(SpectralModel):
         return min(2.0, float(self._kernel.origin_power))
 
     def cor(self, h: Any) -> FloatArray:
-        """Return the correlation at lags in units of ``len_rescaled``."""
+        """Return the correlation at lags in units of ``len_rescaled``.
+
+        Parameters
+        ----------
+        h : array_like
+            Distances over ``len_rescaled``, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         return self._values(h, self._reach())
 
     def correlation(self, r: Any) -> FloatArray:
-        """Return the correlation at the lags ``r``."""
+        """Return the correlation at the lags ``r``.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         if type(self).cor is not CompactModel.cor:
             return self.cor(np.abs(as_floats(r, "The lags")) / self.len_rescaled)
         return self._values(r, self.support)
 
     def covariance(self, r: Any) -> FloatArray:
-        """Return the covariance at the lags ``r``, without the nugget."""
+        """Return the covariance at the lags ``r``, without the nugget.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         if self._is_redefined:
             return self.var * self.correlation(r)
         return self._values(r, self.support, self.var)
 
     def variogram(self, r: Any) -> FloatArray:
-        """Return the variogram at the lags ``r``, with the nugget."""
+        """Return the variogram at the lags ``r``, with the nugget.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         if self._is_redefined:
             return self.var - self.covariance(r) + self.nugget
         return self._values(r, self.support, -self.var, self.var, self.nugget)

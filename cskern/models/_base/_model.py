@@ -347,7 +347,16 @@ class CheckedModel(UnitFreeMethods, UndecoratedModel):
         return super().default_arg_bounds() | {"len_scale": (0.0, math.inf, "oo")}
 
     def set_arg_bounds(self, check_args: bool = True, **kwargs: Any) -> None:
-        """Set bounds as in GSTools; a real shape parameter with bounds is fitted."""
+        """Set bounds as in GSTools; a real shape parameter with bounds is fitted.
+
+        Parameters
+        ----------
+        check_args : bool, optional
+            Whether to move a value that lies outside its new bounds into them.
+        **kwargs
+            Bounds by name: ``(lower, upper)``, or ``(lower, upper, ends)`` with "c" or
+            "o" for each end that is closed or open, as in ``"co"``.
+        """
         with self._changing():
             for name in set(kwargs) & set(self._shape_names()):
                 bounds = kwargs.pop(name)

@@ -71,7 +71,7 @@ def full_signature(model_class: Any) -> Signature:
 def with_keywords(
     docstring: str, keywords: Mapping[str, Keyword], inherited: tuple[str, ...]
 ) -> str:
-    """Return a docstring with the entries that it lacks, before that of ``**kwargs``."""
+    """Return a docstring with the missing entries before that of ``**kwargs``."""
     head, anchor, tail = inspect.cleandoc(docstring).partition("\n**kwargs\n")
     if not anchor:
         return docstring

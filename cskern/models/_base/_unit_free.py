@@ -17,17 +17,50 @@ class UnitFreeMethods:
     """A mixin that makes the methods of a ``CovModel`` free of units."""
 
     def vario_nugget(self: Any, r: Any) -> FloatArray:
-        """Return the variogram, but 0 at a lag of exactly 0."""
+        """Return the variogram, but 0 at a lag of exactly 0.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         r = as_floats(r, "The lags")
         return np.where(r == 0, 0.0, self.variogram(r))
 
     def cov_nugget(self: Any, r: Any) -> FloatArray:
-        """Return the covariance, but the sill at a lag of exactly 0."""
+        """Return the covariance, but the sill at a lag of exactly 0.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances along the main axis, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
+        """
         r = as_floats(r, "The lags")
         return np.where(r == 0, self.sill, self.covariance(r))
 
     def spectral_rad_pdf(self: Any, r: Any) -> FloatArray:
-        """Return the probability density of the wave number."""
+        """Return the probability density of the wave number.
+
+        Parameters
+        ----------
+        r : array_like
+            Wave numbers, in radians for a unit of length.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``. It integrates to 1 over all positive wave numbers.
+        """
         r = np.abs(as_floats(r, "The wave numbers"))
         density = np.abs(self.spectral_density(r))
         return rad_fac(self.dim, np.where(density == 0, 0.0, r)) * density

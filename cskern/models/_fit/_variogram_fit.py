@@ -88,6 +88,17 @@ def fit_variogram(
         under a fixed sill, and a sum's last free term under a fixed total.
     r2 : float
         Only with ``return_r2``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> lags = np.linspace(5, 150, 30)
+    >>> gamma = ck.Spherical(dim=2, var=2.0, len_scale=80, nugget=0.5).variogram(lags)
+    >>> model = ck.Spherical(dim=2)
+    >>> parameters, pcov = model.fit_variogram(lags, gamma)
+    >>> print(f"{model.var:.2f} {model.len_scale:.1f} {model.nugget:.2f}")
+    2.00 80.0 0.50
     """
     options = dict(curve_fit_kwargs or {})
     if weights is not None:  # GSTools takes them for inverse standard errors

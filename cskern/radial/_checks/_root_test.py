@@ -38,6 +38,11 @@ class RootTest(NamedTuple):
     rules_out : bool
         Whether the test applies and ``|I|`` exceeds ``E`` by more than the
         numerical error. If not, nothing follows.
+
+    References
+    ----------
+    Ehm, Gneiting and Richards (2004). Convolution roots of radial positive definite
+    functions with compact support. *Transactions of the American Mathematical Society*.
     """
 
     x1: float

@@ -61,6 +61,22 @@ def schoenberg(
     numpy.ndarray or float
         With an absolute error of about ``1e-13 * var`` at low degrees. It grows
         like ``degree**((sphere_dim - 1) / 2)``.
+
+    References
+    ----------
+    Schoenberg (1942). Positive definite functions on spheres. *Duke Mathematical
+    Journal*.
+
+    Berg and Porcu (2017). From Schoenberg coefficients to Schoenberg functions.
+    *Constructive Approximation*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> model = sphere.GreatCircle(ck.Exponential(len_scale=1.0))
+    >>> print(sphere.schoenberg(model, [0, 1]).round(4))
+    [0.2608 0.287 ]
     """
     if isinstance(model, gs.CovModel) and not (model.latlon or model.temporal):
         profile = derivatives_of(model)
@@ -92,12 +108,20 @@ class DimensionWalk(Wrapper):
     It is scaled to the ``var`` of the model that it comes from, and has that model's
     ``nugget`` and its other parameters, which can still be set and fitted.
 
-    Attributes
+    Parameters
     ----------
+    model : gstools.CovModel
+        The model on the sphere that it comes from.
     operator : str
-        The name of the function that made it.
-    times : int
-        How often that was applied.
+        The name of the function that makes it, such as "montee_sphere".
+    times : int, optional
+        How often that is applied, at most 8.
+    **kwargs
+        Other values for the parameters of ``model``. See :class:`SphereModel`.
+
+    References
+    ----------
+    Peron and Porcu. Dimension walks on generalized spaces.
     """
 
     _layout: ClassVar = {"model": Part()}
@@ -141,10 +165,12 @@ class DimensionWalk(Wrapper):
 
     @property
     def operator(self) -> str:
+        """:class:`str`: The name of the function that made it."""
         return self._operator
 
     @property
     def times(self) -> int:
+        """:class:`int`: How often the operator was applied."""
         return self._times
 
     @property
@@ -223,7 +249,11 @@ def _dimensions(model: Any) -> tuple[int, int]:
 
 
 def descente_sphere(model: gs.CovModel, times: int = 1) -> DimensionWalk:
-    """Differentiate in cos(angle), from S^d x R^k to S^(d+2) x R^k (operator D1).
+    r"""Differentiate in cos(angle), from S^d x R^k to S^(d+2) x R^k (operator D1).
+
+    One step gives a multiple of
+
+    .. math:: \frac{\partial C}{\partial x}, \qquad x = \cos\theta.
 
     Parameters
     ----------
@@ -231,12 +261,33 @@ def descente_sphere(model: gs.CovModel, times: int = 1) -> DimensionWalk:
         A model on the sphere with ``2 * times`` derivatives at distance 0.
     times : int, optional
         How often to apply the operator.
+
+    Returns
+    -------
+    DimensionWalk
+        The rougher model, with the variance of ``model``.
+
+    References
+    ----------
+    Peron and Porcu. Dimension walks on generalized spaces.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> model = sphere.GreatCircle(ck.Wendland(dim=3, k=1))
+    >>> sphere.descente_sphere(model).sphere_dim
+    4
     """
     return DimensionWalk(model, "descente_sphere", times)
 
 
 def descente_euclidean(model: gs.CovModel, times: int = 1) -> DimensionWalk:
-    """Apply -1/t d/dt in the lag t, from S^d x R^k to S^d x R^(k+2) (operator D2).
+    r"""Apply -1/t d/dt in the lag t, from S^d x R^k to S^d x R^(k+2) (operator D2).
+
+    One step gives a multiple of
+
+    .. math:: -\frac{1}{t} \frac{\partial C}{\partial t}.
 
     Parameters
     ----------
@@ -244,16 +295,38 @@ def descente_euclidean(model: gs.CovModel, times: int = 1) -> DimensionWalk:
         A model with ``2 * times`` derivatives at lag 0.
     times : int, optional
         How often to apply the operator.
+
+    Returns
+    -------
+    DimensionWalk
+        The rougher model, with the variance of ``model``.
+
+    References
+    ----------
+    Peron and Porcu. Dimension walks on generalized spaces.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> model = sphere.Product(ck.Askey(latlon=True), ck.Wendland(dim=1, k=1))
+    >>> walk = sphere.descente_euclidean(model)
+    >>> print(walk.euclidean_dim, f"{walk.cor_sphere(0, lag=0.5):.4f}")
+    3 0.2500
     """
     return DimensionWalk(model, "descente_euclidean", times)
 
 
 def montee_sphere(model: gs.CovModel, times: int = 1) -> DimensionWalk:
-    """Integrate in cos(angle), from S^d x R^k to S^(d-2) x R^k (operator I1).
+    r"""Integrate in cos(angle), from S^d x R^k to S^(d-2) x R^k (operator I1).
 
     The integral starts at the antipode. Its degrees below ``times`` need not be
     positive definite. They are removed unless they are known to be, since that ends a
     compact support; the result's ``corrected`` tells which.
+
+    One step gives a multiple of
+
+    .. math:: \int_{-1}^x C(u, t) \, du, \qquad x = \cos\theta.
 
     Parameters
     ----------
@@ -261,12 +334,34 @@ def montee_sphere(model: gs.CovModel, times: int = 1) -> DimensionWalk:
         A model with ``sphere_dim > 2 * times``.
     times : int, optional
         How often to apply the operator.
+
+    Returns
+    -------
+    DimensionWalk
+        The smoother model, with the variance of ``model``.
+
+    References
+    ----------
+    Peron and Porcu. Dimension walks on generalized spaces.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> space = sphere.GreatCircle(ck.Askey(dim=3), sphere_dim=3)
+    >>> walk = sphere.montee_sphere(space)
+    >>> walk.sphere_dim, walk.support, walk.corrected
+    (1, 1.0, False)
     """
     return DimensionWalk(model, "montee_sphere", times)
 
 
 def montee_euclidean(model: gs.CovModel, times: int = 1) -> DimensionWalk:
-    """Integrate t C(t) from the lag on, from S^d x R^k to S^d x R^(k-2) (operator I2).
+    r"""Integrate t C(t) from the lag on, from S^d x R^k to S^d x R^(k-2) (operator I2).
+
+    One step gives a multiple of
+
+    .. math:: \int_t^\infty v \, C(x, v) \, dv.
 
     Parameters
     ----------
@@ -274,12 +369,34 @@ def montee_euclidean(model: gs.CovModel, times: int = 1) -> DimensionWalk:
         A model with ``k > 2 * times`` that falls faster than ``lag**(-2 * times)``.
     times : int, optional
         How often to apply the operator.
+
+    Returns
+    -------
+    DimensionWalk
+        The smoother model, with the variance of ``model``.
+
+    References
+    ----------
+    Peron and Porcu. Dimension walks on generalized spaces.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> model = sphere.Product(ck.Askey(latlon=True), ck.Askey(dim=3))
+    >>> walk = sphere.montee_euclidean(model)
+    >>> print(walk.euclidean_dim, f"{walk.cor_sphere(0, lag=0.5):.4f}")
+    1 0.3125
     """
     return DimensionWalk(model, "montee_euclidean", times)
 
 
 def montee_both(model: gs.CovModel, times: int = 1) -> DimensionWalk:
-    """Apply both montees, from S^d x R^k to S^(d-2) x R^(k-2) (operator I3).
+    r"""Apply both montees, from S^d x R^k to S^(d-2) x R^(k-2) (operator I3).
+
+    One step gives a multiple of
+
+    .. math:: \int_{-1}^x \int_t^\infty v \, C(u, v) \, dv \, du, \qquad x = \cos\theta.
 
     Parameters
     ----------
@@ -287,5 +404,14 @@ def montee_both(model: gs.CovModel, times: int = 1) -> DimensionWalk:
         A model that suits both :func:`montee_sphere` and :func:`montee_euclidean`.
     times : int, optional
         How often to apply the operator.
+
+    Returns
+    -------
+    DimensionWalk
+        The smoother model, with the variance of ``model``.
+
+    References
+    ----------
+    Peron and Porcu. Dimension walks on generalized spaces.
     """
     return DimensionWalk(model, "montee_both", times)

@@ -83,6 +83,10 @@ class Wrapper(SphereModel):
 class GreatCircle(Wrapper):
     r"""A Euclidean model, taken along great circles.
 
+    With :math:`\theta` the angle between two places and R the ``geo_scale``,
+
+    .. math:: C(\theta) = C_\text{model}(R \theta).
+
     A compactly supported model is proven valid if it is valid in R^3 (on S^d: in R^d
     for odd d, and in R^(d+1) for even d), with a support of at most ``pi * geo_scale``.
     Up to S^3, the spherical model and Askey's may have any support. A model without
@@ -98,7 +102,20 @@ class GreatCircle(Wrapper):
         Its ``var``, ``nugget``, ``len_scale``, ``geo_scale`` and shape parameters
         become those of this model.
     **kwargs
-        Other values for these, and the arguments of :class:`SphereModel`.
+        Other values for the shape parameters of ``model``. See :class:`SphereModel`.
+
+    References
+    ----------
+    Gneiting (2013). Strictly and non-strictly positive definite functions on spheres.
+    *Bernoulli*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> in_km = ck.Wendland(dim=3, len_scale=2000, geo_scale=ck.KM_SCALE)
+    >>> print(sphere.GreatCircle(in_km).cor_sphere([0, 1000, 2000]).round(4))
+    [1.     0.1875 0.    ]
     """
 
     _layout: ClassVar = {"model": Part()}

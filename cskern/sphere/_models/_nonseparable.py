@@ -46,9 +46,12 @@ def _least_tau(shape: Shape, dim: int) -> float:
 class Gneiting(SphereModel):
     r"""Gneiting's model, in which the distance stretches the scale of the lag.
 
-    With :math:`\psi = 1 + (\text{distance} / a)^\alpha`, the correlation is
-    :math:`\psi^{-\tau} \exp(-((\text{lag} / b)^2 / \psi^\beta)^\gamma)`. It is valid on
-    every sphere (Porcu, Bevilacqua and Genton 2016), and has no compact support.
+    The correlation is
+
+    .. math:: \psi^{-\tau} \exp(-((\text{lag} / b)^2 / \psi^\beta)^\gamma), \qquad
+              \psi = 1 + (\text{distance} / a)^\alpha.
+
+    It is valid on every sphere within the bounds below, and has no compact support.
 
     Parameters
     ----------
@@ -64,7 +67,20 @@ class Gneiting(SphereModel):
     euclidean_dim : int
         The number k of Euclidean coordinates.
     **kwargs
-        The arguments of :class:`SphereModel`.
+        See :class:`SphereModel`.
+
+    References
+    ----------
+    Porcu, Bevilacqua and Genton (2016). Spatio-temporal covariance and cross-covariance
+    functions of the great circle distance on a sphere. *Journal of the American
+    Statistical Association*.
+
+    Examples
+    --------
+    >>> from cskern import sphere
+    >>> model = sphere.Gneiting(len_scale=0.5, lag_scale=2.0, beta=1.0)
+    >>> print(model.cor_sphere(0.5, lag=[0, 2]).round(4))
+    [0.5    0.2465]
     """
 
     lag_scale = _lag_scale()
@@ -117,12 +133,15 @@ def _least_alpha(shape: Shape, dim: int) -> float:
 class DynamicWendland(SphereModel):
     r"""A Wendland function whose support on the sphere shrinks with the lag.
 
-    With :math:`h = (1 + (\text{lag} / b)^\delta)^{-\beta}`, the correlation is
-    :math:`h^\alpha W_{\kappa,\mu}(\text{distance} / (c h))` (after Porcu, Bevilacqua
-    and Genton 2016). It is compact in distance, but not in lag; a :class:`Product` with
-    a compact lag model makes it so. It is proven valid up to S^3 x R^3, within the
-    bounds below. Beyond them it is refused if a scan of its spectrum refutes it, and
-    else gives a ``ValidityWarning``.
+    With W the correlation of :class:`cskern.GeneralizedWendland`, the correlation is
+
+    .. math:: h^\alpha \, W_{\kappa,\mu}\Bigl(\frac{\text{distance}}{c h}\Bigr), \qquad
+              h = (1 + (\text{lag} / b)^\delta)^{-\beta}.
+
+    It is compact in distance, but not in lag; a :class:`Product` with a compact lag
+    model makes it so. It is valid up to S^3 x R^3, within the bounds below. Beyond them
+    it is refused if a scan of its spectrum refutes it, and else gives a
+    ``ValidityWarning``.
 
     Parameters
     ----------
@@ -144,11 +163,24 @@ class DynamicWendland(SphereModel):
     euclidean_dim : int
         The number k of Euclidean coordinates.
     **kwargs
-        The arguments of :class:`SphereModel`.
+        See :class:`SphereModel`.
 
     Notes
     -----
     Fits vary ``kappa``, ``mu``, ``alpha`` and ``beta`` only on request.
+
+    References
+    ----------
+    Porcu, Bevilacqua and Genton (2016). Spatio-temporal covariance and cross-covariance
+    functions of the great circle distance on a sphere. *Journal of the American
+    Statistical Association*.
+
+    Examples
+    --------
+    >>> from cskern import sphere
+    >>> model = sphere.DynamicWendland(len_scale=1.0, lag_scale=2.0, kappa=0)
+    >>> print(model.cor_sphere(0.5, lag=[0, 2]).round(4))
+    [0.0625 0.    ]
     """
 
     lag_scale = _lag_scale()
@@ -241,8 +273,12 @@ class Multiquadric(WithLagModel):
     r"""The multiquadric family, with a correlation g of the lag inside it.
 
     At the angle :math:`\theta`, the correlation is
-    :math:`((1 - q)^2 / (1 + q^2 - 2 q\, g(\text{lag}) \cos\theta))^\tau`. It is valid
-    on every sphere, infinitely smooth there, and never zero.
+
+    .. math:: \Bigl(
+              \frac{(1 - q)^2}{1 + q^2 - 2 q \, g(\text{lag}) \cos\theta}
+              \Bigr)^\tau.
+
+    It is valid on every sphere, infinitely smooth there, and never zero.
 
     Parameters
     ----------
@@ -255,7 +291,22 @@ class Multiquadric(WithLagModel):
     tau : float
         The decay with distance, above 0. Fits vary it only on request.
     **kwargs
-        The arguments of :class:`SphereModel`.
+        See :class:`SphereModel`.
+
+    References
+    ----------
+    Porcu, Bevilacqua and Genton (2016). Spatio-temporal covariance and cross-covariance
+    functions of the great circle distance on a sphere. *Journal of the American
+    Statistical Association*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> model = sphere.Multiquadric(ck.Exponential(dim=1), q=0.5, tau=1.0)
+    >>> print(f"{model.cor_sphere(np.pi / 2):.4f}")
+    0.2000
     """
 
     _layout: ClassVar = {"lag_model": LAG_PART}

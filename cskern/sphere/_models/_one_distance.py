@@ -17,6 +17,16 @@ class OneDistance:
         """Return the correlation at chords, as for any of GSTools' lat-lon models.
 
         With Euclidean coordinates, one distance is not enough, and this raises.
+
+        Parameters
+        ----------
+        r : array_like
+            Straight-line distances through the sphere, in units of ``geo_scale``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``r``.
         """
         if self.euclidean_dim:
             raise ValueError(
@@ -28,23 +38,78 @@ class OneDistance:
         return self.cor_sphere(2 * self.geo_scale * np.arcsin(sine))
 
     def cor(self: Any, h: Any) -> FloatArray:
-        """Return the correlation at chords in units of ``len_scale``."""
+        """Return the correlation at chords in units of ``len_scale``.
+
+        Parameters
+        ----------
+        h : array_like
+            Straight-line distances through the sphere, over ``len_scale``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``h``.
+        """
         return self.correlation(as_floats(h, "The chords") * self.len_scale)
 
     def cor_yadrenko(self: Any, zeta: Any) -> FloatArray:
-        """Return :meth:`cor_sphere` at lag 0."""
+        """Return :meth:`cor_sphere` at lag 0.
+
+        Parameters
+        ----------
+        zeta : array_like
+            Great-circle distances, in units of ``geo_scale``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``zeta``.
+        """
         return self.cor_sphere(zeta)
 
     def cov_yadrenko(self: Any, zeta: Any) -> FloatArray:
-        """Return :meth:`cov_sphere` at lag 0."""
+        """Return :meth:`cov_sphere` at lag 0.
+
+        Parameters
+        ----------
+        zeta : array_like
+            Great-circle distances, in units of ``geo_scale``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``zeta``.
+        """
         return self.cov_sphere(zeta)
 
     def vario_yadrenko(self: Any, zeta: Any) -> FloatArray:
-        """Return :meth:`vario_sphere` at lag 0."""
+        """Return :meth:`vario_sphere` at lag 0.
+
+        Parameters
+        ----------
+        zeta : array_like
+            Great-circle distances, in units of ``geo_scale``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape of ``zeta``.
+        """
         return self.vario_sphere(zeta)
 
     def spectral_density(self: Any, k: Any) -> FloatArray:
-        """Raise: a model on the sphere has Schoenberg functions, and no density."""
+        """Raise: a model on the sphere has Schoenberg functions, and no density.
+
+        Parameters
+        ----------
+        k : array_like
+            Not used.
+
+        Raises
+        ------
+        ValueError
+            Always. :func:`schoenberg` gives the spectrum on the sphere.
+        """
         raise ValueError(
             f"{self.name} has no spectral density in Euclidean space, which GSTools' "
             "generators need. Use cskern.SRF or cskern.CondSRF, or the generator "

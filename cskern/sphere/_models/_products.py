@@ -97,9 +97,12 @@ class _SpaceLagModel(Wrapper, WithLagModel):
 
 
 class Product(_SpaceLagModel):
-    """A covariance on the sphere times a covariance of the lag.
+    r"""A covariance on the sphere times a covariance of the lag.
 
-    It keeps the supports of both, so two compact factors give the sparsest matrices.
+    .. math:: C(\text{distance}, \text{lag}) = S(\text{distance}) \, g(\text{lag})
+
+    It is valid if S is valid on the sphere, and g in R^k. It keeps the supports of
+    both, so two compact factors give the sparsest matrices.
 
     Parameters
     ----------
@@ -112,9 +115,27 @@ class Product(_SpaceLagModel):
         A Euclidean model; k is its ``dim``. Its ``len_scale`` is the product's
         ``lag_scale``, and its other parameters get the prefix ``lag_``.
     **kwargs
-        Other values for these parameters, and the arguments of :class:`SphereModel`.
-        By default ``var`` is the product of the two variances, and ``nugget`` the sum
-        of the two nuggets.
+        Other values for the parameters of the two models. See :class:`SphereModel`.
+
+    Notes
+    -----
+    By default ``var`` is the product of the two variances, and ``nugget`` the sum of
+    the two nuggets.
+
+    References
+    ----------
+    Porcu, Bevilacqua and Genton (2016). Spatio-temporal covariance and cross-covariance
+    functions of the great circle distance on a sphere. *Journal of the American
+    Statistical Association*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> space = sphere.GreatCircle(ck.Wendland(dim=3, len_scale=1.0))
+    >>> model = sphere.Product(space, ck.Askey(dim=1, len_scale=10), time_unit="D")
+    >>> print(f"{model.cor_sphere(0.5, lag=2.0):.4f}", model.lag_support)
+    0.1500 10.0
     """
 
     def __init__(
@@ -131,9 +152,12 @@ class Product(_SpaceLagModel):
 
 
 class ProductSum(_SpaceLagModel):
-    """The product-sum model ``w1 * S * g + w2 * S + w3 * g``.
+    """The product-sum model of a covariance S on the sphere and one g of the lag.
 
-    It is compact on the sphere only if ``w3`` is 0, and in the lag only if ``w2`` is 0.
+    .. math:: C = w_1 S g + w_2 S + w_3 g
+
+    It is valid if S and g are. It is compact on the sphere only if :math:`w_3` is 0,
+    and in the lag only if :math:`w_2` is 0.
 
     Parameters
     ----------
@@ -141,15 +165,30 @@ class ProductSum(_SpaceLagModel):
         The covariances S on the sphere alone and g of the lag, as in :class:`Product`.
     weights : array_like
         ``(w1, w2, w3)``, none negative.
-    **kwargs
-        As in :class:`Product`. By default ``var`` is the value of the formula at 0.
-
-    Attributes
-    ----------
-    product_share, space_share : float
+    product_share, space_share : float, optional
         What fits vary in place of the weights: the first term's share of the variance,
         and the second term's share of the rest. A share of 0 or 1 is fitted only on
         request, so that a fit keeps a compact support.
+    **kwargs
+        As in :class:`Product`.
+
+    Notes
+    -----
+    By default ``var`` is the value of the formula at 0.
+
+    References
+    ----------
+    De Iaco, Myers and Posa (2001). Space-time analysis using a general product-sum
+    model. *Statistics and Probability Letters*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> space = sphere.GreatCircle(ck.Wendland(dim=3, len_scale=1.0))
+    >>> model = sphere.ProductSum(space, ck.Askey(dim=1, len_scale=10), (2, 1, 1))
+    >>> print(f"{model.cov_sphere(0.5, lag=2.0):.4f}", model.weights)
+    1.2875 (0.5, 0.25, 0.25)
     """
 
     product_share = Parameter(0, 1, default=1.0, fitted=True)

@@ -61,6 +61,8 @@ class SphereModel(OneDistance, CheckedModel):
 
     Parameters
     ----------
+    euclidean_dim : int
+        The number k of Euclidean coordinates.
     var : float, optional
         The variance, without the nugget.
     nugget : float, optional
@@ -76,6 +78,8 @@ class SphereModel(OneDistance, CheckedModel):
     lag_anis, lag_angles : array_like, optional
         GSTools' ``anis`` and ``angles`` for the k Euclidean coordinates. The ratios are
         also the parameters ``lag_anis_1``, ..., which a fit varies on request.
+    **kwargs
+        The model's own parameters, and other values for those of the models inside it.
     """
 
     anis: Any
@@ -132,7 +136,21 @@ class SphereModel(OneDistance, CheckedModel):
     # The model
 
     def cor_sphere(self, distance: Any, lag: Any = 0.0) -> FloatArray:
-        """Return the correlation; the arguments are those of :meth:`cov_sphere`."""
+        """Return the correlation.
+
+        Parameters
+        ----------
+        distance : array_like
+            Along a great circle, in units of ``geo_scale``.
+        lag : array_like, optional
+            In the Euclidean coordinates (along their main axis). It is broadcast
+            against ``distance``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape to which the two broadcast.
+        """
         angle = np.abs(as_floats(distance, "distance")) / self.geo_scale
         # The slack admits the rounding of float32.
         if np.any(angle > math.pi * (1 + 2e-7)):
@@ -156,11 +174,30 @@ class SphereModel(OneDistance, CheckedModel):
         lag : array_like, optional
             In the Euclidean coordinates (along their main axis). It is broadcast
             against ``distance``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape to which the two broadcast.
         """
         return self.var * self.cor_sphere(distance, lag)
 
     def vario_sphere(self, distance: Any, lag: Any = 0.0) -> FloatArray:
-        """Return the variogram with the nugget; see :meth:`cov_sphere`."""
+        """Return the variogram, with the nugget.
+
+        Parameters
+        ----------
+        distance : array_like
+            Along a great circle, in units of ``geo_scale``.
+        lag : array_like, optional
+            In the Euclidean coordinates (along their main axis). It is broadcast
+            against ``distance``.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shape to which the two broadcast.
+        """
         return self.var * (1 - self.cor_sphere(distance, lag)) + self.nugget
 
     def _lags(self, lag: Any) -> FloatArray:
@@ -179,6 +216,11 @@ class SphereModel(OneDistance, CheckedModel):
         ----------
         dim : int, optional
             The dimension of the sphere, by default ``sphere_dim``.
+
+        Returns
+        -------
+        Validity
+            Its ``status`` is "valid", "invalid" or "unproven", with a ``reason``.
         """
         dim = self.sphere_dim if dim is None else as_count(dim, "dim", 1)
         return self._validity_on(dim)
@@ -201,16 +243,17 @@ class SphereModel(OneDistance, CheckedModel):
         x_data : Variogram
             From :func:`vario_estimate`. On a sphere alone, the distances and values
             that GSTools takes will do as well, with all of its options.
-        weights : str, callable or array_like, optional
-            A factor for each bin's residual: an array, "inv", or a function of the
-            distance (as a chord, like GSTools'). By default Cressie's: the root of the
-            number of pairs, over the model's variogram.
-        loss : str or callable, optional
-            By default "linear".
-        sill, init_guess, method, max_eval, return_r2, curve_fit_kwargs : optional
-            As for the Euclidean models.
-        **para_select
-            True fits a parameter, False fixes it, and a number sets and fixes it.
+        *args
+            Only after such distances: the values, and further options in order.
+        **kwargs
+            True fits the parameter of that name, False fixes it, and a number sets and
+            fixes it. ``sill``, ``init_guess``, ``method``, ``max_eval``, ``return_r2``
+            and ``curve_fit_kwargs`` are as for the Euclidean models.
+
+            ``weights`` is a factor for each bin's residual: an array, "inv", or a
+            function of the distance (as a chord, like GSTools'). By default it is
+            Cressie's: the root of the number of pairs, over the model's variogram.
+            ``loss`` is "linear" by default.
 
         Returns
         -------
@@ -267,13 +310,35 @@ class SphereModel(OneDistance, CheckedModel):
         return np.vstack([unit_vectors(pos[0], pos[1]), rest])
 
     def isometrize(self, pos: Any) -> FloatArray:
-        """Return points (3 + k, n) on a sphere of radius ``geo_scale`` times R^k."""
+        """Return points on a sphere of radius ``geo_scale`` times R^k.
+
+        Parameters
+        ----------
+        pos : array_like
+            Positions ``(lat, lon, *y)``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(3 + k, n)``, with the anisotropy of the lag taken out.
+        """
         points = self._embed(as_positions(pos, **position_format(self)))
         points[:3] *= self.geo_scale
         return points
 
     def anisometrize(self, pos: Any) -> FloatArray:
-        """Return the positions that :meth:`isometrize` maps to these points."""
+        """Return the positions that :meth:`isometrize` maps to these points.
+
+        Parameters
+        ----------
+        pos : array_like
+            Points of shape ``(3 + k, n)``.
+
+        Returns
+        -------
+        numpy.ndarray
+            The positions ``(lat, lon, *y)``, of shape ``(2 + k, n)``.
+        """
         x, y, z, *rest = as_positions(pos, self.dim)
         if any(ratio != 1 for ratio in self.lag_anis):
             matrix = matrix_isometrize(len(rest), self.lag_angles, self.lag_anis)

@@ -155,7 +155,7 @@ class FunctionModel(_UserModel):
     euclidean_dim : int, optional
         The number k of Euclidean coordinates. With 0, the lag is always 0.
     **kwargs
-        Values of the function's parameters, and the arguments of :class:`SphereModel`.
+        Values of the function's parameters. See :class:`SphereModel`.
 
     Examples
     --------
@@ -207,7 +207,9 @@ def _refuse_unused_length(values: Mapping[str, Any], given: Mapping[str, Any]) -
 
 
 class SchoenbergSeries(_UserModel):
-    r"""Your own covariance :math:`\sum_n b_n(\text{lag})\, G_n(\cos\theta)`.
+    r"""Your own covariance, as a series in the angle with models of the lag.
+
+    .. math:: C(\theta, \text{lag}) = \sum_n b_n(\text{lag}) \, G_n(\cos\theta)
 
     The :math:`G_n` are Legendre's polynomials on S^2, and Gegenbauer's on S^d, scaled
     to :math:`G_n(1) = 1`. The series is valid if each :math:`b_n` is valid in R^k. It
@@ -226,13 +228,19 @@ class SchoenbergSeries(_UserModel):
         The d of the polynomials, by default ``sphere_dim``. The series is valid on
         that sphere and all lower ones.
     **kwargs
-        Values of the parameters, and the arguments of :class:`SphereModel`. By default
-        ``var`` and ``nugget`` are the sums of the terms'. Later the terms give only
-        their shares of ``var``.
+        Values of the parameters. See :class:`SphereModel`.
+
+    Notes
+    -----
+    By default ``var`` and ``nugget`` are the sums of the terms'. Later the terms give
+    only their shares of ``var``.
 
     References
     ----------
-    Peron and Porcu, "Dimension walks on generalized spaces".
+    Berg and Porcu (2017). From Schoenberg coefficients to Schoenberg functions.
+    *Constructive Approximation*.
+
+    Peron and Porcu. Dimension walks on generalized spaces.
 
     Examples
     --------

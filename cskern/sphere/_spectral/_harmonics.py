@@ -56,6 +56,26 @@ class Harmonics(SeededGenerator):
         By default a random one.
     progress : bool, optional
         Show a progress bar.
+    **kwargs
+        The options of GSTools' ``RandMeth``, which are ignored with a warning.
+
+    References
+    ----------
+    Lang and Schwab (2015). Isotropic Gaussian random fields on the sphere: regularity,
+    fast simulation and stochastic partial differential equations. *Annals of Applied
+    Probability*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> model = sphere.Multiquadric(ck.Exponential(dim=1), q=0.5)
+    >>> srf = ck.SRF(model, generator="Harmonics", tolerance=1e-3)
+    >>> lat, lon, time = [-30, 0, 30], [0, 90, 180, 270], [0, 1]
+    >>> srf.structured([lat, lon, time], seed=1).shape
+    (3, 4, 2)
+    >>> print(srf.generator.truncation_error < 1e-3)
+    True
     """
 
     _NOT_PICKLED: ClassVar = {*SeededGenerator._NOT_PICKLED, "_series", "_seed"}
@@ -120,12 +140,36 @@ class Harmonics(SeededGenerator):
         return self._series_of(self._covariance).truncation_error
 
     def get_nugget(self, shape: Any) -> FloatArray:
-        """Return the white noise of the nugget."""
+        """Return the white noise of the nugget.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The shape of the field.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of that shape. It is the same at each call with one seed.
+        """
         noise = np.random.default_rng([NUGGET, self.seed]).standard_normal(shape)
         return np.sqrt(self._covariance.nugget) * noise
 
     def __call__(self, pos: Any, add_nugget: bool = True) -> FloatArray:
-        """Return the field at points (3 + k, n) from the model's ``isometrize``."""
+        """Draw the field at points in space.
+
+        Parameters
+        ----------
+        pos : array_like
+            Of shape ``(3 + k, n)``, from the model's ``isometrize``.
+        add_nugget : bool, optional
+            Whether to add the white noise of the nugget.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each point.
+        """
         series = self._series_of(self._covariance)
         points = as_positions(pos, series.model.dim)
         field = series.draw(points, self.seed, self._progress)

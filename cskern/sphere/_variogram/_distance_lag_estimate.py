@@ -69,7 +69,12 @@ class Variogram:
         model : SphereModel, optional
             Drawn as lines, which follow the lags that the bins hold.
         ax : matplotlib.axes.Axes, optional
-            By default those of a new figure. They are returned.
+            By default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return _plot.plot_estimate(self, model, ax)
 
@@ -114,6 +119,23 @@ def vario_estimate(
         Whether ``pos`` holds points or axes.
     progress : bool
         Show a progress bar.
+
+    Returns
+    -------
+    Variogram
+        The estimates, with the number of pairs and their distance and lag in each bin.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> lat, lon, day = [0, 0, 0, 0], [0, 1, 0, 1], [0, 0, 1, 1]
+    >>> estimate = sphere.vario_estimate(
+    ...     (lat, lon, day), [1, 2, 3, 4], [0, 0, 200], [0, 0, 2], geo_scale=ck.KM_SCALE
+    ... )
+    >>> print(estimate.gamma)
+    [[nan 2. ]
+     [0.5 2.5]]
     """
     radius = as_positive(geo_scale, "geo_scale")
     points, values = _observations(pos, field, mesh_type, checked_time_unit(time_unit))
