@@ -54,7 +54,10 @@ BASE_SIGNATURE = Signature(
 
 def full_signature(model_class: Any) -> Signature:
     """Return the constructor's signature, with the keywords that it passes on."""
-    _, *own, kwargs = inspect.signature(model_class.__init__).parameters.values()
+    parameters = inspect.signature(model_class.__init__).parameters.values()
+    _, *own = (p.replace(annotation=p.empty) for p in parameters)
+    if own[-1].kind is not Parameter.VAR_KEYWORD:
+        return Signature(own)
     defaults = {name: entry.default for name, entry in model_class._keywords.items()}
     for name, parameter in model_class._parameters.items():
         defaults[name] = None if callable(parameter.default) else parameter.default
@@ -64,8 +67,7 @@ def full_signature(model_class: Any) -> Signature:
         for name, default in defaults.items()
         if name not in [parameter.name for parameter in own]
     ]
-    listed = [*own, *passed_on, kwargs]
-    return Signature([p.replace(annotation=Parameter.empty) for p in listed])
+    return Signature([*own[:-1], *passed_on, own[-1]])
 
 
 def with_keywords(
