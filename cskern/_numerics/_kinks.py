@@ -11,6 +11,8 @@ _ORDER = 8
 _STEP = 2.0**-8
 # Where a support is sought. The even steps catch a narrow peak beyond a gap.
 _RADII = np.union1d(2.0 ** (np.arange(-640, 641) / 32), np.arange(1, 1024, 0.5))
+# The largest share by which a support is lengthened to a round number.
+_MOST_HIDDEN = 0.02
 
 
 def local_noise(values: FloatArray, window: int = 49) -> FloatArray:
@@ -47,10 +49,13 @@ def find_support(function: ArrayFunction) -> float:
     if least <= 1e-14 and not before > least**0.7:
         return math.inf
     # Rounding also hides the last stretch before an edge that someone typed.
-    typed = float(f"{edge:.4g}")
-    slack = max(1e-6, min(hidden_stretch(function, edge), 1e-3))
-    is_close = edge * (1 - 1e-15) <= typed <= edge * (1 + slack)
-    return typed if is_close and abs(function(np.array([typed]))[0]) <= 1e-14 else edge
+    slack = max(1e-6, min(hidden_stretch(function, edge), _MOST_HIDDEN))
+    for digits in 2, 4:  # with three, it would too often be met by chance
+        typed = float(f"{edge:.{digits}g}")
+        is_close = edge * (1 - 1e-15) <= typed <= edge * (1 + slack)
+        if is_close and abs(function(np.array([typed]))[0]) <= 1e-14:
+            return typed
+    return edge
 
 
 def hidden_stretch(function: ArrayFunction, edge: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from helpers.max_stable_cases import user_model
 from numpy.testing import assert_allclose
+from scipy import special
 
 import cskern as ck
 from cskern import extremes as ex
@@ -26,6 +27,10 @@ def wendland(h):
 
 def tent(h):
     return np.maximum(1 - np.abs(h), 0)
+
+
+def ball_overlap(h, dim):
+    return 1 - special.betainc(0.5, (dim + 1) / 2, np.minimum(h, 1) ** 2)
 
 
 def test_every_entry_point_finds_the_same_support():
@@ -53,6 +58,10 @@ def test_every_entry_point_finds_the_same_support():
         (spherical, 1),
         (wendland, 1),
         (lambda h: spherical(h / 0.3), 0.3),
+        # These end so flatly that rounding hides their last stretch.
+        (lambda h: ball_overlap(h, 9), 1),
+        (lambda h: ball_overlap(h / 7.3, 9), 7.3),
+        (lambda h: 1 - (1 - tent(h) ** 8), 1),
         (lambda h: tent(h / math.pi) ** 20, math.pi),
         (lambda h: np.exp(-h) * (h < 3), 3),
         (lambda h: tent(h) + tent(h - 700) / 2, 701),
