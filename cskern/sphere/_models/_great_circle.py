@@ -124,6 +124,12 @@ class GreatCircle(Wrapper):
 
     def __init__(self, model: gs.CovModel, **kwargs: Any) -> None:
         part = as_correlation(model, "model")
+        # Their correlation takes chords, and would be given arcs.
+        if any(isinstance(term, SphereModel) for term in getattr(model, "models", ())):
+            raise ValueError(
+                "GreatCircle takes a sum of Euclidean models, not of models on the "
+                "sphere. Add them first: GreatCircle(first + second)."
+            )
         if isinstance(model, SphereModel) or model.temporal or np.any(model.anis != 1):
             raise ValueError(
                 "GreatCircle takes an isotropic Euclidean model without time, not "

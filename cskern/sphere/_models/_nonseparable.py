@@ -235,13 +235,13 @@ class DynamicWendland(SphereModel):
             reason = "a proof needs sphere_dim <= 3 and len_scale <= pi * geo_scale"
         elif status == "valid":
             return Validity(status, reason)
-        # The moving edge of the support adds waves to the spectrum. Below this bound
-        # they outlast its positive part, which comes from the origin.
-        least = self.kappa + self.delta + (sphere_dim + self.euclidean_dim + 1) / 2
-        formula = "kappa + delta + (d + k + 1) / 2"
-        edge = at_least("mu", self.mu, least, formula, advice=reason)
-        if edge.status == "invalid":
-            return edge
+        # As in `GreatCircle`, a function that ends on the sphere must be valid in R^d.
+        dim = sphere_dim if self.len_scale < longest else 1
+        least, formula = self.kappa + (dim + 1) / 2, f"kappa + {(dim + 1) / 2:g}"
+        if (
+            static := at_least("mu", self.mu, least, formula, reason)
+        ).status != "valid":
+            return static
         return scanned(self._sphere_kernel, sphere_dim, self.euclidean_dim, reason)
 
     def _len_scale_limits(self) -> tuple[float, float]:
