@@ -154,7 +154,7 @@ class _SmoothPiece:
     def final_jump(self) -> float:
         """Return the probability that the diameter is exactly the upper end."""
         closest = (self.high - self.low) * special.expit(-min(self.mesh[-1] - 2, 15.0))
-        gaps = closest * np.array([4.0, 2.0, 1.0])
+        gaps = closest * np.array([16.0, 8.0, 4.0, 2.0, 1.0])
         curve, dim = self.curve, self.dim
         below, above = self.high - gaps, self.high + gaps
         if dim > 3:
@@ -166,8 +166,13 @@ class _SmoothPiece:
             jump = curve.scaled(below) - curve.scaled(above)
             overlap = hat(Jet.variable(below / self.high), dim)
             shares = jump[order] / overlap.terms[order]
-        limit = aitken_limit(shares)
-        return limit if math.isfinite(limit) else float(shares[2])
+        *coarser, limit = (aitken_limit(shares[n : n + 3]) for n in range(3))
+        if not math.isfinite(limit):
+            return float(shares[-1])
+        # Of shares that fall to 0 like a small power, the extrapolation leaves its own
+        # error, which changes with the gaps.
+        error = max(abs(other - limit) for other in coarser)
+        return 0.0 if limit < min(3 * error, shares[-1] / 10) else limit
 
     def slack(self) -> FloatArray:
         """Return the change in the survival function that may be a numerical error."""

@@ -53,6 +53,17 @@ def test_the_diameter_has_an_atom_and_a_density():
     assert process.diameter_sf(1e6 * s) == pytest.approx(1 - 0.6 * s * s, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("dim", "excess"), [(2, 0.05), (3, 0.01), (5, 0.05), (9, 0.03)]
+)
+def test_askey_above_its_bound_has_no_atom(dim, excess):
+    """The survival function of the diameter ends like (1 - s)**excess."""
+    model = ck.Askey(dim, mu=(dim + 1) / 2 + excess)
+    assert ex.RandomBalls(model).diameter_atoms == {}
+    with_balls = ex.RandomBalls(model + gs.HyperSpherical(dim))
+    assert with_balls.diameter_atoms == pytest.approx({1: 0.5}, rel=0.01)
+
+
 def test_a_users_ball_overlap_keeps_its_diameter():
     def overlap(h):
         return 1 - special.betainc(0.5, 5, np.minimum(h, 1) ** 2)
