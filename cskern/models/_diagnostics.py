@@ -142,10 +142,9 @@ def diagnose(model: gs.CovModel, dim: int | None = None) -> Diagnosis:
     Examples
     --------
     >>> import cskern as ck
-    >>> ck.diagnose(ck.Spherical(dim=3)).status
-    'valid'
-    >>> ck.diagnose(ck.Linear(dim=1), dim=2).spectrum.passed
-    False
+    >>> report = ck.diagnose(ck.Linear(dim=1), dim=2)
+    >>> report.status, report.spectrum.passed
+    ('invalid', False)
     """
     require_model(model, "model")
     dim = model.dim if dim is None else as_count(dim, "dim", 1)

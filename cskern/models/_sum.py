@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from cskern._utils._inputs import as_count, as_floats
 from cskern._utils._types import FloatArray
 from cskern.models._base._identity import same_model, show
-from cskern.models._base._unit_free import UnitFreeMethods, percentile_lag
+from cskern.models._base._unit_free import UnitFreeMethods
 from cskern.models._base._validity import Validity
 from cskern.models._gstools._known_models import validity_by_class
 from cskern.models._gstools._sampled_kernel import SafeAtOrigin, known_roughness
@@ -74,20 +74,8 @@ class SumModel(UnitFreeMethods, gs.SumModel):
         """Return the integral of the correlation over all positive lags."""
         return float(np.dot(self.ratios, list(map(_integral_scale, self.models))))
 
-    def percentile_scale(self, per: float = 0.9) -> float:
-        """Return the least lag at which the correlation has fallen to ``1 - per``.
-
-        Parameters
-        ----------
-        per : float, optional
-            The share of the variance that the variogram has reached, between 0 and 1.
-
-        Returns
-        -------
-        float
-            A distance along the main axis.
-        """
-        return percentile_lag(self, per, max(self.len_scales))
+    def _lag_unit(self) -> float:
+        return max(self.len_scales)
 
     @property
     def has_cdf(self) -> bool:

@@ -10,7 +10,6 @@ import numpy as np
 from cskern._numerics._special import log_sphere_area
 from cskern._utils._inputs import as_floats
 from cskern._utils._types import FloatArray
-from cskern.models._base._unit_free import percentile_lag
 from cskern.models._gstools._known_models import facts_of
 from cskern.models._gstools._sampled_kernel import SafeAtOrigin
 from cskern.models._gstools._support import quietly
@@ -67,15 +66,7 @@ class UnboundedWalk(WalkModel):
 
     def calc_integral_scale(self) -> float:
         """Return the integral of the correlation, or infinity if it has none."""
-        try:
-            return self._profile.integral(1)(np.zeros(1)).item() * self.len_rescaled
-        except ValueError:
-            far = self.cor(np.geomspace(1e2, 1e6, 200))
-            return math.inf if np.all(far > 0) else math.nan
-
-    def percentile_scale(self, per: float = 0.9) -> float:
-        """Return the least lag at which the correlation has fallen to ``1 - per``."""
-        return percentile_lag(self, per, self.len_rescaled)
+        return self._profile.integral_scale() * self.len_rescaled
 
     @property
     def roughness(self) -> float:

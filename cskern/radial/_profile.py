@@ -75,6 +75,14 @@ class Profile:
         """Return the integral of ``t**(power - 1) f(t)`` from h on."""
         return IntegralBeyond(self.values, power, self.kinks, self.edge)
 
+    def integral_scale(self) -> float:
+        """Return the integral over all lags: infinity or NaN if there is none."""
+        try:
+            return self.integral(1)(_ZERO).item()
+        except ValueError:
+            far = self.values(np.geomspace(1e2, 1e6, 200))
+            return math.inf if np.all(far > 0) else math.nan
+
     @cached_property
     def _descente(self) -> Callable[[int], ArrayFunction]:
         return cache(self._make_descente)

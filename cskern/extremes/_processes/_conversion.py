@@ -20,6 +20,7 @@ from cskern.extremes._tcf._maps import S_BOUND, T_BOUND
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Shape
 from cskern.models._base._validity import Validity, reaches
+from cskern.models._gstools._model_profile import profile_of
 
 Target = TypeVar("Target", bound=GaussianProcess)
 
@@ -164,6 +165,10 @@ class ConvertedModel(CheckedModel):
         nugget, sill = self._nugget_and_sill
         rise = self._semivariogram(self._source.tcf(lags)) - nugget
         return np.where(lags == 0, 1.0, 1 - rise / ((sill - nugget) or 1.0))
+
+    def calc_integral_scale(self) -> float:
+        """Return the integral of the correlation, or infinity if it has none."""
+        return profile_of(self).integral_scale() * self.len_rescaled
 
     def _validity_in(self, shape: Shape, dim: int) -> Validity:
         if isinstance(self._source, _CHAIN[_CHAIN.index(self._target) + 1 :]):

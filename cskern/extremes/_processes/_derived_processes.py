@@ -129,7 +129,7 @@ class TurningBands(DerivedProcess):
     def _tcf(self, h: FloatArray) -> FloatArray:
         inner = self._process
         if isinstance(inner, RadialStorms) and inner.dim == 1 and inner._one_diameter:
-            return inner._curve.start * _turned_tent(h / inner.support, self._dim)
+            return inner._curve.start * _turned_tent(h / inner._one_diameter, self._dim)
         if not isinstance(inner, MixedMovingMaxima):
             return in_chunks(partial(self._turned, inner), h, 200)
         # Each atom of the scale makes a kink, so the mean over the scales comes last.

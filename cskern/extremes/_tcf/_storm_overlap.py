@@ -18,6 +18,7 @@ from cskern.models._base._parameter import Shape
 from cskern.models._base._validity import Validity
 from cskern.models._gstools._closed_forms import hat
 from cskern.models._gstools._known_models import facts_of
+from cskern.models._gstools._model_profile import profile_of
 from cskern.models._gstools._special_cases import hat_order
 from cskern.models._gstools._support import summands, support_of
 
@@ -63,6 +64,10 @@ class StormOverlap(CheckedModel):
         if self._storm.is_gaussian:
             return math.inf
         return self._profile.support * float(self.len_rescaled)
+
+    def calc_integral_scale(self) -> float:
+        """Return the integral of the correlation, or infinity if it has none."""
+        return profile_of(self).integral_scale() * self.len_rescaled
 
     def cor(self, h: Any) -> FloatArray:
         """Return the TCF at lags in units of ``len_rescaled``."""
@@ -143,7 +148,7 @@ def ball_diameter(model: gs.CovModel) -> float:
     support, dim = support_of(model), model.dim
     if dim <= 3 or facts_of(model) or not 0 < support < math.inf:
         return support if hat_order(model) == dim else 0.0
-    # The overlap ends so flatly that a search finds too short a support.
+    # The overlap ends so flatly that a search finds only a round support exactly.
     lags = support * np.linspace(0.2 / math.sqrt(dim), 1, 50)
     values = model.correlation(lags)
     share = math.sqrt(special.betaincinv(0.5, (dim + 1) / 2, 1 - values[0]))

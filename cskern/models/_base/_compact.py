@@ -11,7 +11,6 @@ from cskern._utils._inputs import as_count, as_floats
 from cskern._utils._types import FloatArray
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Shape
-from cskern.models._base._unit_free import percentile_lag
 from cskern.models._base._validity import Validity
 from cskern.models._gstools._known_models import keeps_formula
 from cskern.models._gstools._sampled_kernel import sampled_kernel
@@ -30,6 +29,9 @@ class SpectralModel(CheckedModel):
 
     def _kernel_support(self) -> float:
         return self.support
+
+    def _lag_unit(self) -> float:
+        return self._kernel_support()
 
     def _weighted_density(self, k: Any, radial: bool) -> FloatArray:
         spectrum, support = self._spectrum(), self._kernel_support()
@@ -123,21 +125,6 @@ class SpectralModel(CheckedModel):
         """
         w = self._spectrum().ppf(as_floats(u, "The probabilities"))
         return w[()] / self._kernel_support()
-
-    def percentile_scale(self, per: float = 0.9) -> float:
-        """Return the least lag at which the correlation has fallen to ``1 - per``.
-
-        Parameters
-        ----------
-        per : float, optional
-            The share of the variance that the variogram has reached, between 0 and 1.
-
-        Returns
-        -------
-        float
-            A distance along the main axis.
-        """
-        return percentile_lag(self, per, self._kernel_support())
 
 
 class CompactModel(SpectralModel):

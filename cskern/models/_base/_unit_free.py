@@ -1,5 +1,6 @@
 """GSTools' methods, without their absolute tolerances."""
 
+import math
 from typing import Any
 
 import gstools as gs
@@ -65,6 +66,24 @@ class UnitFreeMethods:
         density = np.abs(self.spectral_density(r))
         return rad_fac(self.dim, np.where(density == 0, 0.0, r)) * density
 
+    def percentile_scale(self: Any, per: float = 0.9) -> float:
+        """Return the least lag at which the correlation has fallen to ``1 - per``.
+
+        Parameters
+        ----------
+        per : float, optional
+            The share of the variance that the variogram has reached, between 0 and 1.
+
+        Returns
+        -------
+        float
+            A distance along the main axis; infinity if it never falls that far.
+        """
+        return _percentile_lag(self, per, self._lag_unit())
+
+    def _lag_unit(self: Any) -> float:
+        return self.len_rescaled
+
     def check_arg_bounds(self: Any) -> None:
         """Raise ``ValueError`` if an argument is outside its bounds."""
         # This runs at every change, and GSTools' check is slow where all is well.
@@ -79,7 +98,7 @@ class UnitFreeMethods:
     fit_variogram = _variogram_fit.fit_variogram
 
 
-def percentile_lag(model: Any, per: Any, unit: float) -> float:
+def _percentile_lag(model: Any, per: Any, unit: float) -> float:
     """Return the least lag with a correlation of 1 - per; ``unit`` sets the scale."""
     if not 0 < as_number(per, "per") < 1:
         raise ValueError(f"per must lie between 0 and 1, not {per!r}.")
@@ -93,8 +112,12 @@ def percentile_lag(model: Any, per: Any, unit: float) -> float:
     # The scan starts where formulas are sound, and goes deeper only if it must.
     if excess(2.0**-40)[0] > 0:
         grid = np.append(2.0**-40, grid[grid > 2.0**-40])
-    first = int(np.argmax(excess(grid) <= 0))
-    if first == 0:
+    if not (fallen := excess(grid) <= 0).any():  # a heavy tail, or a floor
+        grid = np.geomspace(grid[-1], 1e140, 256)
+        with np.errstate(all="ignore"):
+            if not (fallen := excess(grid) <= 0).any():
+                return math.inf
+    if (first := int(np.argmax(fallen))) == 0:
         return float(grid[0]) * unit
     bracket = grid[first - 1 : first + 1]
     return brentq(lambda h: excess(h)[0], *bracket, xtol=5e-324) * unit

@@ -357,3 +357,28 @@ def test_only_a_concrete_process_has_a_model():
         ex.TailCorrelation(gs.Exponential(dim=2))
     with pytest.raises(TypeError, match="abstract"):
         ex.MaxStableProcess()
+
+
+def test_turning_bands_of_a_pure_nugget_are_independent():
+    balls = ex.RandomBalls(gs.Linear(dim=1, var=0, nugget=1))
+    assert ex.TurningBands(balls, 3).tcf([0, 0.5, 2]).tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize("length", [1e-6, 1, 1e7])
+def test_scales_of_the_models_of_shapes_and_conversions(length):
+    smith = ex.MovingMaxima.from_shape("gaussian", len_scale=length).model
+    assert smith.integral_scale / length == pytest.approx(np.sqrt(8 / np.pi), rel=1e-9)
+    cones = ex.MovingMaxima.from_shape(lambda u: (1 - u).clip(0), 1, len_scale=length)
+    assert cones.model.integral_scale / length == pytest.approx(2 / 3, rel=1e-9)
+    process = ex.BrownResnick(gs.Exponential(len_scale=length))
+    converted = ex.convert(process, ex.ExtremalGaussian).model  # it tends to 0.458
+    assert converted.integral_scale == converted.percentile_scale(0.9) == np.inf
+
+
+@pytest.mark.parametrize("length", [1e-6, 1e7])
+@pytest.mark.parametrize("per", [0.01, 0.5, 0.9])
+@pytest.mark.parametrize("nu", [0.03, 0.3, 2])
+def test_percentile_scales_of_rough_models_with_heavy_tails(nu, per, length):
+    model = ex.GeneralizedCauchy(nu=nu, len_scale=length)
+    exact = length * (per / (1 - per)) ** (1 / nu)
+    assert model.percentile_scale(per) == pytest.approx(exact, rel=1e-9, abs=0)
