@@ -50,7 +50,7 @@ def find_support(function: ArrayFunction) -> float:
         return math.inf
     # Rounding also hides the last stretch before an edge that someone typed.
     slack = max(1e-6, min(hidden_stretch(function, edge), _MOST_HIDDEN))
-    for digits in 2, 4:  # with three, it would too often be met by chance
+    for digits in 1, 2, 4:  # with three, it would too often be met by chance
         typed = float(f"{edge:.{digits}g}")
         is_close = edge * (1 - 1e-15) <= typed <= edge * (1 + slack)
         if is_close and abs(function(np.array([typed]))[0]) <= 1e-14:
