@@ -11,6 +11,7 @@ import numpy as np
 from cskern.models._base._derived import require_covmodel
 from cskern.models._base._model import CheckedModel
 from cskern.models._base._parameter import Part
+from cskern.models._base._signature import Keyword
 from cskern.models._base._validity import Validity
 from cskern.models._fit._parameter_bounds import ShapeBounds, narrowed
 from cskern.models._gstools._derivatives import derivatives_of
@@ -22,7 +23,9 @@ from cskern.sphere._models._great_circle_validity import (
     great_circle_validity,
     longest_len_scale,
 )
-from cskern.sphere._models._sphere_model import SphereModel
+from cskern.sphere._models._sphere_model import SPHERE_KEYWORDS, SphereModel
+
+_LENGTH = {"len_scale": Keyword(1.0, "float", "The length scale on the sphere.")}
 
 
 def as_correlation(model: Any, name: str) -> Any:
@@ -46,6 +49,9 @@ def as_correlation(model: Any, name: str) -> Any:
 
 class Wrapper(SphereModel):
     """A model around one whose ``len_scale`` it shares, the first of its parts."""
+
+    _keywords = _LENGTH | SphereModel._keywords
+    _inherited: ClassVar[tuple[str, ...]] = tuple(_keywords)
 
     def __init__(self, parts: Mapping[str, Any], inner: Any, **kwargs: Any) -> None:
         names = "var", "nugget", "len_scale", "geo_scale", *SphereModel._settings
@@ -77,6 +83,10 @@ class Wrapper(SphereModel):
 class GreatCircle(Wrapper):
     r"""A Euclidean model, taken along great circles.
 
+    With :math:`\theta` the angle between two places and R the ``geo_scale``,
+
+    .. math:: C(\theta) = C_\text{model}(R \theta).
+
     A compactly supported model is proven valid if it is valid in R^3 (on S^d: in R^d
     for odd d, and in R^(d+1) for even d), with a support of at most ``pi * geo_scale``.
     Up to S^3, the spherical model and Askey's may have any support. A model without
@@ -92,13 +102,34 @@ class GreatCircle(Wrapper):
         Its ``var``, ``nugget``, ``len_scale``, ``geo_scale`` and shape parameters
         become those of this model.
     **kwargs
-        Other values for these, and the arguments of :class:`SphereModel`.
+        Other values for the shape parameters of ``model``. See :class:`SphereModel`.
+
+    References
+    ----------
+    Gneiting (2013). Strictly and non-strictly positive definite functions on spheres.
+    *Bernoulli*.
+
+    Examples
+    --------
+    >>> import cskern as ck
+    >>> from cskern import sphere
+    >>> in_km = ck.Wendland(dim=3, len_scale=2000, geo_scale=ck.KM_SCALE)
+    >>> print(sphere.GreatCircle(in_km).cor_sphere([0, 1000, 2000]).round(4))
+    [1.     0.1875 0.    ]
     """
 
     _layout: ClassVar = {"model": Part()}
+    _keywords = _LENGTH | SPHERE_KEYWORDS
+    _inherited = ("var", "nugget", "len_scale", "geo_scale")
 
     def __init__(self, model: gs.CovModel, **kwargs: Any) -> None:
         part = as_correlation(model, "model")
+        # Their correlation takes chords, and would be given arcs.
+        if any(isinstance(term, SphereModel) for term in getattr(model, "models", ())):
+            raise ValueError(
+                "GreatCircle takes a sum of Euclidean models, not of models on the "
+                "sphere. Add them first: GreatCircle(first + second)."
+            )
         if isinstance(model, SphereModel) or model.temporal or np.any(model.anis != 1):
             raise ValueError(
                 "GreatCircle takes an isotropic Euclidean model without time, not "
