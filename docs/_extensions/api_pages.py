@@ -16,6 +16,7 @@ from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
+from sphinx.pycode import ModuleAnalyzer
 
 NAME = re.compile(r"`ck\.([\w.]+)`")
 FIRST_CELL = re.compile(r"^\|[^|]*", re.MULTILINE)
@@ -97,6 +98,15 @@ def sort_members(cls: type) -> dict[str, list[str]]:
     return found
 
 
+def describe_models(
+    app: Sphinx, what: str, name: str, item: object, options: object, lines: list[str]
+) -> None:
+    """Take the comment on ``MODELS`` from its source, in place of dict's docstring."""
+    if name == "cskern.MODELS":
+        comments = ModuleAnalyzer.for_module("cskern.models").find_attr_docs()
+        lines[:] = comments["", "MODELS"]
+
+
 def resolve_alias(
     app: Sphinx, env: BuildEnvironment, node: pending_xref, text: nodes.TextElement
 ) -> nodes.reference | None:
@@ -114,5 +124,6 @@ def resolve_alias(
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", write_sections)
     app.connect("source-read", link_names)
+    app.connect("autodoc-process-docstring", describe_models)
     app.connect("missing-reference", resolve_alias)
     return {"parallel_read_safe": True}

@@ -3,6 +3,7 @@
 It has a page for each class and function, named after the subpackage that lists it.
 """
 
+from functools import cache
 from pkgutil import resolve_name
 
 from docutils import nodes
@@ -17,6 +18,7 @@ SUBPACKAGES = (
 )
 
 
+@cache
 def address_of(name: str) -> str | None:
     """Return the address of a class, a function or a class's member, by any path."""
     parent, _, member = name.rpartition(".")
