@@ -1,4 +1,6 @@
-"""Exact random fields, beside GSTools' own.
+"""
+Exact random fields, beside GSTools' own
+========================================
 
 The top row shows a spherical field from each package, and their variograms. GSTools
 sums waves whose lengths it samples from a numerical spectrum, which here makes the

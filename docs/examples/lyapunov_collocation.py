@@ -1,4 +1,6 @@
-"""A Lyapunov function by mesh-free collocation.
+"""
+A Lyapunov function by mesh-free collocation
+============================================
 
 The system x' = f(x) below has a stable equilibrium at the origin, a repelling periodic
 orbit at r = 1/2 and an attracting one at r = 1. We look for a function V that falls

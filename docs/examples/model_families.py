@@ -1,4 +1,6 @@
-"""The families of models
+"""
+The families of models
+======================
 
 Every correlation ends exactly at its support. The families differ in how smooth
 they are at the origin, and in how early they fall toward zero.

@@ -1,7 +1,10 @@
-"""Krige real terrain: 50,000 elevations, with variances.
+"""
+Quickstart: 50,000 elevations
+=============================
 
-The data are the elevation model of the Jacksboro fault that matplotlib ships. We keep
-50,000 random cells, fit a Wendland model to them, and krige all the other cells.
+We keep 50,000 random cells of real terrain, fit a Wendland model to them, and krige all
+the other cells with their variances. The data are the elevation model of the Jacksboro
+fault that matplotlib ships.
 """
 
 import time

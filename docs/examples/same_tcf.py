@@ -1,4 +1,9 @@
-"""Very different max-stable fields with one and the same tail correlation function.
+"""
+Extremes with the same tail correlation
+=======================================
+
+Max-stable fields can look very different, and yet share one tail correlation function
+(TCF).
 
 These are Examples 4 and 6 of Strokorb, Ballani and Schlather (2015). The top row has
 the TCF erfc(sqrt(h)), and the bottom row erfc(0.45 sqrt(1 - exp(-h))). The fields
@@ -49,4 +54,3 @@ for row, example in zip(panels, (example_4, example_6), strict=True):
     row[-1].legend(fontsize="small")
 panels[1, 3].remove()
 figure.savefig("same_tcf.png", dpi=75)
-print("Saved same_tcf.png")

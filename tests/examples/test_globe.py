@@ -10,31 +10,28 @@ read_csv = runpy.run_path(str(SCRIPT))["read_csv"]
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("lat,lon,time,wind\n1.5,350,2.5,7.25\n0,0,3,NA\n", "utf-8-sig"),
-        (
-            "Böen\r\n\r\nLon (°);Latitude;Time;v\r\n350;1,5;2,5;7,25\r\n;;;\r\n",
-            "cp1252",
-        ),
-        ("lat\tlon\tdate\tv\n1.5\t350\t1970-01-03T14:00+02:00\t7.25\n", "utf-16"),
-    ],
+    ("first", "second"), [("0", "2.5"), ("2016-08-04", "2016-08-06T14:00+02:00")]
 )
-def test_files_are_read_as_people_save_them(tmp_path, text, encoding):
-    (path := tmp_path / "data.csv").write_bytes(text.encode(encoding))
-    pos, values = read_csv(path, None)
-    assert (pos.tolist(), values.tolist()) == ([[1.5], [350], [2.5]], [7.25])
+def test_times_are_numbers_or_dates(tmp_path, first, second):
+    (path := tmp_path / "data.csv").write_text(
+        f"name,lon,lat,time,value\na,350,1.5,{first},7.25\nb,0,0,{first},NA\n"
+        f"c,10,-3,{second},8\n",
+        encoding="utf-8-sig",
+    )
+    pos, values = read_csv(path)
+    assert pos.tolist() == [[1.5, -3], [350, 10], [0, 2.5]]
+    assert values.tolist() == [7.25, 8]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("lat,lon,time,v\n1,2,04/08/2016,3\n", "line 2.*04/08/2016"),
-        ("lat;lon;time;v\n1,5;2;3;1.234\n", "decimal mark"),
-        ("lat,lon,time,v,w\n1,2,3,4,5\n", "--value"),
+        ("lat,lon,time,value\n1,2,04/08/2016,3\n", "04/08/2016"),
+        ('lat,lon,time,value\n1,2,3,"1,234"\n', "1,234"),
+        ("lat,lon,time,wind\n1,2,3,4\n", "value"),
     ],
 )
 def test_ambiguous_files_are_refused(tmp_path, text, message):
     (path := tmp_path / "data.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
-        read_csv(path, None)
+        read_csv(path)

@@ -1,0 +1,64 @@
+"""
+Anisotropy
+==========
+
+Parallel ridges make the land more alike along one direction than across it. With
+``anis=True``, the likelihood finds that direction and the ratio of the two ranges.
+
+The data are 500 random cells from the east of matplotlib's elevation model of the
+Jacksboro fault. The other cells show how good each map is.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib import cbook
+
+import cskern as ck
+
+raster = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"]
+terrain = raster[::-1].T[290:, 150:240].astype(float)  # indexed as [x, y]
+x, y = 0.0744 * np.arange(terrain.shape[0]), 0.0926 * np.arange(terrain.shape[1])  # km
+
+cells = np.random.default_rng(0).choice(terrain.size, 500, replace=False)
+i, j = np.unravel_index(cells, terrain.shape)
+pos, elevation = (x[i], y[j]), terrain[i, j]
+
+# %%
+# Fit a model without anisotropy and one with it. The lower AIC marks the better one.
+
+maps = {}
+for name, anis in ("Isotropic", False), ("Anisotropic", True):
+    model = ck.Wendland(dim=2, k=1)
+    fit = ck.fit_likelihood(model, pos, elevation, anis=anis)
+    mean = ck.krige.Ordinary(model, pos, elevation).structured([x, y], return_var=False)
+    rmse = np.sqrt(np.mean((mean - terrain) ** 2))
+    maps[f"{name}: RMSE {rmse:.1f} m"] = mean
+    print(f"{name}: AIC {fit.aic:.0f}, RMSE {rmse:.1f} m")
+
+along, across = model.len_scale_vec
+angle = np.degrees(model.angles[0])
+print(f"Support: {along:.1f} km at {angle:.0f}° from east, and {across:.1f} km across")
+
+# %%
+# Variograms along the model's two axes show the same difference.
+
+lags, gammas = ck.vario_estimate(
+    pos, elevation, np.linspace(0, 2, 11), direction=model.main_axes()
+)
+
+figure, panels = plt.subplots(2, 2, figsize=(8.5, 7), layout="constrained")
+ax, distance = panels[0, 0], np.linspace(0, 2, 100)
+for axis, label in enumerate(["along the ridges", "across them"]):
+    ax.plot(lags, gammas[axis], f"C{axis}o", label=label)
+    ax.plot(distance, model.vario_axis(distance, axis), f"C{axis}")
+ax.set(title="Data and model", xlabel="distance (km)", ylabel="semivariance (m²)")
+ax.legend()
+
+colours = {"cmap": "terrain", "vmin": terrain.min(), "vmax": terrain.max()}
+maps = {"True terrain, and the data": terrain} | maps
+for ax, (title, heights) in zip(panels.flat[1:], maps.items(), strict=True):
+    image = ax.pcolormesh(x, y, heights.T, **colours)
+    ax.set(title=title, xlabel="east (km)", ylabel="north (km)", aspect="equal")
+panels[0, 1].plot(*pos, "k.", markersize=2)
+figure.colorbar(image, ax=panels, label="elevation (m)", shrink=0.6)
+figure.savefig("anisotropy.png", dpi=80)
