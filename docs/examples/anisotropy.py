@@ -2,10 +2,10 @@
 Anisotropy
 ==========
 
-Parallel ridges make the land more alike along one direction than across it. With
+A long ridge makes the land more alike along one direction than across it. With
 ``anis=True``, the likelihood finds that direction and the ratio of the two ranges.
 
-The data are 500 random cells from the east of matplotlib's elevation model of the
+The data are 300 random cells around a ridge in matplotlib's elevation model of the
 Jacksboro fault. The other cells show how good each map is.
 """
 
@@ -16,10 +16,10 @@ from matplotlib import cbook
 import cskern as ck
 
 raster = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"]
-terrain = raster[::-1].T[290:, 150:240].astype(float)  # indexed as [x, y]
+terrain = raster[::-1].T[240:340, 195:275].astype(float)  # indexed as [x, y]
 x, y = 0.0744 * np.arange(terrain.shape[0]), 0.0926 * np.arange(terrain.shape[1])  # km
 
-cells = np.random.default_rng(0).choice(terrain.size, 500, replace=False)
+cells = np.random.default_rng(0).choice(terrain.size, 300, replace=False)
 i, j = np.unravel_index(cells, terrain.shape)
 pos, elevation = (x[i], y[j]), terrain[i, j]
 
@@ -46,9 +46,9 @@ lags, gammas = ck.vario_estimate(
     pos, elevation, np.linspace(0, 2, 11), direction=model.main_axes()
 )
 
-figure, panels = plt.subplots(2, 2, figsize=(8.5, 7), layout="constrained")
+figure, panels = plt.subplots(2, 2, figsize=(9, 6.6), layout="constrained")
 ax, distance = panels[0, 0], np.linspace(0, 2, 100)
-for axis, label in enumerate(["along the ridges", "across them"]):
+for axis, label in enumerate(["along the ridge", "across it"]):
     ax.plot(lags, gammas[axis], f"C{axis}o", label=label)
     ax.plot(distance, model.vario_axis(distance, axis), f"C{axis}")
 ax.set(title="Data and model", xlabel="distance (km)", ylabel="semivariance (m²)")

@@ -24,7 +24,7 @@ pos = stations.latitude, stations.longitude
 # Their coverage should be near 0.95.
 
 results = {}
-for family in ck.Spherical, ck.Exponential, ck.Wendland, ck.Gaussian:
+for family in ck.Spherical, ck.Wendland, ck.Gaussian:
     model = family(latlon=True, geo_scale=ck.KM_SCALE)
     krige = ck.krige.Universal(
         model, pos, stations.dewpoint, "linear", fit_variogram=True
@@ -66,5 +66,6 @@ dots = ax.scatter(
 )
 ax.plot(suspect.longitude, suspect.latitude, "ko", markersize=10, fillstyle="none")
 ax.set(title="Suspect stations", xlabel="longitude", ylabel="latitude", aspect=1.3)
+ax.locator_params(nbins=5)
 figure.colorbar(dots, label="z-score", extend="both")
 figure.savefig("cross_validation.png", dpi=80)

@@ -17,7 +17,8 @@ from bokeh_sampledata.wind_observations import data as reports
 import cskern as ck
 
 stations = reports.query("33 < latitude < 46 and -117 < longitude < -102")
-stations = stations.dropna(subset=["temperature", "elevation"])
+# A few elevations are wrong: no station here lies above 4,000 m.
+stations = stations.query("elevation < 4000").dropna(subset="temperature")
 pos = stations.latitude, stations.longitude
 temperature, height = stations.temperature, stations.elevation / 1000
 

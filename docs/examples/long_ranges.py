@@ -17,6 +17,9 @@ from bokeh_sampledata.wind_observations import data as reports
 import cskern as ck
 
 stations = reports.dropna(subset=["latitude", "longitude", "elevation", "temperature"])
+# A few elevations are wrong. Of the rest, keep one station in each square degree.
+stations = stations.query("elevation < 4200")
+stations = stations[~stations[["latitude", "longitude"]].round().duplicated()]
 pos = stations.latitude, stations.longitude
 # The standard atmosphere cools by 6.5 °C for each kilometre of height.
 at_sea_level = stations.temperature + 6.5 * stations.elevation / 1000
@@ -24,7 +27,7 @@ at_sea_level = stations.temperature + 6.5 * stations.elevation / 1000
 model = ck.Exponential(latlon=True, geo_scale=ck.KM_SCALE)
 print(ck.fit_likelihood(model, pos, at_sea_level, solver="local"))
 
-lat, lon = np.arange(-89, 90, 2), np.arange(-179, 180, 2)
+lat, lon = np.arange(-88.5, 90, 3), np.arange(-178.5, 180, 3)
 krige = ck.krige.Ordinary(model, pos, at_sea_level, solver="local")
 mean, variance = krige.structured([lat, lon])
 
