@@ -1,8 +1,9 @@
-"""Run the examples, and the Python blocks of the README and of each page in order.
+"""Run the Python blocks of the README and of each page in order.
 
 A text block right after a Python block is what that block prints, and is checked. With
 --update it is rewritten instead, and so is a picture images/<page>_*.png right after
-either, from the block's figure. Other arguments name the files to run.
+either, from the block's figure. Other arguments name the pages or scripts to run;
+the examples are otherwise left to Sphinx, which runs them for the gallery.
 """
 
 import math
@@ -99,7 +100,6 @@ if __name__ == "__main__":
     paths = [Path(name) for name in sys.argv[1:] if name != "--update"] or [
         DOCS.parent / "README.md",
         *sorted(DOCS.glob("*.md")),
-        *sorted(DOCS.glob("examples/*.py")),
     ]
     with ThreadPoolExecutor(2) as pool:
         passed = pool.map(partial(run, update="--update" in sys.argv), paths)

@@ -192,8 +192,8 @@ def check_model(model: gs.CovModel) -> None:
         if hasattr(part, "_pair_covariance"):
             raise ValueError(
                 f"{part.name} measures distance in its own way and cannot be part of "
-                "a GSTools sum. Use cskern.sphere.ProductSum, or put the sum inside "
-                "cskern.sphere.GreatCircle."
+                "a GSTools sum. Use cskern.sphere.ProductSum, or add the Euclidean "
+                "models first: cskern.sphere.GreatCircle(first + second)."
             )
         if part.len_scale == 0:
             raise ValueError(f"{part.name}: len_scale must be positive, not 0.")

@@ -103,10 +103,9 @@ def test_a_local_variance_is_the_true_one_and_nearly_the_least(side):
     model = gs.Exponential(dim=2, len_scale=0.1, nugget=0.05)
     pos = np.random.default_rng(2).random((2, 600))
     krige = ck.Krige(model, pos, pos[0], solver=ck.LocalSolver(neighbours=30))
-    system, shape = krige._solve().system, _blocks.read_block(side, 4, model)
+    system = krige._solve().system
     centres = side / 2 + (1 - side) * CENTRES  # blocks among the data
-    options = None, True, False, None, None
-    _, variance = shape.krige(system, system.solve(pos[0]), centres, *options)
+    _, variance = krige(centres, block=side)
     matrix = dense_covariance(model, pos)
     for centre, stated in zip(centres.T, variance, strict=True):
         points = midpoints(centre, side, 4)
