@@ -28,7 +28,7 @@ pos, elevation = (x[i], y[j]), terrain[i, j]
 
 maps = {}
 for name, anis in ("Isotropic", False), ("Anisotropic", True):
-    model = ck.Wendland(dim=2, k=1)
+    model = ck.Askey(dim=2, mu=3)
     fit = ck.fit_likelihood(model, pos, elevation, anis=anis)
     mean = ck.krige.Ordinary(model, pos, elevation).structured([x, y], return_var=False)
     rmse = np.sqrt(np.mean((mean - terrain) ** 2))
@@ -46,7 +46,7 @@ lags, gammas = ck.vario_estimate(
     pos, elevation, np.linspace(0, 2, 11), direction=model.main_axes()
 )
 
-figure, panels = plt.subplots(2, 2, figsize=(9, 6.6), layout="constrained")
+figure, panels = plt.subplots(2, 2, figsize=(8.8, 7.2), layout="constrained")
 ax, distance = panels[0, 0], np.linspace(0, 2, 100)
 for axis, label in enumerate(["along the ridge", "across it"]):
     ax.plot(lags, gammas[axis], f"C{axis}o", label=label)
@@ -58,7 +58,7 @@ colours = {"cmap": "terrain", "vmin": terrain.min(), "vmax": terrain.max()}
 maps = {"True terrain, and the data": terrain} | maps
 for ax, (title, heights) in zip(panels.flat[1:], maps.items(), strict=True):
     image = ax.pcolormesh(x, y, heights.T, **colours)
-    ax.set(title=title, xlabel="east (km)", ylabel="north (km)", aspect="equal")
+    ax.set(title=title, xlabel="east (km)", ylabel="north (km)")
 panels[0, 1].plot(*pos, "k.", markersize=2)
 figure.colorbar(image, ax=panels, label="elevation (m)", shrink=0.6)
 figure.savefig("anisotropy.png", dpi=80)

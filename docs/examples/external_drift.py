@@ -23,11 +23,12 @@ pos = stations.latitude, stations.longitude
 temperature, height = stations.temperature, stations.elevation / 1000
 
 # %%
-# Fit each model with the drift that it will be used with.
+# Fit each model with the drift that it will be used with. The data reach no sill, so
+# they cannot tell the support, and we hold it at the size of the region.
 
 plain, residual = (ck.Askey(mu=3, latlon=True, geo_scale=ck.KM_SCALE) for _ in range(2))
-ck.fit_likelihood(plain, pos, temperature)
-fit = ck.fit_likelihood(residual, pos, temperature, ext_drift=height)
+ck.fit_likelihood(plain, pos, temperature, len_scale=2000)
+fit = ck.fit_likelihood(residual, pos, temperature, ext_drift=height, len_scale=2000)
 rate, error = fit.drift_coefficients[1], fit.drift_standard_errors[1]
 print(f"{len(stations)} stations: {rate:.1f} ± {error:.1f} °C for each km of height")
 

@@ -6,7 +6,7 @@ A product of a Wendland function along great circles and Askey's function in tim
 fitted to the variogram over distance and lag, refined by REML, and kriged onto a map
 for the middle of the period.
 
-The data are simulated at 150 stations on 12 days. For your own, run ``python globe.py
+The data are simulated at 100 stations on 10 days. For your own, run ``python globe.py
 stations.csv`` on a file with the columns ``lat``, ``lon``, ``time`` and ``value``.
 Times are numbers, or dates such as ``2016-08-04 13:30``, which are counted in days.
 """
@@ -31,8 +31,8 @@ def product_model(distance=1000.0, duration=1.0, **kwargs):
 
 def simulate():
     rng = np.random.default_rng(1)
-    stations = np.degrees(np.arcsin(rng.uniform(-1, 1, 150))), rng.uniform(0, 360, 150)
-    pos = np.vstack([np.tile(stations, 12), np.arange(12.0).repeat(150)])
+    stations = np.degrees(np.arcsin(rng.uniform(-1, 1, 100))), rng.uniform(0, 360, 100)
+    pos = np.vstack([np.tile(stations, 10), np.arange(10.0).repeat(100)])
     truth = product_model(6000.0, 3.5, var=4.0, nugget=0.1)
     return pos, ck.SRF(truth, mean=10.0, seed=1)(pos)
 

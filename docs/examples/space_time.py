@@ -15,8 +15,8 @@ import pandas as pd
 import cskern as ck
 
 rng = np.random.default_rng(1)
-wells = pd.DataFrame(rng.uniform(0, 10, (40, 2)), columns=["x", "y"])  # km
-wells.loc[0] = 5.0, 5.0
+wells = pd.DataFrame(rng.uniform(0, 10, (28, 2)), columns=["x", "y"])  # km
+wells.iloc[:3] = [[5.0, 5.0], [4.2, 5.4], [5.6, 4.3]]
 table = wells.reset_index(names="well").merge(
     pd.DataFrame({"day": np.arange(0.0, 365, 5)}), how="cross"
 )
@@ -63,5 +63,5 @@ ax.plot(year, series.ravel(), label="kriged")
 ax.plot("day", "level", "k.", data=readings.query("well == 0"), label="readings")
 ax.plot("day", "level", "C3x", data=lost, label="lost readings")
 ax.set(title="The well at the star", xlabel="day", ylabel="level (m)")
-ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+ax.legend(ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.25))
 figure.savefig("space_time.png", dpi=80)
