@@ -35,9 +35,8 @@ for name, anis in ("Isotropic", False), ("Anisotropic", True):
     maps[f"{name}: RMSE {rmse:.1f} m"] = mean
     print(f"{name}: AIC {fit.aic:.0f}, RMSE {rmse:.1f} m")
 
-along, across = model.len_scale_vec
-angle = np.degrees(model.angles[0])
-print(f"Support: {along:.1f} km at {angle:.0f}° from east, and {across:.1f} km across")
+angle, ratio = np.degrees(model.angles[0]), model.anis[0]
+print(f"The main axis is {angle:.0f}° north of east, and the ratio is {ratio:.2f}")
 
 # %%
 # Variograms along the model's two axes show the same difference.

@@ -3,10 +3,10 @@ The globe over time
 ===================
 
 A product of a Wendland function along great circles and Askey's function in time is
-fitted to the variogram over distance and lag, refined by REML, and kriged onto a map
-for the middle of the period.
+fitted to the variogram over distance and lag, and kriged onto a map for the middle of
+the period.
 
-The data are simulated at 100 stations on 10 days. For your own, run ``python globe.py
+The data are simulated at 150 stations on 12 days. For your own, run ``python globe.py
 stations.csv`` on a file with the columns ``lat``, ``lon``, ``time`` and ``value``.
 Times are numbers, or dates such as ``2016-08-04 13:30``, which are counted in days.
 """
@@ -31,8 +31,8 @@ def product_model(distance=1000.0, duration=1.0, **kwargs):
 
 def simulate():
     rng = np.random.default_rng(1)
-    stations = np.degrees(np.arcsin(rng.uniform(-1, 1, 100))), rng.uniform(0, 360, 100)
-    pos = np.vstack([np.tile(stations, 10), np.arange(10.0).repeat(100)])
+    stations = np.degrees(np.arcsin(rng.uniform(-1, 1, 150))), rng.uniform(0, 360, 150)
+    pos = np.vstack([np.tile(stations, 12), np.arange(12.0).repeat(150)])
     truth = product_model(6000.0, 3.5, var=4.0, nugget=0.1)
     return pos, ck.SRF(truth, mean=10.0, seed=1)(pos)
 
@@ -50,7 +50,7 @@ def read_csv(path):
 
 def draw(pos, values, estimate, model):
     moment = np.quantile(pos[2], 0.5, method="nearest")
-    lat, lon = np.linspace(-90, 90, 91), np.linspace(-180, 180, 181)
+    lat, lon = np.linspace(-90, 90, 61), np.linspace(-180, 180, 121)
     mean, variance = ck.krige.Ordinary(model, pos, values).structured(
         [lat, lon, [moment]]
     )
@@ -58,7 +58,7 @@ def draw(pos, values, estimate, model):
     figure = plt.figure(figsize=(11, 5.4), layout="constrained")
     grid = figure.add_gridspec(2, 2, width_ratios=(1, 1.25))
     ax = estimate.plot(model, figure.add_subplot(grid[:, 0]))
-    ax.set(xlabel="great-circle distance (km)", title="Variogram and REML fit")
+    ax.set(xlabel="great-circle distance (km)", title="Variogram and fit")
     near = abs(pos[2] - moment) < model.lag_support / 4
     sites = np.radians((pos[1, near] + 180) % 360 - 180), np.radians(pos[0, near])
     maps = (mean, "Kriged field", "viridis"), (variance**0.5, "Standard error", "magma")
@@ -82,8 +82,5 @@ if __name__ == "__main__":
     estimate = ck.sphere.vario_estimate(pos, values, geo_scale=ck.KM_SCALE)
     model = product_model()
     model.fit_variogram(estimate)
-    fit = ck.fit_likelihood(
-        model, pos, values, init_guess="current", max_neighbours=250
-    )
-    print(fit)
+    print(f"Supports of {model.support:.0f} km and {model.lag_support:.3g} in time")
     draw(pos, values, estimate, model)
