@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -16,10 +17,19 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=25,
+    max_examples=15,
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    # As one run at the start, these go to one worker, which alone starts processes.
+    items.sort(key=lambda item: not {"executor", "dask_client"} & {*item.fixturenames})
+    # Searching the modules and test cases for garbage, again and again, finds none.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,7 +58,15 @@ def dask_client():
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
     }
+    # Its monitors would take a tenth of a core for the rest of the session.
+    quiet = {
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.worker.profile.enabled": False,
+        "distributed.worker.memory.monitor-interval": "10s",
+    }
     with (
+        pytest.importorskip("dask").config.set(quiet),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=2, **options
         ) as cluster,

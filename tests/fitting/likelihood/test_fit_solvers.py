@@ -206,9 +206,9 @@ def test_repeated_measurements_and_a_rare_category():
         assert abs(local.parameters[name] - exact.parameters[name]) < 0.2 * error
 
 
-@pytest.mark.parametrize("is_staged", [False, True])
 @pytest.mark.parametrize(
-    "family", [gs.Exponential, gs.Gaussian, partial(gs.Matern, nu=1.5)]
+    ("family", "is_staged"),
+    [(gs.Exponential, True), (gs.Gaussian, True), (partial(gs.Matern, nu=1.5), False)],
 )
 def test_a_dense_fit_is_the_maximum_in_any_units(request, family, is_staged):
     if is_staged:

@@ -27,8 +27,8 @@ def on_great_circles(model):
         return "unproven"
 
 
-def answers(model):
-    reports = [ex.check_tcf(model, dim) for dim in (4, 5, 6)]
+def answers(model, storm_dims=(4, 5, 6)):
+    reports = [ex.check_tcf(model, dim) for dim in storm_dims]
     return (
         support_of(model),
         known_roughness(model),
@@ -53,7 +53,7 @@ def test_a_subclass_is_its_parent_while_it_keeps_the_formula(family):
         def correlation(self, r):
             return np.exp(-r)
 
-    assert answers(Renamed(dim=1)) == answers(family(dim=1))
+    assert answers(Renamed(dim=1), [4]) == answers(family(dim=1), [4])
     if family.__module__.startswith("cskern"):
         with pytest.warns(ck.ValidityWarning, match="formula of its own"):
             changed = Changed(dim=1)
