@@ -106,10 +106,9 @@ def parallel_map(
     finished: SimpleQueue[int | BaseException] = SimpleQueue()
 
     def work() -> None:
-        _this_thread.in_pool = True
         try:
             # Some BLAS keep a limit for each thread, so the caller's would not do.
-            with single_blas_thread():
+            with on_one_thread():
                 while (index := pending.popleft()) is not None:
                     results[index] = function(items[index])
                     finished.put(index)

@@ -41,23 +41,19 @@ def same_place_reach(covariance: PairCovariance, points: FloatArray) -> list[flo
     return reach
 
 
-def coincidences(
-    covariance: PairCovariance,
-    points: FloatArray,
-    search: NeighbourSearch,
-    targets: FloatArray,
-) -> sparse.csr_array:
-    """Return a one for each target (row) and searched point (column) at one place."""
-    pattern = search.pairs(targets, same_place_reach(covariance, points))
-    return pattern.matrix(np.ones(pattern.indices.size), len(points))
-
-
 class SamePlace:
-    """Finds the `coincidences` with fixed points, whose search is built when needed."""
+    """Finds the points on which targets lie. A search is built if none is given."""
 
-    def __init__(self, covariance: PairCovariance, points: FloatArray) -> None:
+    def __init__(
+        self,
+        covariance: PairCovariance,
+        points: FloatArray,
+        search: NeighbourSearch | None = None,
+    ) -> None:
         self._points, self._blocks = points, covariance.blocks
         self._reach = same_place_reach(covariance, points)
+        if search is not None:
+            self._search = search
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_search"}
@@ -73,6 +69,7 @@ class SamePlace:
         return other
 
     def pairs(self, targets: FloatArray) -> sparse.csr_array:
+        """Return a one for each target (row) and point (column) at one place."""
         pattern = self._search.pairs(targets, self._reach)
         return pattern.matrix(np.ones(pattern.indices.size), len(self._points))
 
@@ -90,7 +87,7 @@ def shared_nuggets(
     sills: FloatArray,
     noise: FloatArray | None = None,
 ) -> sparse.csr_array:
-    """Return the covariances that `coincidences` add in exact kriging.
+    """Return the covariances that `SamePlace.pairs` add in exact kriging.
 
     A target on several data points stands for the average of their nuggets, which
     varies less than one. Its entry in ``sills`` is lowered to match. A point whose

@@ -20,7 +20,7 @@ from cskern.sparse._cholesky._factor import CholeskyFactor
 from cskern.sparse._cholesky._limits import is_long
 from cskern.sparse._cholesky._regularisation import factorise
 from cskern.sparse._covariance import PairCovariance
-from cskern.sparse._duplicates import coincidences, shared_nuggets
+from cskern.sparse._duplicates import SamePlace, shared_nuggets
 from cskern.sparse._search._neighbours import NeighbourSearch, offsets, row_spans
 
 # A tile holds this many pairs, or a share of the factor's size if that is more: each
@@ -74,7 +74,7 @@ class Projection(ABC, Generic[Factor]):
 
     def coincidences(self, targets: FloatArray) -> sparse.csr_array:
         """Return a one for each target (row) and data point (column) at one place."""
-        return coincidences(self.covariance, self.points, self.search, targets)
+        return SamePlace(self.covariance, self.points, self.search).pairs(targets)
 
     @abstractmethod
     def pair_count(self, targets: Targets) -> float:
