@@ -1,6 +1,6 @@
 """The global solver
 
-The same kriging of 100,000 points. SciPy's `splu`, with `MMD_AT_PLUS_A` in symmetric
+The first section's 100,000 points. SciPy's `splu`, with `MMD_AT_PLUS_A` in symmetric
 mode, only factorises the matrix. GPBoost's time is its set-up and its exact variances,
 scaled up from 500 and 2,000 nodes. The dense case has an exponential model.
 """

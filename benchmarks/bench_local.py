@@ -1,6 +1,6 @@
 """The local solver
 
-The same kriging of 100,000 points in other spaces, against its time in the plane. On
+The first section's 100,000 points in other spaces, against the time in the plane. On
 the sphere the points are uniform over the globe and a unit of time; the exponential
 lengths are 0.7 radians and 0.2. The boreholes are those of the
 [hard layouts](#hard-layouts).
